@@ -1,0 +1,120 @@
+"""Threads and batches.
+
+Compiled loops release the GIL and run on plain threads. Numba's own `parallel=True` is not used,
+because its default layer aborts when it is entered from two threads at once.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+from geokrige.errors import GeokrigeError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_this_thread = threading.local()
+_blas_lock = threading.Lock()
+_blas_requests: list[int] = []
+_blas_original: list[int] = []
+
+
+def thread_count() -> int:
+    """GEOKRIGE_THREADS if it is set, or else every core that this process may use."""
+    setting = os.environ.get("GEOKRIGE_THREADS", "").strip()
+    if not setting:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not setting.isdecimal() or int(setting) < 1:
+        raise GeokrigeError(f"GEOKRIGE_THREADS must be a whole number of at least 1, not {setting!r}.")
+    return int(setting)
+
+
+@cache
+def _blas_libraries() -> list[Any]:
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be found
+    from threadpoolctl import ThreadpoolController
+
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+def _apply_blas_requests() -> None:
+    for library, original in zip(_blas_libraries(), _blas_original, strict=True):
+        library.set_num_threads(min([original, *_blas_requests]))
+
+
+@contextmanager
+def blas_threads(count: int | None = None) -> Iterator[None]:
+    """Hold BLAS to `count` threads, by default `thread_count()`. As `@blas_threads()`, it wraps a verb.
+
+    The setting belongs to the process, so overlapping requests share it: the smallest holds,
+    and the last to leave restores what was there.
+    """
+    count = count or thread_count()
+    with _blas_lock:
+        if not _blas_requests:
+            _blas_original[:] = [library.get_num_threads() for library in _blas_libraries()]
+        _blas_requests.append(count)
+        _apply_blas_requests()
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_requests.remove(count)
+            _apply_blas_requests()
+
+
+def _mark_as_worker() -> None:
+    _this_thread.is_worker = True
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Keyed by process too, because threads do not survive a fork."""
+    return ThreadPoolExecutor(threads, "geokrige", _mark_as_worker)
+
+
+def in_order(submit: Callable[[Item], Any], items: Iterable[Item], ahead: int) -> Iterator[Any]:
+    """The results of submitted futures, in order, with a bounded number under way."""
+    pending: deque[Future[Any]] = deque()
+    try:
+        for item in items:
+            pending.append(submit(item))
+            if len(pending) > ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def stream_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`work` of each item, in order, on all threads, with BLAS held to one.
+
+    Keep items to a fraction of a second: Ctrl-C takes effect between them. Nested calls run in place.
+    """
+    threads, rest = thread_count(), iter(items)
+    first = list(islice(rest, 2))
+    with blas_threads(1):
+        if threads == 1 or len(first) < 2 or getattr(_this_thread, "is_worker", False):
+            yield from map(work, chain(first, rest))
+        else:
+            pool = _pool(threads, os.getpid())
+            yield from in_order(lambda item: pool.submit(work, item), chain(first, rest), 2 * threads)
+
+
+def map_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`stream_threads`, gathered into a list."""
+    return list(stream_threads(work, items))
+
+
+def tiles(count: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` that cover `range(count)`."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]

@@ -1,0 +1,292 @@
+"""Evenly spaced nodes in 1 to 3 dimensions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geokrige._arrays import Bools, Floats, as_floats, read_only
+from geokrige._memory import require_memory
+from geokrige.errors import GeokrigeError, positive, whole
+from geokrige.spatial.boundary import as_boundary
+from geokrige.spatial.crs import as_crs, crs_of
+from geokrige.spatial.samples import Samples, require_samples
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+AXES = ("x", "y", "z")
+_AXIS_NAMES = {
+    "x": ("x", "lon", "longitude", "easting"),
+    "y": ("y", "lat", "latitude", "northing"),
+    "z": ("z", "elevation"),
+}
+_UNEVENNESS = 1e-2  # of a step: enough for coordinates that a file rounded
+_DEFAULT_NODES = {1: 500, 2: 15_000, 3: 40_000}
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Grid:
+    """Evenly spaced nodes. Each axis may ascend or descend.
+
+    Arrays on the grid have the shape (z, y, x), as far as those axes are present.
+
+    Args:
+        x, y, z: the nodes' coordinates along each axis.
+        mask: True at the nodes that belong to the site. The rest are NaN in results.
+        covariates: arrays by name, for an external drift.
+        crs: anything that pyproj accepts.
+    """
+
+    x: Floats
+    y: Floats | None
+    z: Floats | None
+    mask: Bools | None
+    covariates: Mapping[str, Floats]
+    crs: CRS | None
+    boundary: Any
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        *,
+        mask: ArrayLike | None = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        crs: Any = None,
+    ) -> None:
+        if y is None and z is not None:
+            raise GeokrigeError("A grid with z needs y too. For a vertical section, give y one node.")
+        for name, axis in zip(AXES, (x, y, z), strict=True):
+            object.__setattr__(self, name, None if axis is None else _even_axis(name, axis))
+        _require_room(self.shape)
+        layers = {key: self._layer(f"covariate {key!r}", array) for key, array in (covariates or {}).items()}
+        inside = None if mask is None else read_only(np.nan_to_num(self._layer("mask", mask)) != 0)
+        if inside is not None and not inside.any():
+            raise GeokrigeError(
+                "The region is empty: the mask or boundary leaves no node. True marks the nodes to keep; "
+                "a boundary must overlap the grid, in the same CRS, and be wider than the spacing."
+            )
+        for name, value in {
+            "mask": inside,
+            "covariates": layers,
+            "crs": as_crs(crs),
+            "boundary": None,
+        }.items():
+            object.__setattr__(self, name, value)
+
+    def _layer(self, name: str, given: Any) -> Floats:
+        if hasattr(given, "dims") and given.ndim == self.dimension:
+            given = self._aligned(name, given)
+        layer = as_floats(name, given)
+        if layer.shape != self.shape:
+            raise GeokrigeError(
+                f"{name} must have the grid's shape {self.shape}, which is ({', '.join(self.dims)}), "
+                f"not {layer.shape}."
+            )
+        return read_only(layer)
+
+    def _aligned(self, name: str, array: Any) -> Any:
+        """An xarray layer goes by its coordinates, since rasters usually run north to south."""
+        array = _with_standard_dims(array).transpose(*self.dims)
+        for dim, axis, step in zip(AXES, self.axes, self.spacing, strict=False):
+            if dim in array.coords:
+                try:
+                    array = array.sel(
+                        {dim: axis}, method="nearest", tolerance=_UNEVENNESS * abs(step) or None
+                    )
+                except KeyError:
+                    raise GeokrigeError(
+                        f"{name} has no value at some of the grid's {dim} coordinates. "
+                        "Build the grid with Grid.like(array), or interpolate the array to it."
+                    ) from None
+        return array
+
+    @classmethod
+    def around(
+        cls,
+        samples: Samples,
+        spacing: float | Sequence[float] | None = None,
+        *,
+        shape: int | Sequence[int] | None = None,
+        boundary: Any = None,
+    ) -> Grid:
+        """A grid that covers the samples, or else the boundary, in the samples' CRS.
+
+        Args:
+            spacing: the step, or one for each of x, y, z. Nodes lie on its multiples.
+            shape: instead, the number of nodes along each axis, in the order (z, y, x).
+                With neither, a round spacing gives about 15,000 nodes in 2-D.
+            boundary: the site's outline, as in `within`.
+        """
+        samples = require_samples(samples)
+        if spacing is not None and shape is not None:
+            raise GeokrigeError("Give the grid a spacing or a shape, not both.")
+        low, high = samples.coords.min(axis=0), samples.coords.max(axis=0)
+        if boundary is not None:
+            _require_plan_view(samples.dimension)
+            boundary = as_boundary(boundary, samples.crs)
+            low[:2], high[:2] = boundary.bounds[:2], boundary.bounds[2:]
+        if shape is not None:
+            counts = [whole("shape", count) for count in _for_each_axis("shape", shape, len(low))][::-1]
+            _require_room(counts)
+            axes = [np.linspace(a, b, n if b > a else 1) for a, b, n in zip(low, high, counts, strict=True)]
+        else:
+            chosen = _default_spacing(high - low) if spacing is None else spacing
+            steps = np.array([positive("spacing", s) for s in _for_each_axis("spacing", chosen, len(low))])
+            first, last = np.floor(low / steps + 1e-9), np.ceil(high / steps - 1e-9)
+            _require_room((last - first + 1).tolist())
+            axes = [np.arange(a, b + 1) * step + 0.0 for a, b, step in zip(first, last, steps, strict=True)]
+        grid = cls(*axes, crs=samples.crs)
+        return grid if boundary is None else grid.within(boundary)
+
+    @classmethod
+    def like(cls, data_array: Any) -> Grid:
+        """The nodes and CRS of an xarray object, masked where a DataArray is NaN or False.
+
+        Its variables become covariates. Lazy (chunked) values are not read, so they give no mask.
+        """
+        if not hasattr(data_array, "dims"):
+            raise GeokrigeError(f"Grid.like needs an xarray object, not {type(data_array).__name__}.")
+        array = _with_standard_dims(data_array)
+        dims = [dim for dim in AXES if dim in array.dims and dim in array.coords]
+        if not dims or dims != list(AXES[: len(dims)]):
+            raise GeokrigeError(
+                f"A grid needs the dimensions x, (y, x) or (z, y, x), each with coordinates; this has "
+                f"{tuple(data_array.dims)}. Rename them, for example with .rename(col='x', row='y')."
+            )
+        is_dataset = hasattr(array, "data_vars")
+        layers = {
+            key: layer.squeeze([dim for dim in layer.dims if dim not in dims and layer.sizes[dim] == 1])
+            for key, layer in (array.data_vars if is_dataset else {array.name: array}).items()
+            if layer.chunks is None and layer.dtype.kind in "biuf"
+        }
+        layers = {key: layer for key, layer in layers.items() if set(layer.dims) == set(dims)}
+        mask = None
+        if not is_dataset and layers:
+            layer = layers[array.name]
+            mask = layer if layer.dtype == bool else layer.notnull()
+        return cls(
+            *(array[dim].values for dim in dims),
+            mask=None if mask is None or mask.all() else mask,
+            covariates={str(key): layer for key, layer in layers.items() if key is not None},
+            crs=crs_of(array),
+        )
+
+    def within(self, boundary: Any) -> Grid:
+        """This grid, masked outside a boundary. Nodes on the line count as inside.
+
+        `boundary` is the path of a GeoJSON file, shapefile or GeoPackage, a shapely geometry, or vertices.
+        """
+        import shapely
+
+        _require_plan_view(self.dimension)
+        outline = as_boundary(boundary, self.crs)
+        inside = np.broadcast_to(shapely.intersects_xy(outline, *np.meshgrid(*self.axes[:2])), self.shape)
+        mask = inside if self.mask is None else inside & self.mask
+        grid = Grid(*self.axes, mask=mask, covariates=self.covariates, crs=self.crs)
+        object.__setattr__(grid, "boundary", outline)
+        return grid
+
+    @property
+    def axes(self) -> tuple[Floats, ...]:
+        """The coordinates along x, y and z, as far as present."""
+        return tuple(axis for axis in (self.x, self.y, self.z) if axis is not None)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.axes)
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """The names of an array's axes: ("z", "y", "x"), as far as present."""
+        return AXES[: self.dimension][::-1]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis) for axis in self.axes[::-1])
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        """The step along x, y and z: negative where an axis descends, and 0 where it has one node."""
+        return tuple(float(axis[-1] - axis[0]) / max(len(axis) - 1, 1) for axis in self.axes)
+
+    @property
+    def points(self) -> Floats:
+        """The nodes inside the mask, with shape (n, d) and x varying fastest."""
+        meshes = np.meshgrid(*self.axes[::-1], indexing="ij", copy=False)[::-1]
+        return np.column_stack([mesh.ravel() if self.mask is None else mesh[self.mask] for mesh in meshes])
+
+    def __repr__(self) -> str:
+        axes = ", ".join(
+            f"{name} {axis[0]:.8g} to {axis[-1]:.8g} ({len(axis)})"
+            for name, axis in zip(AXES, self.axes, strict=False)
+        )
+        return f"<Grid: {axes}{'' if self.mask is None else f'; {self.mask.sum():,} nodes inside'}>"
+
+
+def _even_axis(name: str, given: ArrayLike) -> Floats:
+    axis = np.atleast_1d(as_floats(name, given))
+    if axis.ndim != 1 or axis.size == 0:
+        raise GeokrigeError(
+            f"The grid's {name} must have shape (n{name},), the nodes along one axis, not {axis.shape}. "
+            "Pass the axes themselves, not the output of meshgrid."
+        )
+    if not np.isfinite(axis).all():
+        raise GeokrigeError(f"The grid's {name} holds NaN or infinity. Give finite coordinates.")
+    if len(axis) > 1:
+        even, step = np.linspace(axis[0], axis[-1], len(axis), retstep=True)
+        if step == 0 or np.abs(axis - even).max() > _UNEVENNESS * abs(step):
+            steps = np.diff(axis)
+            raise GeokrigeError(
+                f"The grid's {name} is not evenly spaced: its steps run from {steps.min():g} to "
+                f"{steps.max():g}. Use even steps, or pass the places as an array of points."
+            )
+    return read_only(axis)
+
+
+def _with_standard_dims(array: Any) -> Any:
+    if len(array.dims) == 1:
+        return array.rename({next(iter(array.dims)): "x"}) if "x" not in array.dims else array
+    names = {dim: axis for dim in array.dims for axis in AXES if str(dim).lower() in _AXIS_NAMES[axis]}
+    return array.rename({dim: axis for dim, axis in names.items() if dim != axis})
+
+
+def _for_each_axis(name: str, given: Any, dimension: int) -> list[Any]:
+    listed = [given] * dimension if np.ndim(given) == 0 else list(given)
+    if len(listed) != dimension:
+        raise GeokrigeError(f"{name} needs one number, or {dimension} for these samples, not {len(listed)}.")
+    return listed
+
+
+def _require_plan_view(dimension: int) -> None:
+    if dimension == 1:
+        raise GeokrigeError("A boundary needs x and y, but there is only one coordinate. Use a mask instead.")
+
+
+def _require_room(counts: Sequence[float]) -> None:
+    described = " × ".join(f"{count:,.0f}" for count in counts)
+    require_memory(math.prod(counts), f"A grid of {described} nodes", "Use a wider spacing.")
+
+
+def _default_spacing(extent: Floats) -> list[float]:
+    if not extent.any():
+        raise GeokrigeError("All the samples are at one place, so they span no grid. Check the coordinates.")
+    spanned = np.maximum(extent, extent.max() / 1000)
+    nodes = _DEFAULT_NODES[len(extent)]
+    if len(extent) < 3:
+        return [_round_step((spanned.prod() / nodes) ** (1 / len(extent)))] * len(extent)
+    # Sites are usually far wider than deep, so depth gets a step of its own.
+    vertical = spanned[2] / 20
+    return [_round_step(math.sqrt(spanned[0] * spanned[1] * 20 / nodes))] * 2 + [_round_step(vertical)]
+
+
+def _round_step(step: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(step))
+    return decade * min((1, 2, 2.5, 5, 10), key=lambda nice: abs(math.log(nice * decade / step)))

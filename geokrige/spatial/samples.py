@@ -1,0 +1,170 @@
+"""Observations of one quantity at known places."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geokrige._arrays import Bools, Floats, Ints, as_floats, as_points, read_only
+from geokrige.errors import GeokrigeError, counted, name_rows, warn
+from geokrige.spatial.crs import as_crs, length_units, project_locally
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+_PER_SAMPLE = ("coords", "values", "error_sd", "rows", "holes", "non_detect")
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Samples:
+    """Observations in 1 to 3 dimensions.
+
+    A sample whose value, coordinate or error is NaN, infinite or masked is left out, with a warning
+    that gives its row. Longitudes and latitudes are projected to metres, and `notes` says how.
+
+    Args:
+        coords: shape (n,) or (n, d), in the order x, y, z. z is elevation.
+        values: shape (n,), in the data's units.
+        error_sd: the standard deviation of each measurement's error, or one for all, in the data's units.
+        covariates: arrays of shape (n,) by name, for an external drift.
+        crs: anything that pyproj accepts.
+        name, units: what the values are, for labels.
+        coord_units: the units of the coordinates, where no CRS gives them.
+        rows: what messages call each sample: its line in a file, and by default its position from 0.
+        holes: the borehole that each sample came from.
+        non_detect: True where the value stands in for a result under a detection limit.
+        notes: whatever was dropped, merged or assumed on the way here.
+    """
+
+    coords: Floats
+    values: Floats
+    error_sd: Floats | None
+    covariates: Mapping[str, Floats]
+    crs: CRS | None
+    name: str
+    units: str | None
+    coord_units: str | None
+    rows: Ints
+    holes: NDArray[np.str_] | None
+    non_detect: Bools | None
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        coords: ArrayLike,
+        values: ArrayLike,
+        *,
+        error_sd: ArrayLike | None = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        crs: Any = None,
+        name: str = "value",
+        units: str | None = None,
+        coord_units: str | None = None,
+        rows: ArrayLike | None = None,
+        holes: ArrayLike | None = None,
+        non_detect: ArrayLike | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        points = as_points("coords", coords)
+        count = len(points)
+        errors = None if error_sd is None else as_floats("error_sd", error_sd)
+        columns = {
+            "values": np.atleast_1d(as_floats("values", values)),
+            "error_sd": np.full(count, errors) if errors is not None and errors.ndim == 0 else errors,
+            "rows": np.arange(count) if rows is None else np.array(rows, dtype=np.int64),
+            "holes": None if holes is None else np.array(holes, dtype=np.str_),
+            "non_detect": None if non_detect is None else np.array(non_detect, dtype=np.bool_),
+        }
+        drift = {key: as_floats(f"covariate {key!r}", array) for key, array in dict(covariates or {}).items()}
+        for label, column in [*columns.items(), *((f"covariate {k!r}", v) for k, v in drift.items())]:
+            if column is not None and column.shape != (count,):
+                raise GeokrigeError(
+                    f"{label} must have shape ({count},), one entry for each row of coords, not {column.shape}. "
+                    f"coords was read as {counted(count, 'point')} of shape (n, d) = {points.shape}."
+                )
+        self._set(coords=points, covariates=drift, crs=as_crs(crs), notes=tuple(notes), **columns)
+        self._set(name=str(name), units=units, coord_units=coord_units)
+        self._leave_out_unusable()
+        self._settle_coordinates()
+
+    def _set(self, **attributes: Any) -> None:
+        for key, value in attributes.items():
+            for array in value.values() if isinstance(value, dict) else [value]:
+                if isinstance(array, np.ndarray):
+                    read_only(array)
+            object.__setattr__(self, key, value)
+
+    def _keep(self, index: Any) -> None:
+        columns = {key: getattr(self, key) for key in _PER_SAMPLE}
+        self._set(**{key: np.ascontiguousarray(c[index]) for key, c in columns.items() if c is not None})
+        self._set(covariates={key: np.ascontiguousarray(c[index]) for key, c in self.covariates.items()})
+        if len(self) == 0:
+            raise GeokrigeError("There are no samples with a finite value and position. Check the input.")
+
+    def _leave_out_unusable(self) -> None:
+        usable = np.isfinite(self.values) & np.isfinite(self.coords).all(axis=1)
+        if self.error_sd is not None:
+            if (self.error_sd < 0).any():
+                raise GeokrigeError(
+                    f"error_sd is negative in {name_rows(self.rows[self.error_sd < 0])}. "
+                    "Give a standard deviation, which is zero or more."
+                )
+            usable &= np.isfinite(self.error_sd)
+        if usable.all() and len(self):
+            return
+        note = (
+            f"Left out {counted(int((~usable).sum()), 'sample')} with a missing or infinite value, "
+            f"coordinate or error: {name_rows(self.rows[~usable])}."
+        )
+        self._keep(usable)
+        self._set(notes=(*self.notes, note))
+        warn(note)
+
+    def _settle_coordinates(self) -> None:
+        if self.crs is None:
+            return
+        if self.dimension == 1:
+            raise GeokrigeError(
+                "A CRS describes x and y, but these samples have one coordinate. Leave crs out."
+            )
+        if self.crs.is_geographic:
+            points, crs, note = project_locally(self.coords, self.crs)
+            self._set(coords=points, crs=crs, notes=(*self.notes, note))
+        self._set(coord_units=length_units(self.crs))
+
+    @property
+    def dimension(self) -> int:
+        """The number of coordinates: 1, 2 or 3."""
+        return int(self.coords.shape[1])
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: Any) -> Samples:
+        """The samples chosen by a slice, positions or a boolean array."""
+        chosen = object.__new__(Samples)
+        chosen._set(**{field.name: getattr(self, field.name) for field in fields(self)})
+        chosen._keep([index] if isinstance(index, int | np.integer) else index)
+        return chosen
+
+    def __repr__(self) -> str:
+        units = f" {self.units}" if self.units else ""
+        place = f", {self.crs.name}" if self.crs is not None else ""
+        return (
+            f"<Samples: {len(self):,} of {self.name} in {self.dimension}-D, "
+            f"{self.values.min():.6g} to {self.values.max():.6g}{units}{place}>"
+        )
+
+
+def require_samples(samples: Any) -> Samples:
+    """`samples`, if that is what it is."""
+    if not isinstance(samples, Samples):
+        raise GeokrigeError(
+            f"Expected Samples, not {type(samples).__name__}. Make them with gk.Samples(coords, values) "
+            "or gk.read_samples(path, value=...)."
+        )
+    return samples

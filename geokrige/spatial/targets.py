@@ -1,0 +1,156 @@
+"""The places where an answer is wanted, and the labelling of results there."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geokrige._arrays import Bools, Floats, as_points
+from geokrige._memory import require_memory
+from geokrige.errors import GeokrigeError, counted, name_rows, warn
+from geokrige.spatial.crs import assumed_crs, crs_of, reproject
+from geokrige.spatial.grid import AXES, Grid
+from geokrige.spatial.samples import Samples
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from pyproj import CRS
+
+Where: TypeAlias = "Grid | Samples | xr.DataArray | xr.Dataset | ArrayLike"
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Any `where`, reduced to the points to compute and a way to put results back."""
+
+    points: Floats  # (m, d), in the samples' CRS: only those that are kept
+    covariates: Mapping[str, Floats]  # each (m,)
+    kept: Bools  # in the shape of a result; False is NaN there
+    grid: Grid | None
+    given_points: Floats | None  # as the caller gave them, where there is no grid
+    crs: CRS | None  # of the result
+    reprojected: bool  # if so, a grid's nodes are no lattice in the samples' CRS
+    coord_units: str | None
+
+    @classmethod
+    def of(cls, where: Where, samples: Samples | None) -> Targets:
+        dimension = None if samples is None else samples.dimension
+        source: Any = where
+        if hasattr(source, "dims") and not isinstance(source, Grid) and "point" not in source.dims:
+            source = Grid.like(source)
+        targets = _on_grid(source) if isinstance(source, Grid) else _at_points(source, dimension)
+        if samples is None:
+            if targets.crs is not None and targets.crs.is_geographic:
+                raise GeokrigeError(
+                    "The targets are in degrees, which are no distances. Use a projected CRS."
+                )
+            return targets
+        if targets.points.shape[1] != dimension:
+            raise GeokrigeError(
+                f"The samples are {dimension}-D but the targets are {targets.points.shape[1]}-D. "
+                "Give both the same coordinates."
+            )
+        if targets.crs is not None and targets.crs.is_geographic and samples.crs is None:
+            raise GeokrigeError(
+                "The targets are in degrees but the samples have no CRS. Give the samples crs=."
+            )
+        crs = targets.crs or assumed_crs(targets.points, samples.crs)
+        points = reproject(targets.points, crs, samples.crs)
+        moved = points is not targets.points
+        units = None if moved else samples.coord_units
+        return replace(targets, points=points, crs=crs, reprojected=moved, coord_units=units)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def having(self, names: tuple[str, ...]) -> Targets:
+        """These targets, less any that lack a value of the named covariates."""
+        absent = [name for name in names if name not in self.covariates]
+        if absent:
+            raise GeokrigeError(
+                f"The model's mean uses the covariate {absent[0]!r}, which the targets lack. "
+                f"Give the Grid or Samples covariates={{{absent[0]!r}: ...}}."
+            )
+        usable = np.all([np.isfinite(self.covariates[name]) for name in names], axis=0)
+        if usable.all():
+            return self
+        if not usable.any():
+            raise GeokrigeError(f"No target has a value for all of {', '.join(names)}. Check the covariates.")
+        warn(f"{counted(int((~usable).sum()), 'target')} with a missing covariate will be NaN.")
+        kept = self.kept.copy()
+        kept[self.kept] = usable
+        covariates = {key: array[usable] for key, array in self.covariates.items()}
+        return replace(self, points=self.points[usable], covariates=covariates, kept=kept)
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return ("point",) if self.grid is None else self.grid.dims
+
+    def coords(self) -> dict[str, Any]:
+        """The coordinates of a result, with the CRS as rioxarray and CF record it."""
+        about = {"units": self.coord_units} if self.coord_units else {}
+        if self.grid is not None:
+            coords = {
+                name: (name, axis.copy(), about) for name, axis in zip(AXES, self.grid.axes, strict=False)
+            }
+        else:
+            assert self.given_points is not None
+            coords = {name: ("point", c, about) for name, c in zip(AXES, self.given_points.T, strict=False)}
+        if self.crs is None:
+            return dict(coords)
+        return coords | {"spatial_ref": ((), 0, self.crs.to_cf() | {"spatial_ref": self.crs.to_wkt()})}
+
+    def spread(self, values: Floats) -> Floats:
+        """Values of shape (..., m) in the shape of a result, with NaN where nothing was computed."""
+        if len(self) == self.kept.size:
+            return values.reshape(*values.shape[:-1], *self.kept.shape)
+        full = np.full((*values.shape[:-1], *self.kept.shape), np.nan)
+        full[..., self.kept] = values
+        return full
+
+    def label(self, values: Floats, attrs: Mapping[str, Any] | None = None, **leading: Any) -> xr.DataArray:
+        """Values of shape (..., m) as a DataArray. `leading` names the first axes and gives their coordinates."""
+        import xarray as xr
+
+        dims, coords = (*leading, *self.dims), self.coords() | leading
+        array = xr.DataArray(self.spread(values), coords, dims, attrs=dict(attrs or {}))
+        if self.crs is not None:
+            array.encoding["grid_mapping"] = "spatial_ref"
+        return array
+
+
+def _on_grid(grid: Grid) -> Targets:
+    nodes = int(np.prod(grid.shape))
+    require_memory(8 * (grid.dimension + 3) * nodes, f"A result on {nodes:,} nodes", "Use a wider spacing.")
+    kept = np.ones(grid.shape, dtype=bool) if grid.mask is None else grid.mask
+    covariates = {key: layer[kept] for key, layer in grid.covariates.items()}
+    return Targets(grid.points, covariates, kept, grid, None, grid.crs, False, None)
+
+
+def _at_points(where: Any, dimension: int | None) -> Targets:
+    covariates, crs = {}, None
+    if isinstance(where, Samples):
+        where, covariates, crs = where.coords, dict(where.covariates), where.crs
+    elif hasattr(where, "dims"):
+        layers = getattr(where, "data_vars", {})
+        covariates = {str(key): layer.values for key, layer in layers.items() if layer.dims == ("point",)}
+        axes = [where[axis].values for axis in AXES if axis in where.coords or axis in layers]
+        if not axes:
+            raise GeokrigeError(
+                "Targets with the dimension 'point' need the coordinates x, y and z, as present."
+            )
+        where, crs = np.column_stack(axes), crs_of(where)
+    points = as_points("The targets", where, dimension)
+    kept = np.isfinite(points).all(axis=1)
+    if not kept.any():
+        raise GeokrigeError("The region is empty: there is no target with finite coordinates.")
+    if not kept.all():
+        warn(
+            f"Targets with a missing or infinite coordinate will be NaN: {name_rows(np.flatnonzero(~kept))}."
+        )
+    covariates = {key: array[kept] for key, array in covariates.items()}
+    return Targets(points[kept], covariates, kept, None, points, crs, False, None)
