@@ -26,6 +26,11 @@ def compiled(function: Callable[..., Any]) -> Any:
     return _cached(function, **_OPTIONS)
 
 
+def compiled_inner(function: Callable[..., Any]) -> Any:
+    """As `compiled`, for a hot function that makes no arrays: threads then share no reference counts."""
+    return _cached(function, _nrt=False, **_OPTIONS)
+
+
 def compiled_in_order(function: Callable[..., Any]) -> Any:
     """As `compiled`, with arithmetic done exactly as written."""
     return _cached(function, **(_OPTIONS | {"fastmath": False}))

@@ -1,0 +1,1 @@
+"""Prediction: the conditional mean and variance, and how well they hold up."""

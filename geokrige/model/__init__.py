@@ -1,0 +1,23 @@
+"""What is assumed about the ground: kernels, trends, transforms and the Model that joins them."""
+
+from geokrige.model.families import (
+    Brownian,
+    Cubic,
+    Exponential,
+    Matern,
+    Nugget,
+    Periodic,
+    RationalQuadratic,
+    Spherical,
+    SquaredExponential,
+    Stable,
+    Wendland,
+)
+from geokrige.model.kernel import Kernel
+from geokrige.model.model import Model
+from geokrige.model.transforms import BoxCox, NormalScore
+
+__all__ = [
+    "BoxCox", "Brownian", "Cubic", "Exponential", "Kernel", "Matern", "Model", "NormalScore", "Nugget",
+    "Periodic", "RationalQuadratic", "Spherical", "SquaredExponential", "Stable", "Wendland",
+]  # fmt: skip

@@ -1,0 +1,48 @@
+"""Principal axes from angles, and the metric that turns an offset into a scaled distance."""
+
+import numpy as np
+
+from geokrige._arrays import Floats
+
+_UP = np.array([0.0, 0.0, 1.0])
+
+
+def principal_axes(azimuth: float, dip: float = 0.0, rake: float = 0.0) -> Floats:
+    """Unit vectors, one a row, along which the first, second and third lengths lie.
+
+    The first points `azimuth` degrees clockwise from north and `dip` degrees below the horizontal.
+    The second lies level, to its left, until `rake` tilts it downward about the first.
+    """
+    radians = np.radians([azimuth, dip, rake])
+    # Right angles are exact, so that an unrotated kernel is recognised as one.
+    (sin_a, sin_d, sin_r), (cos_a, cos_d, cos_r) = (
+        np.where(np.abs(ratio) < 1e-15, 0.0, ratio).tolist() for ratio in (np.sin(radians), np.cos(radians))
+    )
+    first = np.array([sin_a * cos_d, cos_a * cos_d, -sin_d])
+    left = np.array([-cos_a, sin_a, 0.0])
+    above = np.array([sin_a * sin_d, cos_a * sin_d, cos_d])
+    return np.array([first, cos_r * left - sin_r * above, sin_r * left + cos_r * above])
+
+
+def metric(length: float | tuple[float, ...], azimuth: float, dip: float, rake: float) -> Floats:
+    """The 3 × 3 matrix A for which |A h| is the offset h in lengths."""
+    if not isinstance(length, tuple):
+        return np.eye(3) / length
+    scaled = np.zeros((3, 3))
+    scaled[: len(length)] = principal_axes(azimuth, dip, rake)[: len(length)] / np.array(length)[:, None]
+    return scaled
+
+
+def metric_gradient(
+    length: float | tuple[float, ...], azimuth: float, dip: float, rake: float, by_form: Floats
+) -> dict[str, float | tuple[float, ...]]:
+    """Derivatives by the lengths and angles (per degree), given those by each entry of AᵀA."""
+    if not isinstance(length, tuple):
+        return {"length": -2 * float(np.trace(by_form)) / length**3}
+    scaled = metric(length, azimuth, dip, rake)
+    pulled = scaled @ by_form
+    by_length = -2 * (pulled * scaled).sum(axis=1)[: len(length)] / np.array(length)
+    torque = 2 * np.radians(np.cross(scaled, pulled).sum(axis=0))
+    first, left, _ = principal_axes(azimuth, dip)
+    hinges = {"azimuth": -_UP, "dip": left, "rake": -first}
+    return {"length": tuple(by_length.tolist())} | {name: float(torque @ h) for name, h in hinges.items()}

@@ -1,0 +1,229 @@
+"""Compiled covariances of any kernel, and their gradients.
+
+A kernel is lowered to a `Program`: a sum of products of simple structures, held in arrays. Every
+user of covariances (dense matrices, neighbourhoods, Vecchia blocks, tori) writes a run of pair
+offsets into a buffer and calls `evaluate`, so a new family needs no change anywhere else.
+
+An offsets buffer has shape (3, capacity) and holds dx, dy, dz as far as the dimension goes. In 1-D
+its second row holds min(s, t), which the Brownian kernel needs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrige._arrays import Floats, Ints
+from geokrige._compiled import compiled, compiled_inner
+from geokrige._parallel import map_threads, tiles
+from geokrige.model import correlation as rho
+
+SCRATCH_ROWS = 4  # a scratch buffer has shape (SCRATCH_ROWS, capacity)
+# A raw gradient has a row for each structure: by variance, by shape, then by the 3 × 3 form AᵀA.
+BY_VARIANCE, BY_SHAPE, BY_FORM, RAW_COLUMNS = 0, 1, 2, 11
+
+_RUN = 504  # pairs at a time: the buffers stay in L1 cache, and their rows do not alias in it
+_TILE_PAIRS = 1 << 19
+
+
+class Program(NamedTuple):
+    dimension: int
+    families: Ints  # (structures,)
+    variances: Floats
+    shapes: Floats
+    metrics: Floats  # (structures, 3, 3)
+    tables: Floats  # (structures, 3, pieces, terms), for Matérn
+    terms: Ints  # (terms, factors): structures to multiply, padded with -1
+
+
+@compiled_inner
+def _squares(program: Program, structure: int, offsets: Floats, out: Floats) -> None:
+    a, dx, dy, dz = program.metrics[structure], offsets[0], offsets[1], offsets[2]
+    xx, xy, xz, yx, yy, yz, zx, zy, zz = (
+        a[0, 0], a[0, 1], a[0, 2], a[1, 0], a[1, 1], a[1, 2], a[2, 0], a[2, 1], a[2, 2],
+    )  # fmt: skip
+    if program.families[structure] == rho.BROWNIAN:
+        for i in range(len(out)):
+            out[i] = dy[i]
+    elif program.dimension == 1:
+        for i in range(len(out)):
+            out[i] = (xx * dx[i]) ** 2
+    elif program.dimension == 2:
+        for i in range(len(out)):
+            out[i] = (xx * dx[i] + xy * dy[i]) ** 2 + (yx * dx[i] + yy * dy[i]) ** 2
+    else:
+        for i in range(len(out)):
+            x, y, z = dx[i], dy[i], dz[i]
+            u, v, w = xx * x + xy * y + xz * z, yx * x + yy * y + yz * z, zx * x + zy * y + zz * z
+            out[i] = u * u + v * v + w * w
+
+
+@compiled_inner
+def _structure(
+    program: Program, index: int, offsets: Floats, scale: float, square: Floats, out: Floats
+) -> None:
+    _squares(program, index, offsets, square)
+    rho.correlate(program.families[index], program.shapes[index], program.tables[index], square, scale, out)
+
+
+@compiled_inner
+def evaluate(program: Program, offsets: Floats, scratch: Floats, out: Floats) -> None:
+    """The covariance at the first len(out) offsets."""
+    count = len(out)
+    square, factor = scratch[0, :count], scratch[1, :count]
+    for term in range(len(program.terms)):
+        product = out if term == 0 else scratch[2, :count]
+        for place in range(program.terms.shape[1]):
+            index = program.terms[term, place]
+            if index < 0:
+                break
+            _structure(
+                program, index, offsets, program.variances[index], square, factor if place else product
+            )
+            if place:
+                for i in range(count):
+                    product[i] *= factor[i]
+        if term:
+            for i in range(count):
+                out[i] += product[i]
+
+
+@compiled_inner
+def add_gradient(program: Program, offsets: Floats, weights: Floats, scratch: Floats, raw: Floats) -> None:
+    """Add the derivatives of Σ weight · covariance, over the first len(weights) offsets, to `raw`."""
+    count = len(weights)
+    square, value, scaled = scratch[0, :count], scratch[1, :count], scratch[2, :count]
+    for term in range(len(program.terms)):
+        factors = program.terms[term]
+        for place in range(len(factors)):
+            if factors[place] < 0:
+                break
+            current = weights
+            for other in range(len(factors)):
+                index = factors[other]
+                if other != place and index >= 0:
+                    _structure(program, index, offsets, program.variances[index], square, value)
+                    for i in range(count):
+                        scaled[i] = current[i] * value[i]
+                    current = scaled
+            _add_structure_gradient(program, factors[place], offsets, current, scratch, raw[factors[place]])
+
+
+@compiled_inner
+def _add_structure_gradient(
+    program: Program, index: int, offsets: Floats, weights: Floats, scratch: Floats, raw: Floats
+) -> None:
+    count = len(weights)
+    square, value, slope = scratch[0, :count], scratch[1, :count], scratch[3, :count]
+    family, shape, variance = program.families[index], program.shapes[index], program.variances[index]
+    _structure(program, index, offsets, 1.0, square, value)
+    raw[BY_VARIANCE] += _dot(weights, value)
+    if shape != 0:
+        rho.by_shape(family, shape, program.tables[index], square, value, slope)
+        raw[BY_SHAPE] += variance * _dot(weights, slope)
+    rho.by_square(family, shape, program.tables[index], square, value, slope)
+    for row in range(program.dimension):
+        first = offsets[row]
+        for i in range(count):
+            value[i] = weights[i] * slope[i] * first[i]
+        for column in range(row + 1):
+            total = variance * _dot(value, offsets[column])
+            raw[BY_FORM + 3 * row + column] += total
+            if column != row:
+                raw[BY_FORM + 3 * column + row] += total
+
+
+@compiled_inner
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@compiled_inner
+def fill_offsets(point: Floats, others: Floats, start: int, stop: int, offsets: Floats, at: int) -> None:
+    """Write the offsets from `point` to columns start:stop of `others`, which is (d, n), from place `at`."""
+    for axis in range(len(point)):
+        origin, source, target = point[axis], others[axis, start:stop], offsets[axis, at:]
+        for i in range(len(source)):
+            target[i] = source[i] - origin
+    if len(point) == 1:
+        origin, source, target = point[0], others[0, start:stop], offsets[1, at:]
+        for i in range(len(source)):
+            target[i] = min(source[i], origin)
+
+
+@compiled
+def _fill_rows(program: Program, rows: Floats, columns: Floats, diagonal: int, out: Floats) -> None:
+    """Row i is filled as far as column diagonal + i."""
+    offsets, scratch = np.empty((3, _RUN)), np.empty((SCRATCH_ROWS, _RUN))
+    for row in range(len(rows)):
+        width = min(out.shape[1], diagonal + row + 1)
+        for start in range(0, width, _RUN):
+            stop = min(start + _RUN, width)
+            fill_offsets(rows[row], columns, start, stop, offsets, np.int64(0))
+            evaluate(program, offsets, scratch, out[row, start:stop])
+
+
+@compiled
+def _gradient_rows(program: Program, rows: Floats, columns: Floats, diagonal: int, weights: Floats) -> Floats:
+    offsets, scratch, run = np.empty((3, _RUN)), np.empty((SCRATCH_ROWS, _RUN)), np.empty(_RUN)
+    raw = np.zeros((len(program.families), RAW_COLUMNS))
+    for row in range(len(rows)):
+        width = diagonal + row + 1
+        for start in range(0, width, _RUN):
+            stop = min(start + _RUN, width)
+            source = weights[row, start:stop]
+            for i in range(len(source)):
+                run[i] = 2 * source[i]
+            if stop == width:
+                run[len(source) - 1] *= 0.5
+            fill_offsets(rows[row], columns, start, stop, offsets, np.int64(0))
+            add_gradient(program, offsets, run[: len(source)], scratch, raw)
+    return raw
+
+
+def _writable(array: Floats) -> Floats:
+    """One array type reaches the compiled loops, so each is compiled once."""
+    return np.require(array, np.float64, ["C", "W"])
+
+
+def covariance(program: Program, a: Floats, b: Floats | None = None, *, lower: bool = False) -> Floats:
+    """The (len(a), len(b)) matrix. With `lower`, the part above the diagonal is left at zero."""
+    rows, columns = _writable(a), _writable((a if b is None else b).T)
+    width = columns.shape[1]
+    out = np.zeros((len(rows), width)) if lower else np.empty((len(rows), width))
+
+    def fill(tile: slice) -> None:
+        _fill_rows(program, rows[tile], columns, tile.start if lower else width, out[tile])
+
+    if out.size <= _TILE_PAIRS:
+        fill(slice(0, len(rows)))
+    else:
+        map_threads(fill, tiles(len(rows), _TILE_PAIRS // width))
+    return out
+
+
+def covariance_at(program: Program, offsets: Floats) -> Floats:
+    """The covariance between the origin and each row of `offsets`."""
+    return covariance(program, np.zeros((1, program.dimension)), offsets)[0]
+
+
+def point_variance(program: Program, points: Floats) -> Floats:
+    """The diagonal of `covariance(program, points)`."""
+    total = np.zeros(len(points))
+    for term in program.terms:
+        factors = term[term >= 0]
+        power = np.count_nonzero(program.families[factors] == rho.BROWNIAN)
+        total += program.variances[factors].prod() * points[:, 0] ** power
+    return total
+
+
+def raw_gradient(program: Program, points: Floats, weights: Floats) -> Floats:
+    """The raw derivatives of Σᵢⱼ Wᵢⱼ Kᵢⱼ, for a symmetric W of which only the lower triangle is read."""
+    rows, columns, weights = _writable(points), _writable(points.T), _writable(weights)
+    parts = map_threads(
+        lambda tile: _gradient_rows(program, rows[tile], columns, tile.start, weights[tile]),
+        tiles(len(rows), _TILE_PAIRS // (2 * len(rows))),
+    )
+    return np.sum(parts, axis=0)

@@ -1,0 +1,53 @@
+"""A model's variogram as a curve."""
+
+import numpy as np
+from scipy import optimize
+
+from geokrige._arrays import Floats
+from geokrige.model.assembly import covariance_at, point_variance
+from geokrige.model.families import PRACTICAL_CORRELATION, Decaying, Nugget
+from geokrige.model.kernel import Kernel, lower, terms
+from geokrige.model.model import Model
+
+
+def semivariance(model: Model, offsets: Floats) -> Floats:
+    """Half the variance of the difference between two measurements, at offsets of shape (n, d).
+
+    It includes the noise, so at a zero offset it is the noise and not 0.
+    """
+    if model.kernel.sill == np.inf:
+        offsets = np.abs(offsets)
+    program = lower(model.kernel, offsets)
+    ends = point_variance(program, offsets) + point_variance(program, np.zeros_like(offsets))
+    return model.noise + ends / 2 - covariance_at(program, offsets)
+
+
+def nugget_variance(kernel: Kernel) -> float:
+    """The part of the sill that is lost at any distance above zero."""
+    white = [term for term in terms(kernel) if any(isinstance(factor, Nugget) for factor in term)]
+    return float(sum(np.prod([factor.variance for factor in term]) for term in white))
+
+
+def practical_range(kernel: Kernel, direction: Floats) -> float | None:
+    """How far along a unit vector the correlation reaches, or None if it never settles.
+
+    For one structure this is its own practical range. For several it is where their joint correlation,
+    nugget apart, falls to 5%.
+    """
+    products = [term for term in terms(kernel) if not any(isinstance(factor, Nugget) for factor in term)]
+    structures = [factor for term in products for factor in term]
+    decaying = [structure for structure in structures if isinstance(structure, Decaying)]
+    sill = kernel.sill - nugget_variance(kernel)
+    if not decaying or len(decaying) < len(structures) or sill <= 0:
+        return None
+    reaches = [
+        s._reach() / float(np.linalg.norm(s._metric()[:, : len(direction)] @ direction)) for s in decaying
+    ]
+    if len(reaches) == 1:
+        return reaches[0]
+
+    def excess(distance: float) -> float:
+        offset = distance * direction[None]
+        return float(covariance_at(lower(kernel, offset), offset)[0]) - PRACTICAL_CORRELATION * sill
+
+    return float(optimize.brentq(excess, 0, 1.01 * max(reaches), xtol=1e-12 * min(reaches)))

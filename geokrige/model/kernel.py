@@ -1,0 +1,257 @@
+"""Kernels as values that add and multiply, and their lowering to compiled form."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import MISSING, dataclass, fields, replace
+from itertools import chain, product
+from numbers import Real
+from typing import Any, ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geokrige._arrays import Floats, as_points
+from geokrige._memory import require_memory
+from geokrige.errors import GeokrigeError, positive
+from geokrige.model.assembly import BY_VARIANCE, Program, covariance
+
+Value: TypeAlias = float | tuple[float, ...]
+_ROUNDING = 16 * np.finfo(float).eps
+
+
+class Kernel(ABC):
+    """A covariance function. Kernels add and multiply, and a positive number scales one."""
+
+    def __call__(self, a: ArrayLike, b: ArrayLike | None = None) -> Floats:
+        """The covariance matrix between points `a`, of shape (n,) or (n, d), and `b` (by default `a`)."""
+        rows = as_points("a", a)
+        columns = rows if b is None else as_points("b", b, rows.shape[1])
+        if not (np.isfinite(rows).all() and np.isfinite(columns).all()):
+            raise GeokrigeError("A kernel needs finite coordinates. Leave out the rows with NaN or infinity.")
+        size = f"A {len(rows):,} × {len(columns):,} covariance matrix"
+        require_memory(8 * len(rows) * len(columns), size, "Ask for it in blocks of rows.")
+        return covariance(lower(self, rows, columns), rows, columns)
+
+    def __add__(self, other: Kernel) -> Kernel:
+        if not isinstance(other, Kernel):
+            return NotImplemented
+        return Sum((*Sum.parts_of(self), *Sum.parts_of(other)))
+
+    def __mul__(self, other: Kernel | float) -> Kernel:
+        if isinstance(other, Kernel):
+            return Product((*Product.parts_of(self), *Product.parts_of(other)))
+        if not isinstance(other, Real):
+            return NotImplemented
+        return self._scaled(positive("A kernel's factor", other))
+
+    def __rmul__(self, other: float) -> Kernel:
+        return self * other
+
+    @property
+    def sill(self) -> float:
+        """The variance at a point, nugget included. It is infinite for a Brownian kernel."""
+        structures = list(self.structures.values())
+        if not all(structure._stationary for structure in structures):
+            return math.inf
+        return sum(math.prod(structures[index].variance for index in term) for term in self._terms(0))
+
+    @property
+    def structures(self) -> dict[str, Structure]:
+        """The simple kernels that this one is made of, by family. Repeats are numbered from 1."""
+        leaves = list(self._leaves())
+        totals, seen = Counter(leaf._name for leaf in leaves), Counter[str]()
+        named = {}
+        for leaf in leaves:
+            seen[leaf._name] += 1
+            named[f"{leaf._name}_{seen[leaf._name]}" if totals[leaf._name] > 1 else leaf._name] = leaf
+        return named
+
+    @abstractmethod
+    def _leaves(self) -> Iterator[Structure]: ...
+
+    @abstractmethod
+    def _terms(self, first: int) -> list[tuple[int, ...]]:
+        """This kernel multiplied out: a sum of products of its leaves, which are numbered from `first`."""
+
+    @abstractmethod
+    def _rebuilt(self, leaves: Iterator[Structure]) -> Kernel:
+        """The same expression with other leaves."""
+
+    @abstractmethod
+    def _scaled(self, factor: float) -> Kernel: ...
+
+
+class Lowered(NamedTuple):
+    """A structure as the compiled loops see it."""
+
+    family: int
+    metric: Floats
+    shape: float = 0.0
+    table: Floats | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Structure(Kernel):
+    """A kernel of one family."""
+
+    variance: float = 1.0
+
+    _name: ClassVar[str]
+    _stationary: ClassVar[bool] = True
+    _one_dimensional: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "variance", positive("variance", self.variance, or_zero=True))
+
+    @property
+    def _dimension(self) -> int | None:
+        """The one dimension in which this is valid, or None for all."""
+        return 1 if self._one_dimensional else None
+
+    def _parameters(self) -> dict[str, Value]:
+        """The fields that affect the covariance."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @abstractmethod
+    def _lowered(self, rounding: float, free_shape: bool) -> Lowered: ...
+
+    def _gradient(self, raw: Floats) -> dict[str, Value]:
+        return {"variance": float(raw[BY_VARIANCE])}
+
+    def _leaves(self) -> Iterator[Structure]:
+        yield self
+
+    def _terms(self, first: int) -> list[tuple[int, ...]]:
+        return [(first,)]
+
+    def _rebuilt(self, leaves: Iterator[Structure]) -> Kernel:
+        return next(leaves)
+
+    def _scaled(self, factor: float) -> Kernel:
+        return replace(self, variance=self.variance * factor)
+
+    def __repr__(self) -> str:
+        angles = {f.name: f.default for f in fields(self) if f.name in ("azimuth", "dip", "rake")}
+        shown = [f"{k}={v!r}" for k, v in self._parameters().items() if v != angles.get(k, MISSING)]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@dataclass(frozen=True, repr=False)
+class Composite(Kernel):
+    parts: tuple[Kernel, ...]
+
+    def __post_init__(self) -> None:
+        kernel_dimension(self)
+
+    @classmethod
+    def parts_of(cls, kernel: Kernel) -> tuple[Kernel, ...]:
+        return kernel.parts if isinstance(kernel, cls) else (kernel,)
+
+    def _leaves(self) -> Iterator[Structure]:
+        return chain.from_iterable(part._leaves() for part in self.parts)
+
+    def _rebuilt(self, leaves: Iterator[Structure]) -> Kernel:
+        return type(self)(tuple(part._rebuilt(leaves) for part in self.parts))
+
+    def _terms_of_parts(self, first: int) -> Iterator[list[tuple[int, ...]]]:
+        for part in self.parts:
+            yield part._terms(first)
+            first += len(list(part._leaves()))
+
+
+class Sum(Composite):
+    def _terms(self, first: int) -> list[tuple[int, ...]]:
+        return list(chain.from_iterable(self._terms_of_parts(first)))
+
+    def _scaled(self, factor: float) -> Kernel:
+        return Sum(tuple(part._scaled(factor) for part in self.parts))
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
+
+
+class Product(Composite):
+    def _terms(self, first: int) -> list[tuple[int, ...]]:
+        return [tuple(chain(*choice)) for choice in product(*self._terms_of_parts(first))]
+
+    def _scaled(self, factor: float) -> Kernel:
+        return Product((self.parts[0]._scaled(factor), *self.parts[1:]))
+
+    def __repr__(self) -> str:
+        return " * ".join(f"({part!r})" if isinstance(part, Sum) else repr(part) for part in self.parts)
+
+
+def terms(kernel: Kernel) -> list[tuple[Structure, ...]]:
+    """The kernel multiplied out: a sum of products of structures."""
+    leaves = list(kernel._leaves())
+    return [tuple(leaves[index] for index in term) for term in kernel._terms(0)]
+
+
+def kernel_dimension(kernel: Kernel) -> int | None:
+    """The one dimension in which the kernel is valid, or None for all."""
+    needed = {leaf._dimension for leaf in kernel._leaves()} - {None}
+    if len(needed) > 1:
+        raise GeokrigeError(
+            f"The parts of this kernel need different dimensions: {kernel!r}. Give each the same number of "
+            "lengths; Periodic and Brownian are 1-D."
+        )
+    return needed.pop() if needed else None
+
+
+def require_valid_at(kernel: Kernel, points: Floats) -> None:
+    """Refuse points of a dimension, or in a place, where the kernel is no covariance."""
+    dimension = points.shape[1]
+    for leaf in kernel._leaves():
+        name = type(leaf).__name__
+        if leaf._one_dimensional and dimension > 1:
+            raise GeokrigeError(
+                f"{name} is a valid covariance in 1-D only, and these points are {dimension}-D. "
+                "Choose another kernel."
+            )
+        if leaf._dimension not in (None, dimension):
+            raise GeokrigeError(
+                f"{name} has {leaf._dimension} lengths but the points are {dimension}-D. "
+                f"Give one length{f' or {dimension}' if dimension > 1 else ''}."
+            )
+        if not leaf._stationary and (points < 0).any():
+            raise GeokrigeError(
+                f"{name} starts at 0, but a coordinate is {points.min():g}. Shift the coordinates to be 0 or more."
+            )
+
+
+def lower(kernel: Kernel, points: Floats, *more: Floats, free_shapes: bool = False) -> Program:
+    """The kernel in compiled form, checked for use at these (n, d) arrays of points.
+
+    For a nugget, points within rounding error of each other are one place. Set `free_shapes`
+    where the gradient by a Matérn's order is wanted.
+    """
+    largest = 1e-100
+    for array in (points, *more):
+        require_valid_at(kernel, array)
+        largest = max(largest, float(np.abs(array).max(initial=0.0)))
+    leaves = list(kernel._leaves())
+    lowered = [leaf._lowered(_ROUNDING * largest, free_shapes) for leaf in leaves]
+    table_shape = max((part.table.shape for part in lowered if part.table is not None), default=(3, 1, 1))
+    products = kernel._terms(0)
+    width = max(map(len, products))
+    return Program(
+        dimension=points.shape[1],
+        families=np.array([part.family for part in lowered], dtype=np.int64),
+        variances=np.array([leaf.variance for leaf in leaves]),
+        shapes=np.array([part.shape for part in lowered]),
+        metrics=np.array([part.metric for part in lowered]),
+        tables=np.array([np.zeros(table_shape) if part.table is None else part.table for part in lowered]),
+        terms=np.array([[*term, *[-1] * (width - len(term))] for term in products], dtype=np.int64),
+    )
+
+
+def require_kernel(kernel: Any) -> Kernel:
+    if not isinstance(kernel, Kernel):
+        raise GeokrigeError(
+            f"Expected a kernel such as gk.Exponential(variance=1, length=100), not {kernel!r}."
+        )
+    return kernel
