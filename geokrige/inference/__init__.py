@@ -1,0 +1,1 @@
+"""Learning a model from samples: likelihoods, the automatic fit and the posterior."""
