@@ -1,1 +1,5 @@
-"""Prediction: the conditional mean and variance, and how well they hold up."""
+"""Prediction from samples, and its cross-validation."""
+
+from geokrige.kriging.predict import krige
+
+__all__ = ["krige"]

@@ -1,0 +1,115 @@
+"""The law at each target in the data's units: an equal mixture of back-transformed normal laws."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from geokrige._arrays import Floats
+from geokrige._parallel import map_threads, tiles
+from geokrige.model.transforms import Transform
+
+_TILE_ENTRIES = 1 << 17
+_MOST_STEPS = 200
+
+
+def standardised(limit: Floats | float, mean: Floats, sd: Floats) -> Floats:
+    """(limit − mean) / sd. A value known exactly, and equal to the limit but for rounding, is not above it."""
+    gap = limit - mean
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(sd == 0, np.where(gap >= -1e-11 * np.abs(mean), np.inf, -np.inf), gap / sd)
+
+
+class Mixture:
+    """Takes in one member at a time, and keeps them only if quantiles need them."""
+
+    def __init__(self, count: int, levels: Floats, thresholds: Floats) -> None:
+        self._levels, self._thresholds, self._size = levels, thresholds, 0
+        self._mean, self._squares = np.zeros(count), np.zeros(count)
+        self._above = np.zeros((len(thresholds), count))
+        self._members: list[tuple[Transform, Floats, Floats]] = []
+
+    def add(self, transform: Transform, mean: Floats, variance: Floats) -> None:
+        self.add_moments(*transform.moments(mean, variance))
+        sd = np.sqrt(variance)
+        for above, limit in zip(self._above, transform.forward(self._thresholds), strict=True):
+            above += special.ndtr(-standardised(limit, mean, sd))
+        if len(self._levels):
+            self._members.append((transform, mean, sd))
+
+    def add_moments(self, mean: Floats, variance: Floats) -> None:
+        """Welford's update, with the member's own variance on top."""
+        self._size += 1
+        shift = mean - self._mean
+        self._mean += shift / self._size
+        self._squares += variance + shift**2 * (1 - 1 / self._size)
+
+    def layers(self) -> dict[str, Floats]:
+        layers = {"estimate": self._mean, "variance": self._squares / self._size}
+        if len(self._levels):
+            transforms, means, sds = zip(*self._members, strict=True)
+            layers["quantiles"] = quantiles(transforms, means, sds, self._levels)
+        if len(self._thresholds):
+            layers["probability"] = self._above / self._size
+        return layers
+
+
+def quantiles(
+    transforms: Sequence[Transform], means: Sequence[Floats], sds: Sequence[Floats], levels: Floats
+) -> Floats:
+    """The mixture's own quantiles, of shape (levels, m)."""
+    if len(transforms) == 1:
+        return transforms[0].backward(means[0] + special.ndtri(levels)[:, None] * sds[0])
+    shared = all(transform == transforms[0] for transform in transforms)
+
+    def work(tile: slice) -> Floats:
+        mean, sd = (np.array([member[tile] for member in part]) for part in (means, sds))
+        if shared:
+            return transforms[0].backward(np.array([_normal_quantile(mean, sd, level) for level in levels]))
+        return np.array([_bisected_quantile(transforms, mean, sd, level) for level in levels])
+
+    return np.concatenate(map_threads(work, tiles(len(means[0]), _TILE_ENTRIES // len(means))), axis=1)
+
+
+def _normal_quantile(mean: Floats, sd: Floats, level: float) -> Floats:
+    """Newton's method on the mixture's distribution function, held between its members' own quantiles."""
+    own = mean + special.ndtri(level) * sd
+    low, high, guess = own.min(axis=0), own.max(axis=0), own.mean(axis=0)
+    tolerance = np.maximum(1e-11 * sd.mean(axis=0), 1e-15 * np.abs(own).max(axis=0))
+    sd = np.maximum(sd, 1e-100)
+    active = np.flatnonzero(high - low > tolerance)
+    for step in range(_MOST_STEPS):
+        if len(active) == 0:
+            break
+        here, spread = guess[active], sd[:, active]
+        z = (here - mean[:, active]) / spread
+        excess = special.ndtr(z).mean(axis=0) - level
+        density = (np.exp(-0.5 * np.minimum(np.abs(z), 30) ** 2) / spread).mean(axis=0) / np.sqrt(2 * np.pi)
+        lo = low[active] = np.where(excess < 0, here, low[active])
+        hi = high[active] = np.where(excess < 0, high[active], here)
+        newton = here - excess / density
+        guess[active] = np.where((lo <= newton) & (newton <= hi) & (step < 20), newton, (lo + hi) / 2)
+        active = active[np.abs(guess[active] - here) > tolerance[active]]
+    return guess
+
+
+def _bisected_quantile(transforms: Sequence[Transform], mean: Floats, sd: Floats, level: float) -> Floats:
+    """Members on different scales meet only in the data's units."""
+    members = list(zip(transforms, mean, sd, strict=True))
+    own = np.array([transform.backward(m + special.ndtri(level) * s) for transform, m, s in members])
+    low, high = own.min(axis=0), own.max(axis=0)
+    for _ in range(60):
+        middle = (low + high) / 2
+        short = np.mean([special.ndtr(score(t, middle, m, s)) for t, m, s in members], axis=0) < level
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return high
+
+
+def score(transform: Transform, values: Floats, mean: Floats, sd: Floats) -> Floats:
+    """The standard normal score of values in the data's units, under one member."""
+    possible = values > 0 if transform.needs_positive else np.ones(len(values), dtype=bool)
+    return np.where(
+        possible, standardised(transform.forward(np.where(possible, values, 1.0)), mean, sd), -np.inf
+    )
