@@ -1,0 +1,132 @@
+"""The edges of the distance bins: given, of equal width, of equal count, or fitted to the layout of the sites."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import spatial
+
+from geokrige._arrays import Floats, as_floats
+from geokrige.errors import GeokrigeError, one_of, positive, whole
+from geokrige.variogram.directions import Directions
+from geokrige.variogram.pairs import list_pairs
+from geokrige.variogram.survey import Survey
+
+MOST_BINS = 1000
+_USUAL_BINS = 15
+_PAIRS_IN_A_BIN = 20  # with fewer than this to each, there are fewer bins
+_SHARE_OF_PAIRS = 0.6  # lie within the default largest lag: beyond it, pairs only join the site's rims
+_PILOT_PAIRS, _EQUAL_COUNT_PAIRS = 100_000, 2_000_000
+_MOST_HALVINGS = 10
+
+
+def choose_edges(
+    survey: Survey, directions: Directions, edges: Any, bins: Any, max_lag: Any, binning: Any
+) -> Floats:
+    equal_count = one_of("binning", binning, ("equal_width", "equal_count")) == "equal_count"
+    if edges is not None:
+        if bins is not None or max_lag is not None or equal_count:
+            raise GeokrigeError(
+                "edges fix the bins. Leave out bins, max_lag and binning, or leave out edges."
+            )
+        return _checked(edges)
+    if bins is not None and whole("bins", bins) > MOST_BINS:
+        raise GeokrigeError(f"bins can be at most {MOST_BINS:,}, not {bins:,}. Use fewer.")
+    reach = default_reach(survey, directions) if max_lag is None else positive("max_lag", max_lag)
+    if bins is not None and not equal_count:
+        return np.linspace(0, reach, int(bins) + 1)
+    distances = _pilot(survey, directions, reach, _EQUAL_COUNT_PAIRS if equal_count else _PILOT_PAIRS)
+    count = int(bins or np.clip(len(distances) // _PAIRS_IN_A_BIN, 4, _USUAL_BINS))
+    if len(distances) == 0:
+        return np.linspace(0, reach, count + 1)
+    if equal_count:
+        return _equal_count(distances, count, reach, survey.slack)
+    chosen = _following_layout(survey, distances, count, reach)
+    return chosen if max_lag is None else np.r_[chosen[:-1][chosen[:-1] < reach], reach]
+
+
+def default_reach(survey: Survey, directions: Directions) -> float:
+    """The distance within which 60% of the pairs lie, or more of them where there are few."""
+    distances = _pilot(survey, directions, survey.extent, _PILOT_PAIRS)
+    if len(distances) == 0:
+        return survey.extent
+    share = np.clip(4 * _PAIRS_IN_A_BIN / len(distances), _SHARE_OF_PAIRS, 1.0)
+    return float(distances[math.ceil(share * len(distances)) - 1])
+
+
+def _checked(given: Any) -> Floats:
+    edges = as_floats("edges", given)
+    if edges.ndim != 1 or not 2 <= len(edges) <= MOST_BINS + 1:
+        raise GeokrigeError(
+            f"edges must list 2 to {MOST_BINS + 1:,} distances, not an array of shape {edges.shape}. "
+            "For a number of bins, use bins=."
+        )
+    if not np.isfinite(edges).all() or edges[0] < 0 or (np.diff(edges) <= 0).any():
+        raise GeokrigeError("edges must be finite distances of 0 or more, each larger than the one before.")
+    return edges
+
+
+def _pilot(survey: Survey, directions: Directions, reach: float, most_pairs: int) -> Floats:
+    """The sorted distances above zero of the pairs that count, from a subset of a large survey."""
+    blocks = survey.thinned(reach, most_pairs).blocks()
+    distances = list_pairs(blocks, float(survey.limits(reach)), directions.windows(survey.slack))[1]
+    return np.sort(distances[distances > survey.slack])
+
+
+def _equal_count(distances: Floats, count: int, reach: float, slack: float) -> Floats:
+    """Pairs at one distance share a bin, so a lattice can give fewer bins than were asked for."""
+    inner = distances[np.ceil(np.arange(1, count) * len(distances) / count).astype(int) - 1]
+    inner = inner[(np.diff(inner, prepend=0.0) > slack) & (inner < distances[-1] - slack)]
+    return np.r_[0.0, inner, reach]
+
+
+def _following_layout(survey: Survey, distances: Floats, count: int, reach: float) -> Floats:
+    gaps = _nearest_gaps(survey)
+    step, width = lattice_step(gaps), reach / count
+    if step is None:
+        upper = np.linspace(0, reach, count + 1)[1:]
+    else:  # edges between the lattice's distances, not on them
+        unit = step if width > 0.75 * step else step / 2
+        width = max(round(width / unit), 1) * unit
+        upper = unit / 2 + width * np.arange(1, math.ceil((reach - unit / 2) / width) + 1)
+    upper = _sparse_bins_joined(upper, distances - survey.slack)
+    return np.r_[0.0, _first_bin_split(upper[0], gaps, step), upper]
+
+
+def _nearest_gaps(survey: Survey) -> Floats:
+    """The sorted distances from up to 2,000 sites to the nearest other site."""
+    places = survey.places[:, np.ptp(survey.places, axis=0) > 0]
+    order = np.lexsort(places.T)
+    sites = places[order[np.r_[True, np.diff(places[order], axis=0).any(axis=1)]]]
+    tree = spatial.KDTree(sites, balanced_tree=False, compact_nodes=False)
+    gaps = tree.query(sites[:: len(sites) // 2000 + 1], k=2)[0][:, 1]
+    return np.sort(gaps[(gaps > survey.slack) & (gaps <= survey.extent + survey.slack)])
+
+
+def lattice_step(gaps: Floats) -> float | None:
+    """The spacing that most sites keep, if there is one."""
+    if len(gaps) < 4:
+        return None
+    step = float(np.median(gaps))
+    return step if np.mean(np.abs(gaps - step) < 0.05 * step) >= 0.75 else None
+
+
+def _sparse_bins_joined(upper: Floats, distances: Floats) -> Floats:
+    """A bin with next to no pairs is joined to the one after it, and the last to the one before."""
+    least = int(np.clip(len(distances) // 16, 1, 10))
+    kept, before = [], 0
+    for edge, within in zip(upper, np.searchsorted(distances, upper, side="right"), strict=True):
+        if within - before >= least:
+            kept.append(edge)
+            before = within
+    return np.r_[kept[:-1], upper[-1]]
+
+
+def _first_bin_split(width: float, gaps: Floats, step: float | None) -> Floats:
+    """Halve the first bin while many sites have a neighbour well inside it: dense data, or clusters."""
+    inner = width / 2.0 ** np.arange(_MOST_HALVINGS, 0, -1)
+    enough = np.searchsorted(gaps, inner / 1.4) >= max(_PAIRS_IN_A_BIN, len(gaps) / 4)
+    inner = inner[enough]
+    return inner if step is None else np.unique(np.floor(inner / step) + 0.5) * step

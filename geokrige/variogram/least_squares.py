@@ -1,0 +1,135 @@
+"""Weighted least squares of one kernel to a variogram, from many starts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from geokrige._arrays import Floats
+from geokrige.model import Model, Nugget
+from geokrige.model.kernel import Kernel, Sum
+from geokrige.model.parameters import with_parameters
+from geokrige.variogram.reading import Lags
+from geokrige.variogram.unknowns import Unknowns
+
+_TRIALS_PER_UNKNOWN = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Residuals are in units of the weighted semivariances' norm, so tolerances hold in any units."""
+
+    lags: Lags
+    weights: Floats
+    unknowns: Unknowns
+    noise: float | None  # None to estimate it
+
+    @classmethod
+    def of(cls, lags: Lags, weights: Floats, unknowns: Unknowns, noise: float | None) -> Problem:
+        parts = zip(Sum.parts_of(unknowns.kernel), unknowns.solved, strict=True)
+        if noise is None and any(name and isinstance(part, Nugget) for part, name in parts):
+            noise = 0.0  # a variogram has one intercept, and the Nugget was asked for
+        roots = np.sqrt(weights / weights.max())
+        return cls(lags, roots / np.linalg.norm(roots * lags.gamma), unknowns, noise)
+
+    @property
+    def size(self) -> int:
+        """The number of free parameters."""
+        return len(self.unknowns.searched) + sum(map(bool, self.unknowns.solved)) + (self.noise is None)
+
+    def solve(self) -> tuple[Model, float]:
+        """The best model, and its weighted sum of squares as a share of the variogram's own."""
+        point = self._search() if self.unknowns.searched else np.zeros(0)
+        kernel = self.unknowns.kernel_at(point)
+        amounts, residuals = self._sills(kernel)
+        names = [name for name in self.unknowns.solved if name]
+        model = Model(
+            with_parameters(kernel, dict(zip(names, amounts.tolist(), strict=False))),
+            noise=amounts[-1] if self.noise is None else self.noise,
+            mean=self.lags.scale.mean,
+            transform=self.lags.scale.transform,
+        )
+        return model, float(residuals @ residuals)
+
+    def _sills(self, kernel: Kernel) -> tuple[Floats, Floats]:
+        """The best partial sills and noise, none negative, and the weighted residuals that they leave."""
+        lags, columns = self.lags, []
+        target = lags.gamma - lags.error_variance - (self.noise or 0.0)
+        for part, name in zip(Sum.parts_of(kernel), self.unknowns.solved, strict=True):
+            curve = lags.modelled(Model(part), lags.distance, lags.series)
+            if name:
+                columns.append(curve)
+            else:
+                target = target - curve
+        if self.noise is None:
+            columns.append(np.ones_like(target))
+        target = self.weights * target
+        if not columns:
+            return np.zeros(0), target
+        design = self.weights[:, None] * np.array(columns).T
+        norms = np.linalg.norm(design, axis=0)
+        norms[norms == 0] = 1.0
+        amounts = optimize.nnls(design / norms, target, maxiter=100 * len(columns))[0] / norms
+        return amounts, target - design @ amounts
+
+    def _residuals(self, point: Floats) -> Floats:
+        return self._sills(self.unknowns.kernel_at(point))[1]
+
+    def _misfit(self, point: Floats) -> float:
+        residuals = self._residuals(point)
+        return float(residuals @ residuals)
+
+    def _search(self) -> Floats:
+        searched = self.unknowns.searched
+        (low, high), (first, last) = (
+            np.array([getattr(u, k) for u in searched]).T for k in ("bounds", "likely")
+        )
+        given = np.clip([unknown.given for unknown in searched], low, high)
+        if len(searched) == 1 and searched[0].name.endswith("length"):
+            return self._line_search(np.r_[low, np.linspace(first[0], last[0], _TRIALS_PER_UNKNOWN), high])
+        periodic = any(unknown.name.endswith("period") for unknown in searched)
+        shares = _spread(_TRIALS_PER_UNKNOWN * len(searched) * (8 if periodic else 1), len(searched))
+        trials = sorted(first + shares * (last - first), key=self._misfit)
+        ends = [self._descend(start, low, high) for start in [given, *trials[: len(searched) + 1]]]
+        misfits = np.array([self._misfit(end) for end in ends])
+        # Of equally good ends take the first, so that structures keep the roles that their starts gave them.
+        return ends[int(np.argmax(misfits <= misfits.min() * (1 + 1e-6) + 1e-18))]
+
+    def _line_search(self, grid: Floats) -> Floats:
+        """Refine the two deepest dips along a grid: a spherical kernel often has several."""
+        misfits = np.array([self._misfit(point) for point in grid[:, None]])
+        padded = np.r_[np.inf, misfits, np.inf]
+        dips = np.flatnonzero((misfits <= padded[:-2]) & (misfits <= padded[2:]))
+        ends = [(misfits.min(), grid[misfits.argmin()])]
+        for dip in dips[np.argsort(misfits[dips], kind="stable")[:2]]:
+            centre = grid[dip]  # steps are taken from here, so that precision does not depend on units
+            bounds = grid[max(dip - 1, 0)] - centre, grid[min(dip + 1, len(grid) - 1)] - centre
+            end = optimize.minimize_scalar(
+                lambda step, centre=centre: self._misfit(np.array([centre + step])),
+                bounds=bounds,
+                options={"xatol": 1e-7},
+            )
+            ends.append((end.fun, centre + end.x))
+        return np.array([min(ends)[1]])
+
+    def _descend(self, start: Floats, low: Floats, high: Floats) -> Floats:
+        origin = start - 1  # the first step is as long as the starting vector, which must not depend on units
+        end = optimize.least_squares(
+            lambda point: self._residuals(origin + point),
+            np.clip(np.ones_like(start), low - origin, high - origin),
+            bounds=(low - origin, high - origin),
+            ftol=1e-10,
+            gtol=1e-13,
+            max_nfev=60,
+        )
+        return np.clip(origin + end.x, low, high)
+
+
+def _spread(count: int, dimension: int) -> Floats:
+    """Points that fill the unit cube evenly: an additive recurrence on the generalised golden ratio."""
+    ratio = 2.0
+    for _ in range(30):
+        ratio = (1 + ratio) ** (1 / (dimension + 1))
+    return (0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, dimension + 1)) % 1

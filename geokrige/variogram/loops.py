@@ -1,0 +1,216 @@
+"""Compiled loops over the pairs of one task.
+
+Each takes two leaves at a time, writes the distances of their pairs into a buffer, and reads it back.
+A pair that is not to count (padding, a repeat, another direction) has the distance NaN.
+
+A `window` is a direction as the loops see it: its unit vector, the cosine of its tolerance, the square of
+its bandwidth, and the rounding error of a distance. With a cosine of 0 and no bandwidth it takes every pair.
+"""
+
+import math
+
+import numpy as np
+
+from geokrige._arrays import Floats, Ints
+from geokrige._compiled import compiled, compiled_inner
+from geokrige.variogram.blocks import AXES, LEAF, VALUE
+
+PAIRS, DISTANCE, CONTRAST = range(3)  # the last axis of sums
+COUNT, LEAST, MOST = range(3)  # the last axis of a histogram
+_BLOCK = LEAF * LEAF
+_MARGIN = 1e-14  # covers the rounding by which a pair's distance may pass that of its leaves' boxes
+
+
+@compiled_inner
+def _span(boxes: Floats, a: int, b: int) -> tuple[float, float]:
+    """Bounds on the distance between a sample of one leaf and a sample of another."""
+    near = far = 0.0
+    for axis in range(AXES):
+        up, down = boxes[b, 0, axis] - boxes[a, 1, axis], boxes[a, 0, axis] - boxes[b, 1, axis]
+        near += max(up, down, 0.0) ** 2
+        far += min(up, down) ** 2
+    return math.sqrt(near) * (1 - _MARGIN), math.sqrt(far) * (1 + _MARGIN)
+
+
+@compiled_inner
+def _first_bin(edges: Floats, near: float) -> int:
+    low, high = 0, len(edges) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if edges[middle + 1] < near:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@compiled_inner
+def _measure(leaves: Floats, a: int, b: int, root: bool, distance: Floats, contrast: Floats) -> None:
+    """Each pair's distance, and its squared difference, or with `root` the root of its absolute difference."""
+    width = leaves.shape[2]
+    xs, ys, zs, holes, values = leaves[b, 0], leaves[b, 1], leaves[b, 2], leaves[b, 3], leaves[b, VALUE]
+    for i in range(width):
+        x, y, z, hole = leaves[a, 0, i], leaves[a, 1, i], leaves[a, 2, i], leaves[a, 3, i]
+        value, apart, unlike = leaves[a, VALUE, i], distance[i * width :], contrast[i * width :]
+        for j in range(width):
+            apart[j] = (xs[j] - x) ** 2 + (ys[j] - y) ** 2 + (zs[j] - z) ** 2 + (holes[j] - hole) ** 2
+        for j in range(width):
+            unlike[j] = (values[j] - value) ** 2
+        if a == b:
+            for j in range(i + 1):
+                apart[j] = math.nan
+    for pair in range(len(distance)):
+        distance[pair] = math.sqrt(distance[pair])
+    if root:
+        for pair in range(len(contrast)):
+            contrast[pair] = math.sqrt(math.sqrt(contrast[pair]))
+
+
+@compiled  # it returns an array, which needs reference counts
+def _through(window: Floats, leaves: Floats, a: int, b: int, distance: Floats, out: Floats) -> Floats:
+    """The distances of the pairs that lie in the window."""
+    east, north, up, cosine, band, slack = window[0], window[1], window[2], window[3], window[4], window[5]
+    if cosine == 0 and band == math.inf:
+        return distance
+    width = leaves.shape[2]
+    xs, ys, zs = leaves[b, 0], leaves[b, 1], leaves[b, 2]
+    for i in range(width):
+        x, y, z, along = leaves[a, 0, i], leaves[a, 1, i], leaves[a, 2, i], out[i * width :]
+        for j in range(width):
+            along[j] = (xs[j] - x) * east + (ys[j] - y) * north + (zs[j] - z) * up
+    for pair in range(len(out)):
+        apart, ahead = distance[pair], abs(out[pair]) + slack
+        inside = (ahead >= cosine * apart) & (apart * apart - ahead * ahead <= band)
+        out[pair] = apart if inside else math.nan
+    return out
+
+
+@compiled_inner
+def _add_bin(low: float, high: float, distance: Floats, contrast: Floats, sums: Floats) -> None:
+    """A pass for each bin vectorises, and beats scattering each pair to its own bin."""
+    pairs = apart = unlike = 0.0
+    for pair in range(len(distance)):
+        length, difference = distance[pair], contrast[pair]
+        inside = (length > low) & (length <= high)
+        pairs += 1.0 if inside else 0.0
+        apart += length if inside else 0.0
+        unlike += difference if inside else 0.0
+    sums[PAIRS] += pairs
+    sums[DISTANCE] += apart
+    sums[CONTRAST] += unlike
+
+
+@compiled
+def bin_sums(leaves: Floats, boxes: Floats, task: Ints, edges: Floats, windows: Floats, root: bool) -> Floats:
+    """Pair counts and summed distances and contrasts, with shape (windows, bins, 3)."""
+    sums = np.zeros((len(windows), len(edges) - 1, 3))
+    distance, contrast, spare = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    for a in range(task[0], task[1]):
+        for b in range(max(a, task[2]), task[3]):
+            near, far = _span(boxes, a, b)
+            if near > edges[-1]:
+                continue
+            _measure(leaves, a, b, root, distance, contrast)
+            for window in range(len(windows)):
+                chosen = _through(windows[window], leaves, a, b, distance, spare)
+                for lag in range(_first_bin(edges, near), len(edges) - 1):
+                    if edges[lag] >= far:
+                        break
+                    if edges[lag + 1] > edges[lag]:
+                        _add_bin(edges[lag], edges[lag + 1], chosen, contrast, sums[window, lag])
+    return sums
+
+
+@compiled_inner
+def _add_to_histogram(
+    low: float, high: float, bracket: Floats, distance: Floats, contrast: Floats, cells: Floats
+) -> None:
+    least, most, last = bracket[0], bracket[1], len(cells) - 1
+    hits = 0
+    for pair in range(len(distance)):
+        length, square = distance[pair], contrast[pair]
+        hits += (length > low) & (length <= high) & (square >= least) & (square <= most)
+    if hits == 0:
+        return
+    for pair in range(len(distance)):
+        length, square = distance[pair], contrast[pair]
+        if (length > low) & (length <= high) & (square >= least) & (square <= most):
+            cell = min(int((square - least) / (most - least) * last), last)
+            cells[cell, COUNT] += 1
+            cells[cell, LEAST] = min(cells[cell, LEAST], square)
+            cells[cell, MOST] = max(cells[cell, MOST], square)
+
+
+@compiled
+def bin_histograms(
+    leaves: Floats, boxes: Floats, task: Ints, edges: Floats, windows: Floats, brackets: Floats, out: Floats
+) -> None:
+    """Add to `out`, (windows, bins, cells, 3), the squared differences in each bin's bracket, if that is open."""
+    distance, contrast, spare = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    for a in range(task[0], task[1]):
+        for b in range(max(a, task[2]), task[3]):
+            near, far = _span(boxes, a, b)
+            if near > edges[-1]:
+                continue
+            _measure(leaves, a, b, np.bool_(False), distance, contrast)
+            for window in range(len(windows)):
+                chosen = _through(windows[window], leaves, a, b, distance, spare)
+                for lag in range(_first_bin(edges, near), len(edges) - 1):
+                    if edges[lag] >= far:
+                        break
+                    bracket = brackets[window, lag]
+                    if bracket[0] < bracket[1]:
+                        _add_to_histogram(
+                            edges[lag], edges[lag + 1], bracket, chosen, contrast, out[window, lag]
+                        )
+
+
+@compiled
+def list_pairs(
+    leaves: Floats, boxes: Floats, task: Ints, reach: float, windows: Floats, found: Ints, apart: Floats
+) -> int:
+    """Count the pairs within reach and in any window, and write their slots and distances while there is room."""
+    distance, contrast, spare = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    count = 0
+    for a in range(task[0], task[1]):
+        for b in range(max(a, task[2]), task[3]):
+            if _span(boxes, a, b)[0] > reach:
+                continue
+            _measure(leaves, a, b, np.bool_(False), distance, contrast)
+            for window in range(len(windows)):
+                chosen = _through(windows[window], leaves, a, b, distance, spare)
+                for pair in range(_BLOCK):
+                    if chosen[pair] <= reach:
+                        if count < len(apart):
+                            found[count, 0], found[count, 1] = a * LEAF + pair // LEAF, b * LEAF + pair % LEAF
+                            apart[count] = chosen[pair]
+                        distance[pair] = math.nan  # so that no later window lists it again
+                        count += 1
+    return count
+
+
+@compiled
+def offset_sums(
+    leaves: Floats, boxes: Floats, task: Ints, step: Floats, half: int, slab: float, root: bool
+) -> Floats:
+    """Pair counts and summed contrasts by offset in y and x, of pairs within `slab` of each other in z.
+
+    The shape is (2 half + 1, 2 half + 1, 2), and each pair is counted one way round only.
+    """
+    sums = np.zeros((2 * half + 1, 2 * half + 1, 2))
+    distance, contrast = np.empty(_BLOCK), np.empty(_BLOCK)
+    reach = math.sqrt((step[0] ** 2 + step[1] ** 2) * (half + 0.5) ** 2 + slab**2)
+    for a in range(task[0], task[1]):
+        for b in range(max(a, task[2]), task[3]):
+            if _span(boxes, a, b)[0] > reach:
+                continue
+            _measure(leaves, a, b, root, distance, contrast)
+            for pair in range(_BLOCK):
+                i, j = pair // LEAF, pair % LEAF
+                if distance[pair] <= reach and abs(leaves[b, 2, j] - leaves[a, 2, i]) <= slab:
+                    column = int(np.rint((leaves[b, 0, j] - leaves[a, 0, i]) / step[0]))
+                    row = int(np.rint((leaves[b, 1, j] - leaves[a, 1, i]) / step[1]))
+                    if abs(column) <= half and abs(row) <= half:
+                        sums[half + row, half + column, 0] += 1
+                        sums[half + row, half + column, 1] += contrast[pair]
+    return sums
