@@ -8,7 +8,7 @@ import numpy as np
 
 from geokrige._arrays import Floats, Ints
 from geokrige.variogram import loops
-from geokrige.variogram.blocks import VALUE, Blocks
+from geokrige.variogram.blocks import Blocks
 from geokrige.variogram.loops import CONTRAST, COUNT, DISTANCE, LEAST, MOST, PAIRS
 
 ESTIMATORS = ("matheron", "cressie", "dowd")
@@ -51,11 +51,7 @@ def _median_differences(
     Each sweep makes a histogram of the squares in a bracket about the middle two, and the cell that holds
     them is the next bracket. Cells know their least and greatest members, so ties end the search at once.
     """
-    values = blocks.leaves[:, VALUE]
-    # Fewer than half of any set of squares exceed twice their mean, and the upper middle one no more than that.
-    ceiling = np.minimum(
-        2.001 * np.nan_to_num(mean_squares), 1.001 * (np.nanmax(values) - np.nanmin(values)) ** 2
-    )
+    ceiling = 2.001 * np.nan_to_num(mean_squares)  # by Markov's inequality, the middle squares are below it
     brackets = np.stack([np.zeros_like(ceiling), ceiling], axis=-1)
     ranks = np.stack([(pairs - 1) // 2, pairs // 2], axis=-1)
     middles = np.where(pairs[..., None] > 0, np.zeros_like(brackets), np.nan)

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from geokrige._arrays import Floats, Ints
-from geokrige._compiled import compiled, compiled_inner
+from geokrige._compiled import bits_of_float, compiled, compiled_inner, float_from_bits
 from geokrige.variogram.blocks import AXES, LEAF, VALUE
 
 PAIRS, DISTANCE, CONTRAST = range(3)  # the last axis of sums
@@ -88,13 +88,13 @@ def _through(window: Floats, leaves: Floats, a: int, b: int, distance: Floats, o
 @compiled_inner
 def _add_bin(low: float, high: float, distance: Floats, contrast: Floats, sums: Floats) -> None:
     """A pass for each bin vectorises, and beats scattering each pair to its own bin."""
-    pairs = apart = unlike = 0.0
+    pairs, apart, unlike = 0, 0.0, 0.0
     for pair in range(len(distance)):
-        length, difference = distance[pair], contrast[pair]
-        inside = (length > low) & (length <= high)
-        pairs += 1.0 if inside else 0.0
-        apart += length if inside else 0.0
-        unlike += difference if inside else 0.0
+        # Bits are masked because a conditional sum is left scalar, and then takes 17 times as long.
+        mask = -np.int64((distance[pair] > low) & (distance[pair] <= high))
+        pairs -= mask
+        apart += float_from_bits(bits_of_float(distance[pair]) & mask)
+        unlike += float_from_bits(bits_of_float(contrast[pair]) & mask)
     sums[PAIRS] += pairs
     sums[DISTANCE] += apart
     sums[CONTRAST] += unlike
@@ -122,23 +122,29 @@ def bin_sums(leaves: Floats, boxes: Floats, task: Ints, edges: Floats, windows: 
 
 
 @compiled_inner
-def _add_to_histogram(
-    low: float, high: float, bracket: Floats, distance: Floats, contrast: Floats, cells: Floats
-) -> None:
-    least, most, last = bracket[0], bracket[1], len(cells) - 1
-    hits = 0
+def _select(low: float, high: float, bracket: Floats, distance: Floats, contrast: Floats, out: Floats) -> int:
+    """Move to the front of `out` the contrasts that are in the bin and the bracket, and count them."""
+    least, most, hits = bracket[0], bracket[1], 0
     for pair in range(len(distance)):
         length, square = distance[pair], contrast[pair]
         hits += (length > low) & (length <= high) & (square >= least) & (square <= most)
-    if hits == 0:
-        return
-    for pair in range(len(distance)):
+    pair = found = 0
+    while found < hits:
         length, square = distance[pair], contrast[pair]
-        if (length > low) & (length <= high) & (square >= least) & (square <= most):
-            cell = min(int((square - least) / (most - least) * last), last)
-            cells[cell, COUNT] += 1
-            cells[cell, LEAST] = min(cells[cell, LEAST], square)
-            cells[cell, MOST] = max(cells[cell, MOST], square)
+        out[found] = square
+        found += (length > low) & (length <= high) & (square >= least) & (square <= most)
+        pair += 1
+    return hits
+
+
+@compiled_inner
+def _add_to_histogram(squares: Floats, bracket: Floats, cells: Floats) -> None:
+    least, width, last = bracket[0], bracket[1] - bracket[0], len(cells) - 1
+    for square in squares:
+        cell = min(int((square - least) / width * last), last)
+        cells[cell, COUNT] += 1
+        cells[cell, LEAST] = min(cells[cell, LEAST], square)
+        cells[cell, MOST] = max(cells[cell, MOST], square)
 
 
 @compiled
@@ -147,6 +153,7 @@ def bin_histograms(
 ) -> None:
     """Add to `out`, (windows, bins, cells, 3), the squared differences in each bin's bracket, if that is open."""
     distance, contrast, spare = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    squares = np.empty(_BLOCK)
     for a in range(task[0], task[1]):
         for b in range(max(a, task[2]), task[3]):
             near, far = _span(boxes, a, b)
@@ -160,9 +167,8 @@ def bin_histograms(
                         break
                     bracket = brackets[window, lag]
                     if bracket[0] < bracket[1]:
-                        _add_to_histogram(
-                            edges[lag], edges[lag + 1], bracket, chosen, contrast, out[window, lag]
-                        )
+                        hits = _select(edges[lag], edges[lag + 1], bracket, chosen, contrast, squares)
+                        _add_to_histogram(squares[:hits], bracket, out[window, lag])
 
 
 @compiled

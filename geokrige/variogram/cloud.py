@@ -1,0 +1,78 @@
+"""The variogram cloud: every pair by itself."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geokrige._parallel import blas_threads
+from geokrige.errors import GeokrigeError, positive, warn
+from geokrige.model.transforms import Transform
+from geokrige.variogram.bins import default_reach
+from geokrige.variogram.directions import Directions
+from geokrige.variogram.pairs import count_pairs, list_pairs
+from geokrige.variogram.survey import Data, Survey
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_PAIRS = 5_000_000
+
+
+@blas_threads()
+def variogram_cloud(
+    samples: Data,
+    *,
+    max_lag: float | None = None,
+    azimuth: float | None = None,
+    tolerance: float = 22.5,
+    dip: float | None = None,
+    bandwidth: float | None = None,
+    downhole: bool = False,
+    mean: float | str | Sequence[str] = "constant",
+    transform: str | Transform | None = None,
+) -> xr.Dataset:
+    """Half the squared difference of each pair of samples, against its distance.
+
+    The options are those of `empirical_variogram`, but with no `max_lag` every pair is listed, those at
+    one site too. More than 5,000,000 pairs are refused.
+
+    Returns:
+        `gamma` and `distance` over `pair`, with the coordinates `first` and `second`: the two samples'
+        entries in `samples.rows`. A raster's rows count its cells, with x varying fastest.
+    """
+    survey = Survey.of(samples, mean, transform, downhole)
+    directions = Directions.of(survey.dimension, azimuth, dip, tolerance, bandwidth)
+    cloud = cloud_of(survey, directions, survey.extent if max_lag is None else positive("max_lag", max_lag))
+    for caution in survey.cautions:
+        warn(caution)
+    return cloud
+
+
+def cloud_of(survey: Survey, directions: Directions, reach: float) -> xr.Dataset:
+    import xarray as xr
+
+    blocks, windows, limit = survey.blocks(), directions.windows(survey.slack), float(survey.limits(reach))
+    count = count_pairs(blocks, limit, windows, stop_above=MOST_PAIRS)
+    if count > MOST_PAIRS:
+        raise GeokrigeError(
+            f"The cloud of these {len(survey):,} samples has more than {MOST_PAIRS:,} pairs, which is the limit. "
+            "Give a shorter max_lag, or some of the samples, such as samples[::10]."
+        )
+    if count == 0:
+        raise GeokrigeError(
+            f"No pair of samples lies within {reach:g}. Give a longer max_lag, in coordinate units (most pairs "
+            f"are within {default_reach(survey, Directions()):.4g}), or a wider tolerance."
+        )
+    positions, distance = list_pairs(blocks, limit, windows)
+    first, second = positions.min(axis=1), positions.max(axis=1)
+    order = np.argsort(first * len(survey) + second)
+    first, second = first[order], second[order]
+    gamma = (survey.values[first] - survey.values[second]) ** 2 / 2
+    return xr.Dataset(
+        {"gamma": ("pair", gamma), "distance": ("pair", distance[order])},
+        {"first": ("pair", survey.rows[first]), "second": ("pair", survey.rows[second])},
+        survey.described(),
+    )

@@ -1,0 +1,87 @@
+"""A permutation test of whether there is any spatial structure."""
+
+from __future__ import annotations
+
+import secrets
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geokrige._arrays import Floats
+from geokrige._memory import require_memory
+from geokrige._parallel import blas_threads, stream_threads
+from geokrige._progress import progress
+from geokrige.errors import GeokrigeError, finite, whole
+from geokrige.variogram.empirical import Plan
+from geokrige.variogram.survey import Data
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SMALL = 2000  # samples: up to here a shuffle is one short task, and the threads take a shuffle each
+
+
+@blas_threads()
+def variogram_envelope(
+    samples: Data,
+    *,
+    permutations: int = 999,
+    level: float = 0.95,
+    seed: int | None = None,
+    max_pairs: float | None = 2e6,
+    **options: Any,
+) -> xr.Dataset:
+    """The variogram, and the band in which it would lie if place made no difference.
+
+    The values are shuffled among the sites. The band holds `level` of the shuffles, bin by bin, so some
+    bin may leave it by chance. The p-value covers all bins at once: a curve's statistic is its deepest
+    dip below the mean of all curves, in standard deviations of that bin, and p is the share of curves,
+    the observed one included, that dip at least as deep as it does.
+
+    Args:
+        permutations: the number of shuffles. The smallest p-value is 1 / (permutations + 1).
+        level: the share of the shuffles inside the band.
+        seed: with None, one is drawn. The attribute `seed` records it.
+        max_pairs, options: as in `empirical_variogram`.
+
+    Returns:
+        The variogram, with `lower` and `upper` beside `gamma`, and the number `p_value`.
+    """
+    permutations = whole("permutations", permutations, least=19)
+    if not 0 < finite("level", level) < 1:
+        raise GeokrigeError(f"level must lie between 0 and 1, such as 0.95, not {level:g}.")
+    seed = secrets.randbits(31) if seed is None else whole("seed", seed, least=0)
+    plan = Plan.of(samples, max_pairs=max_pairs, **options)
+    variogram = plan.variogram()
+    observed, dims = variogram["gamma"].values, variogram["gamma"].dims
+    require_memory(32 * permutations * observed.size, f"{permutations:,} permutations", "Use fewer.")
+    plan.warn_about(variogram)
+    shuffled = _shuffled(plan, permutations, seed)
+    lower, upper = np.quantile(shuffled, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    p_value = _p_value(observed, shuffled)
+    envelope = variogram.assign(lower=(dims, lower), upper=(dims, upper), p_value=p_value)
+    recorded = seed if seed < 2**63 else str(seed)  # NetCDF has no larger integer
+    return envelope.assign_attrs(permutations=permutations, level=float(level), seed=recorded)
+
+
+def _shuffled(plan: Plan, count: int, seed: int) -> Floats:
+    def work(index: int) -> Floats:
+        return plan.gamma_of(np.random.default_rng([seed, index]).permutation(plan.survey.values))
+
+    curves = []
+    with progress("Shuffling") as update:
+        for curve in (stream_threads if len(plan.survey) <= _SMALL else map)(work, range(count)):
+            curves.append(curve)
+            update(len(curves) / count)
+    return np.array(curves)
+
+
+def _p_value(observed: Floats, shuffled: Floats) -> float:
+    """Every curve is treated alike, so under the null hypothesis the observed rank is uniform."""
+    curves = np.concatenate([observed[None], shuffled])[:, np.isfinite(observed)]
+    centre, spread = curves.mean(axis=0), curves.std(axis=0)
+    varies = spread > 1e-9 * centre  # a bin that holds every pair changes only by rounding
+    if not varies.any():
+        return 1.0
+    dips = ((centre - curves)[:, varies] / spread[varies]).max(axis=1)
+    return float(np.mean(dips >= dips[0] - 1e-9))
