@@ -1,1 +1,6 @@
 """Learning a model from samples: likelihoods, the automatic fit and the posterior."""
+
+from geokrige.inference.fitting import fit
+from geokrige.inference.result import Fit
+
+__all__ = ["Fit", "fit"]

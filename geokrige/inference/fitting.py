@@ -1,0 +1,244 @@
+"""The verb `fit`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from geokrige._parallel import blas_threads
+from geokrige._progress import progress
+from geokrige.errors import GeokrigeError, one_of, positive, warn, whole
+from geokrige.inference import cautions
+from geokrige.inference.candidates import Candidate, Fitter
+from geokrige.inference.coordinates import by_prefix, with_kernel
+from geokrige.inference.estimates import parameter_table
+from geokrige.inference.evidence import Evidence
+from geokrige.inference.optimise import Optimum, maximise, refine
+from geokrige.inference.preparation import prepare, require_residuals, require_variation
+from geokrige.inference.result import Fit
+from geokrige.inference.selection import choose, search, weights
+from geokrige.inference.variances import mean_variance
+from geokrige.model import Kernel, Model, Nugget
+from geokrige.model.families import Decaying, kernel_named
+from geokrige.model.transforms import Transform, as_transform
+from geokrige.spatial import Samples
+from geokrige.spatial.samples import require_samples
+
+MOST_EXACT = 2_500  # samples; with more, the likelihood is Vecchia's
+DEFAULT_NEIGHBORS = 30
+_MOST_SEARCHED_EXACTLY = 400
+_MOST_SEARCHED = 5_000
+
+
+@blas_threads()
+def fit(
+    samples: Samples,
+    kernel: str | Kernel | Sequence[str | Kernel] | None = None,
+    *,
+    mean: float | str | Sequence[str] = "constant",
+    transform: str | Transform | None = None,
+    noise: float | None = None,
+    anisotropy: str = "auto",
+    method: str = "reml",
+    fixed: str | Iterable[str] = (),
+    neighbors: int | None = None,
+) -> Fit:
+    """The model under which the samples are most likely.
+
+    Each candidate's log likelihood, −½ (n log 2π + log|K| + rᵀK⁻¹r) or its restricted form (Harville 1974),
+    is maximised by L-BFGS-B with analytic gradients, and candidates are compared by BIC.
+
+    Args:
+        samples: the observations.
+        kernel: a family's name ("exponential", "spherical", "matern32", "matern52", "matern",
+            "squared_exponential"...), which starts from the variogram; a kernel, which gives the structure and
+            starting values; or a list to choose from. None tries five families, nested structures and none.
+        mean: as in `Model`. Its coefficients are estimated with the covariance.
+        transform: None, "log", "boxcox", "normal_score", or a `BoxCox` or `NormalScore`.
+        noise: the variance of the measurement error, on the transformed scale. None estimates it, unless the
+            kernel has a free `Nugget`, which then takes the intercept.
+        anisotropy: "none", "axes" (a length along each of x, y, z) or "rotated". "auto" chooses for a family,
+            and keeps a kernel's own form.
+        method: "reml" allows for the estimated mean; "ml" does not.
+        fixed: parameters that keep the kernel's values, such as "nu", "nugget" or "periodic.period".
+        neighbors: use Vecchia's likelihood with this many. By default that is done above 2,500 samples, with 30.
+    """
+    require_variation(require_samples(samples))
+    kernels, noise = _listed(kernel), None if noise is None else positive("noise", noise, or_zero=True)
+    one_of("anisotropy", anisotropy, ("auto", "none", "axes", "rotated"))
+    restricted = one_of("method", method, ("reml", "ml")) == "reml"
+    held = _held(fixed, kernels, noise)
+    neighbors = None if neighbors is None else whole("neighbors", neighbors)
+
+    base = Model(Nugget(), mean=mean, transform=as_transform(transform, samples))
+    prepared = prepare(base, samples, noise)
+    if neighbors is None and len(prepared.observations) > MOST_EXACT:
+        neighbors = DEFAULT_NEIGHBORS
+    evidence = Evidence(prepared.observations, restricted=restricted, neighbors=neighbors)
+    require_residuals(evidence)
+    stand_in = _stand_in(evidence, kernels, anisotropy)
+
+    with progress("Fitting") as report:
+        fitter = Fitter(stand_in, base, noise, held, replicated=prepared.replicate_variance > 0)
+        white, found = fitter.white(), search(fitter, kernels, anisotropy, report)
+        gain = max(candidate.optimum.log_likelihood for candidate in found) - white.optimum.log_likelihood
+        found += [white] if kernels is None else []
+        chosen = choose(found, evidence, automatic=kernels is None)
+        report(0.85)
+        optimum = _polished(evidence, stand_in, chosen.optimum)
+
+    doubts = [*prepared.cautions, *cautions.about_the_search(optimum)]
+    notes = list(_approximations(evidence, stand_in, len(found)))
+    if _is_white(chosen, white):
+        doubts.append(cautions.no_structure(gain, len(stand_in)))
+        optimum = _with_intercept_in_the_ground(optimum, evidence, prepared.replicate_variance)
+        if "nugget" in optimum.model.kernel.structures:
+            notes.append(
+                "The scatter is kept as a Nugget, part of the ground, and not filtered out as noise."
+            )
+    else:
+        doubts += cautions.about_the_parameters(optimum, evidence, stand_in)
+    doubts += cautions.about_the_values(evidence, base)
+    if optimum.jitter and noise is None:
+        notes.append(
+            f"The data are noise-free. The noise is kept at {optimum.model.noise:.2g}, since with less the "
+            "covariance matrix is too nearly singular to be relied on."
+        )
+    for doubt in doubts:
+        warn(doubt)
+    unspent = Evidence(
+        prepared.observations, restricted=restricted, neighbors=neighbors
+    )  # holds no neighbours
+    return Fit(
+        optimum.model, optimum.log_likelihood, method, neighbors, fitter.variogram, chosen.start,
+        (*notes, *doubts), tuple(doubts), len(evidence),
+        _table(found, chosen, optimum, same_likelihood=stand_in is evidence),
+        partial(parameter_table, unspent, optimum),
+    )  # fmt: skip
+
+
+def _listed(kernel: Any) -> list[str | Kernel] | None:
+    if kernel is None:
+        return None
+    listed = list(dict.fromkeys(kernel)) if _is_list_of_kernels(kernel) else [kernel]
+    if not _is_list_of_kernels(listed):
+        hint = " Pass its .kernel." if isinstance(kernel, Model) else ""
+        raise GeokrigeError(
+            "kernel must be a family's name such as 'exponential', a kernel, or a list of them, "
+            f"not {type(kernel).__name__ if hint else repr(kernel)}.{hint}"
+        )
+    for name in listed:
+        if isinstance(name, str):
+            kernel_named(name)
+    return listed
+
+
+def _is_list_of_kernels(given: Any) -> bool:
+    return isinstance(given, list | tuple) and bool(given) and all(isinstance(k, str | Kernel) for k in given)
+
+
+def _held(fixed: Any, kernels: list[str | Kernel] | None, noise: float | None) -> tuple[str, ...]:
+    is_list = isinstance(fixed, Iterable) and not isinstance(fixed, str | Mapping)
+    words = list(fixed) if is_list else [fixed]
+    if not all(isinstance(word, str) for word in words):
+        raise GeokrigeError(
+            f"fixed must name parameters, as in fixed=['length'], not {fixed!r}. Their values go in the kernel."
+        )
+    if "noise" in words and noise is None:
+        raise GeokrigeError("To fix the noise, give its variance as noise=.")
+    held = tuple(word for word in words if word != "noise")
+    if held and not (kernels and all(isinstance(kernel, Kernel) for kernel in kernels)):
+        raise GeokrigeError(
+            "fixed holds parameters at a kernel's values, and a family's name has none. "
+            "Pass a kernel, such as gk.Spherical(variance=1, length=900)."
+        )
+    return held
+
+
+def _stand_in(evidence: Evidence, kernels: list[str | Kernel] | None, anisotropy: str) -> Evidence:
+    """The likelihood on which starts and candidates are compared."""
+    structures = [s for k in kernels or () for s in (kernel_named(k) if isinstance(k, str) else k)._leaves()]
+    # Near neighbours do not screen off a cycle.
+    screens = all(isinstance(structure, Decaying | Nugget) for structure in structures)
+    if len(evidence) <= _MOST_SEARCHED_EXACTLY or (not screens and len(evidence) <= _MOST_SEARCHED):
+        return evidence
+    if not screens:
+        return evidence.stand_in(_MOST_SEARCHED, evidence.neighbors or DEFAULT_NEIGHBORS)
+    is_choice = kernels is None or len(kernels) > 1 or (anisotropy == "auto" and evidence.dimension > 1)
+    neighbors = min(20 if is_choice else 12, evidence.neighbors or DEFAULT_NEIGHBORS)
+    return evidence.stand_in(_MOST_SEARCHED, neighbors)
+
+
+def _polished(evidence: Evidence, stand_in: Evidence, rough: Optimum) -> Optimum:
+    if stand_in is not evidence:
+        # A gain of g is a move of √(2g) standard errors, which shrink as 1/√n.
+        return refine(evidence, stand_in, rough, tolerance=2e-7 * len(evidence))
+    return maximise(evidence, rough.freedom, rough.model, tolerance=1e-8)
+
+
+def _is_white(chosen: Candidate, white: Candidate) -> bool:
+    """Whether a structure was sought and the data do not bear it out. One that was held fixed was not sought."""
+    return chosen is white or (chosen.size > white.size and chosen.bic >= white.bic)
+
+
+def _with_intercept_in_the_ground(optimum: Optimum, evidence: Evidence, replicate_variance: float) -> Optimum:
+    """With no structure, calling all the scatter noise would leave a flat and certain ground.
+
+    The noise keeps only what repeated sites show, and at most half. Without such sites the likelihood is unchanged.
+    """
+    model = optimum.model
+    if "noise" in optimum.freedom.held or model.noise <= mean_variance(model.kernel, evidence.coords):
+        return optimum
+    noise = min(replicate_variance, model.noise / 2)
+    nugget = Nugget(variance=model.noise - noise)
+    if isinstance(model.kernel, Nugget):
+        kernel: Kernel = Nugget(variance=model.kernel.variance + nugget.variance)
+    else:
+        kernel = model.kernel + nugget
+    grounded = with_kernel(model, kernel, noise)
+    renamed = partial(_renamed, model.kernel, kernel)
+    freedom = replace(optimum.freedom, held=frozenset([*map(renamed, optimum.freedom.held), "noise"]))
+    at_bounds = {renamed(label): side for label, side in optimum.at_bounds.items() if label != "noise"}
+    return replace(
+        optimum, model=grounded, freedom=freedom, at_bounds=at_bounds, evaluation=evidence.evaluate(grounded)
+    )
+
+
+def _renamed(old: Kernel, new: Kernel, name: str) -> str:
+    """A parameter's name in a kernel that has more structures at its end."""
+    prefixes = dict(zip(by_prefix(old), by_prefix(new), strict=False))
+    prefix = name[: name.rfind(".") + 1]
+    return prefixes.get(prefix, prefix) + name.removeprefix(prefix)
+
+
+def _approximations(evidence: Evidence, stand_in: Evidence, candidates: int) -> Iterable[str]:
+    if evidence.neighbors is not None:
+        yield (
+            f"The likelihood is Vecchia's approximation: each of the {len(evidence):,} samples is conditioned on "
+            f"its {evidence.neighbors} nearest forerunners in max-min order. Set the number with neighbors=."
+        )
+    is_subset = len(stand_in) < len(evidence)
+    if is_subset:
+        yield f"The variogram and the start come from {len(stand_in):,} of the samples, in patches and scattered."
+    if stand_in is not evidence and candidates > 1:
+        yield (
+            f"The candidates were compared on {'that subset, ' * is_subset}Vecchia's likelihood with "
+            f"{stand_in.neighbors} neighbours. Only the chosen one was then refined."
+        )
+
+
+def _table(
+    found: list[Candidate], chosen: Candidate, final: Optimum, *, same_likelihood: bool
+) -> list[dict[str, Any]]:
+    rows = [replace(c, optimum=final) if c is chosen and same_likelihood else c for c in found]
+    table = [
+        {
+            "kernel": row.name, "anisotropy": row.anisotropy, "parameters": row.size,
+            "log_likelihood": row.optimum.log_likelihood, "bic": row.bic, "weight": float(weight),
+            "chosen": candidate is chosen, "model": final.model if candidate is chosen else row.model,
+        }
+        for candidate, row, weight in zip(found, rows, weights(rows), strict=True)
+    ]  # fmt: skip
+    return sorted(table, key=lambda row: (not row["chosen"], row["bic"]))

@@ -1,0 +1,86 @@
+"""What `fit` returns."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from geokrige.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A model fitted by likelihood, and the evidence for it.
+
+    Attributes:
+        model: the fitted `Model`, ready for `krige`, `simulate` and `estimate_exceedance`.
+        log_likelihood: its log likelihood by `method`, of the transformed values and with no Jacobian.
+        method: "reml" or "ml".
+        neighbors: how many each sample was conditioned on in Vecchia's likelihood, or None for the exact one.
+        variogram: the empirical variogram that seeded the fit, or None if the samples gave none.
+        start: the variogram's model, or the kernel that was given.
+        notes: whatever was assumed or approximated, and then the cautions.
+        cautions: those of the notes that were also issued as warnings.
+    """
+
+    model: Model
+    log_likelihood: float
+    method: str
+    neighbors: int | None
+    variogram: xr.Dataset | None
+    start: Model
+    notes: tuple[str, ...]
+    cautions: tuple[str, ...]
+    _count: int
+    _candidates: Sequence[dict[str, Any]]
+    _tabulate: Callable[[], pd.DataFrame]
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """By name: `estimate`, `standard_error`, `status`, and for a length its `practical_range`.
+
+        Standard errors come from the observed information, on first use. They are NaN for a parameter that
+        is fixed or at a bound, and infinite where the likelihood is flat. The trend's coefficients
+        ("mean", or "mean.intercept", "mean.x"...) multiply the coordinates and covariates as given.
+        """
+        return self._parameters.copy()
+
+    @cached_property
+    def _parameters(self) -> pd.DataFrame:
+        return self._tabulate()
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """The models that were compared: the chosen one first, then the others by weight.
+
+        The columns are `kernel`, `anisotropy`, `parameters` (how many were estimated), `log_likelihood`,
+        `bic`, `weight` (in proportion to exp(−bic / 2)), `chosen` and the fitted `model`.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(list(self._candidates))
+
+    def _headline(self) -> str:
+        chosen, among = self._candidates[0], len(self._candidates)
+        text = f"Fit to {self._count:,} samples by {self.method.upper()}: log likelihood {self.log_likelihood:.3f}"
+        return text + (
+            f"; chosen from {among} candidates, weight {chosen['weight']:.2f}" if among > 1 else ""
+        )
+
+    def __repr__(self) -> str:
+        notes = [
+            textwrap.fill(note, 100, initial_indent="  - ", subsequent_indent="    ") for note in self.notes
+        ]
+        return "\n".join([self._headline(), *repr(self.model).splitlines()[1:], *notes])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        return f"<div><p>{self._headline()}</p>{self.model._repr_html_()}<ul>{notes}</ul></div>"
