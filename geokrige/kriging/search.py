@@ -1,0 +1,97 @@
+"""Neighbourhoods that follow a kernel's anisotropy."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geokrige._arrays import Floats, Ints
+from geokrige.errors import GeokrigeError
+from geokrige.kriging.tree import Indices, Tree, build_tree, nearest, ranked_max_min
+from geokrige.model.families import Decaying, Nugget
+from geokrige.model.kernel import Kernel, terms
+
+MOST_NEIGHBOURS = 2000
+_NEAREST, _PER_SCALE, _THINNING, _MOST_SCALES = 32, 12, 4, 6
+
+
+def search_metric(kernel: Kernel, dimension: int) -> Floats:
+    """The (d, d) map under which the kernel's largest structure is isotropic. It keeps lengths on its longest axis."""
+    candidates = [
+        term
+        for term in terms(kernel)
+        if any(isinstance(factor, Decaying) for factor in term)
+        and not any(isinstance(factor, Nugget) for factor in term)
+    ]
+    largest = max(candidates, key=lambda term: math.prod(factor.variance for factor in term), default=())
+    factors = [factor for factor in largest if isinstance(factor, Decaying)]
+    if not any(isinstance(factor.length, tuple) for factor in factors):
+        return np.eye(dimension)
+    stacked = np.vstack([factor._metric()[:dimension, :dimension] for factor in factors])
+    _, stretches, axes = np.linalg.svd(stacked)
+    return stretches[:, None] / stretches.min() * axes
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Finds sites near points. Results are positions among the sites, with −1 where there are too few."""
+
+    tree: Tree
+    metric: Floats
+    origin: Floats
+
+    @classmethod
+    def of(cls, kernel: Kernel, sites: Floats, groups: Ints | None = None) -> Search:
+        metric, origin = search_metric(kernel, sites.shape[1]), sites[0].copy()
+        return cls(build_tree(_mapped(sites - origin, metric), groups), metric, origin)
+
+    def ordered(self) -> Search:
+        """With the sites ranked in max-min order."""
+        return replace(self, tree=ranked_max_min(self.tree))
+
+    def __len__(self) -> int:
+        return len(self.tree.points)
+
+    def nearest(
+        self, points: Floats, count: int, radius: float = math.inf, groups: Ints | None = None
+    ) -> Indices:
+        """The `count` nearest, of those within the radius. Only as many columns as some point fills."""
+        count = min(count, len(self))
+        size = count if radius == math.inf else min(count, 32)
+        while True:
+            found = self._staged(points, [size], [len(self)], radius * (1 + 1e-12), groups)
+            if size == count or (found[:, -1] < 0).all():
+                return np.ascontiguousarray(found[:, : max(int((found >= 0).any(axis=0).sum()), 1)])
+            if size > MOST_NEIGHBOURS:
+                raise GeokrigeError(
+                    f"A radius of {radius:g} takes in more than {MOST_NEIGHBOURS:,} samples, the most that a "
+                    "neighbourhood may hold. Use a smaller radius, or add neighbors=50."
+                )
+            size = min(2 * size, count, MOST_NEIGHBOURS + 1)
+
+    def at_all_scales(self, points: Floats, groups: Ints | None = None) -> Indices:
+        """The nearest sites, then the nearest of ever sparser subsets, which reach across gaps. Needs `ordered`."""
+        limits = self._scales()
+        return self._staged(points, [_NEAREST] + [_PER_SCALE] * (len(limits) - 1), limits, math.inf, groups)
+
+    @property
+    def size_at_all_scales(self) -> int:
+        return _NEAREST + _PER_SCALE * (len(self._scales()) - 1)
+
+    def _scales(self) -> list[int]:
+        limits = [len(self) // _THINNING**scale for scale in range(_MOST_SCALES)]
+        return [limit for limit in limits if limit >= _NEAREST] or limits[:1]
+
+    def _staged(
+        self, points: Floats, counts: list[int], limits: list[int], radius: float, groups: Ints | None
+    ) -> Indices:
+        mapped = _mapped(points - self.origin, self.metric)
+        found = nearest(self.tree, mapped, np.array(counts), np.array(limits), radius, groups)
+        return np.where(found < 0, found, self.tree.source[found].astype(np.int32))
+
+
+def _mapped(points: Floats, metric: Floats) -> Floats:
+    """Not by BLAS, whose rounding can depend on how many points come together."""
+    return sum(points[:, axis, None] * metric[:, axis] for axis in range(len(metric)))  # type: ignore[return-value]

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+import geokrige as gk
+from geokrige.inference.likelihood import DenseLikelihood
+from geokrige.inference.vecchia import VecchiaLikelihood
+from geokrige.model.assembly import BY_FORM, BY_VARIANCE
+from geokrige.model.observations import Observations
+
+KERNELS = {
+    1: gk.Brownian(variance=0.3) + gk.SquaredExponential(length=4) * gk.Periodic(period=3),
+    2: gk.Matern(variance=2, length=(4, 1.5), azimuth=30, nu=0.8) + gk.Nugget(variance=0.1),
+    3: gk.Exponential(length=(5, 3, 1), azimuth=20, dip=15, rake=40) + gk.Spherical(variance=0.5, length=6),
+}
+
+
+def observations(count, dimension, mean="linear"):
+    rng = np.random.default_rng(count)
+    coords = rng.uniform(0, 10, (count, dimension))
+    values = np.sin(coords).sum(axis=1) + 0.3 * rng.normal(size=count)
+    samples = gk.Samples(coords, values, error_sd=rng.uniform(0, 0.2, count))
+    return Observations.of(gk.Model(KERNELS[dimension], noise=0.1, mean=mean), samples)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("mean", [100.0, "constant", "linear"])
+@pytest.mark.parametrize(("restricted", "profile"), [(False, False), (True, False), (True, True)])
+def test_with_all_the_neighbours_it_is_the_dense_likelihood(dimension, mean, restricted, profile):
+    data, kernel = observations(37, dimension, mean), KERNELS[dimension]
+    options = {"restricted": restricted, "profile": profile, "free_shapes": True}
+    exact = DenseLikelihood(data).evaluate(kernel, 0.1, **options)
+    approximate = VecchiaLikelihood(data, 50, kernel).evaluate(kernel, 0.1, **options)
+    for ours, theirs in zip(approximate, exact, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-9)
+
+
+@pytest.mark.parametrize("restricted", [False, True])
+@pytest.mark.parametrize("profile", [False, True])
+def test_the_gradient_with_few_neighbours_matches_finite_differences(restricted, profile):
+    likelihood = VecchiaLikelihood(observations(2503, 2), 7, KERNELS[2])
+
+    def at(variance, length, noise):
+        kernel = gk.Matern(variance=variance, length=length)
+        return likelihood.evaluate(kernel, noise, restricted=restricted, profile=profile)
+
+    point = np.array([1.3, 2.0, 0.1])
+    here = at(*point)
+    by_length = -2 * np.trace(here.raw[0, BY_FORM:].reshape(3, 3)) / point[1] ** 3
+    differences = [(at(*point + h)[0] - at(*point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(3)]
+    np.testing.assert_allclose([here.raw[0, BY_VARIANCE], by_length, here.by_noise], differences, rtol=1e-5)
+
+
+def test_more_neighbours_come_closer_to_the_exact_likelihood():
+    data, kernel = observations(600, 2), KERNELS[2]
+    exact = DenseLikelihood(data).evaluate(kernel, 0.1, restricted=True).log_likelihood
+    few, many = (
+        abs(VecchiaLikelihood(data, count, kernel).evaluate(kernel, 0.1, restricted=True)[0] - exact)
+        for count in (3, 60)
+    )
+    assert many < 0.5 < few
+
+
+def test_a_singular_block_is_an_error_and_not_a_number():
+    samples = gk.Samples(np.linspace(0, 1, 60), np.arange(60))
+    kernel = gk.SquaredExponential(length=5)
+    likelihood = VecchiaLikelihood(Observations.of(gk.Model(kernel), samples), 20, kernel)
+    with pytest.raises(np.linalg.LinAlgError):
+        likelihood.evaluate(kernel, 0.0, restricted=False)
+
+
+def test_the_thread_count_changes_nothing(monkeypatch):
+    data, results = observations(5000, 2), []
+    for threads in "12":
+        monkeypatch.setenv("GEOKRIGE_THREADS", threads)
+        results.append(VecchiaLikelihood(data, 10, KERNELS[2]).evaluate(KERNELS[2], 0.1, restricted=True))
+    for one, two in zip(*results, strict=True):
+        np.testing.assert_array_equal(one, two)
