@@ -50,7 +50,7 @@ class Mixture:
         layers = {"estimate": self._mean, "variance": self._squares / self._size}
         if len(self._levels):
             transforms, means, sds = zip(*self._members, strict=True)
-            layers["quantiles"] = quantiles(transforms, means, sds, self._levels)
+            layers["quantiles"] = quantiles(transforms, means, sds, self._levels[:, None])
         if len(self._thresholds):
             layers["probability"] = self._above / self._size
         return layers
@@ -59,21 +59,22 @@ class Mixture:
 def quantiles(
     transforms: Sequence[Transform], means: Sequence[Floats], sds: Sequence[Floats], levels: Floats
 ) -> Floats:
-    """The mixture's own quantiles, of shape (levels, m)."""
+    """The mixture's own quantiles, of shape (l, m), for `levels` of shape (l, 1) or (l, m)."""
     if len(transforms) == 1:
-        return transforms[0].backward(means[0] + special.ndtri(levels)[:, None] * sds[0])
+        return transforms[0].backward(means[0] + special.ndtri(levels) * sds[0])
     shared = all(transform == transforms[0] for transform in transforms)
 
     def work(tile: slice) -> Floats:
         mean, sd = (np.array([member[tile] for member in part]) for part in (means, sds))
+        own = np.broadcast_to(levels, (len(levels), len(means[0])))[:, tile]
         if shared:
-            return transforms[0].backward(np.array([_normal_quantile(mean, sd, level) for level in levels]))
-        return np.array([_bisected_quantile(transforms, mean, sd, level) for level in levels])
+            return transforms[0].backward(np.array([_normal_quantile(mean, sd, level) for level in own]))
+        return np.array([_bisected_quantile(transforms, mean, sd, level) for level in own])
 
     return np.concatenate(map_threads(work, tiles(len(means[0]), _TILE_ENTRIES // len(means))), axis=1)
 
 
-def _normal_quantile(mean: Floats, sd: Floats, level: float) -> Floats:
+def _normal_quantile(mean: Floats, sd: Floats, level: Floats) -> Floats:
     """Newton's method on the mixture's distribution function, held between its members' own quantiles."""
     own = mean + special.ndtri(level) * sd
     low, high, guess = own.min(axis=0), own.max(axis=0), own.mean(axis=0)
@@ -85,7 +86,7 @@ def _normal_quantile(mean: Floats, sd: Floats, level: float) -> Floats:
             break
         here, spread = guess[active], sd[:, active]
         z = (here - mean[:, active]) / spread
-        excess = special.ndtr(z).mean(axis=0) - level
+        excess = special.ndtr(z).mean(axis=0) - level[active]
         density = (np.exp(-0.5 * np.minimum(np.abs(z), 30) ** 2) / spread).mean(axis=0) / np.sqrt(2 * np.pi)
         lo = low[active] = np.where(excess < 0, here, low[active])
         hi = high[active] = np.where(excess < 0, high[active], here)
@@ -95,7 +96,7 @@ def _normal_quantile(mean: Floats, sd: Floats, level: float) -> Floats:
     return guess
 
 
-def _bisected_quantile(transforms: Sequence[Transform], mean: Floats, sd: Floats, level: float) -> Floats:
+def _bisected_quantile(transforms: Sequence[Transform], mean: Floats, sd: Floats, level: Floats) -> Floats:
     """Members on different scales meet only in the data's units."""
     members = list(zip(transforms, mean, sd, strict=True))
     own = np.array([transform.backward(m + special.ndtri(level) * s) for transform, m, s in members])

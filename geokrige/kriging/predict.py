@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from geokrige._arrays import Floats
+from geokrige._memory import require_memory
 from geokrige._parallel import blas_threads
-from geokrige.kriging.dense import DensePredictor
-from geokrige.kriging.mixture import Mixture
-from geokrige.kriging.prediction import predict_all
-from geokrige.kriging.support import Support
-from geokrige.kriging.system import DenseSystem
-from geokrige.model.model import as_models, scale_of
+from geokrige.errors import GeokrigeError
+from geokrige.kriging.lazy import ChunkedTargets, is_chunked
+from geokrige.kriging.question import Question
+from geokrige.kriging.routes import DENSE, Route, describe_intercept
+from geokrige.model.model import Models, as_models
 from geokrige.model.observations import observe
 from geokrige.model.records import provenance
 from geokrige.model.trend import covariate_names
-from geokrige.spatial.targets import Targets
+from geokrige.spatial import Samples
+from geokrige.spatial.samples import require_samples
+from geokrige.spatial.targets import Targets, Where
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,31 +28,131 @@ if TYPE_CHECKING:
 
 @blas_threads()
 def krige(
-    model: Any,
-    samples: Any,
-    where: Any,
+    model: Models,
+    samples: Samples | None,
+    where: Where,
     *,
-    block: Any = None,
-    quantiles: Any = None,
-    thresholds: Any = None,
+    neighbors: int | None = None,
+    radius: float | None = None,
+    block: float | Sequence[float] | None = None,
+    quantiles: float | Sequence[float] | None = None,
+    thresholds: float | Sequence[float] | None = None,
     measurement: bool = False,
+    covariance: bool = False,
+) -> xr.Dataset:
+    """The law of the ground at each target, given the samples, in the data's units.
+
+    On the Gaussian scale the mean is fᵀβ + kᵀK⁻¹(y − Fβ), and the variance is c − kᵀK⁻¹k + uᵀ(FᵀK⁻¹F)⁻¹u
+    with u = f − FᵀK⁻¹k (Rasmussen and Williams 2006, §2.7). The model's mean decides whether that is
+    simple, ordinary, universal or external-drift kriging. It is exact up to 4,000 samples. Beyond, it
+    turns to neighbourhoods and warns that it did.
+
+    Args:
+        model: a Model, or a sequence of them for an equal mixture.
+        samples: the data, or None for the prior.
+        where: a Grid, an xarray object, points of shape (m, d), or Samples. A chunked one gives a lazy result.
+        neighbors: use only so many nearest samples, and estimate the mean from them.
+        radius: use only the samples this near, along the kernel's longest axis. A target with none is NaN.
+        block: predict the average over a block of this size: one number, or one for each of x, y, z.
+        quantiles: levels between 0 and 1.
+        thresholds: limits, in the data's units.
+        measurement: describe a new measurement, with the model's noise, instead of the ground.
+        covariance: also give the covariance between every two points.
+
+    Returns:
+        `estimate` (the mean) and `variance`. On request also `quantiles` over `level`, the `probability`
+        of exceeding each `threshold`, and `covariance` over `point` and `other_point`. The attributes
+        `route`, `intercept` and `support` say how they were made.
+    """
+    models, samples = as_models(model), None if samples is None else require_samples(samples)
+    names = tuple(dict.fromkeys(name for member in models for name in covariate_names(member.mean)))
+    chunked = ChunkedTargets.of(where, samples, names) if is_chunked(where) and not covariance else None
+    targets = chunked.outline if chunked else Targets.of(where, samples).having(names)
+    points = targets.points
+    question = Question.of(models, points.shape[1], block, quantiles, thresholds, measurement)
+    observed = observe(models, samples, points.shape[1])
+    count = max(map(len, observed))
+    route = Route.of(count, max(count, 1) if covariance and neighbors is None else neighbors, radius)
+    if covariance:
+        _require_covariance_possible(question, route, targets)
+
+    predictors = question.predictors(route, observed, points)
+    if chunked:
+        if route.kind == DENSE:
+            what = f"Lazy kriging with {len(models):,} dense systems"
+            require_memory(16 * len(models) * count**2, what, "Use fewer models, or neighbors=50.")
+        layers, cautions = chunked.answer(question, list(predictors), samples), list[str]()
+    else:
+        question.require_room(targets.kept.size)
+        flat, cautions = question.answer(predictors, points, targets.covariates)
+        layers = {name: targets.spread(layer) for name, layer in flat.items()}
+    result = _labelled(layers, question, targets, samples)
+    if covariance:
+        matrix = question.covariance(question.predictors(route, observed, points), points, targets.covariates)
+        about = _about("covariance", samples)
+        result["covariance"] = ("point", "other_point"), targets.spread(targets.spread(matrix).T), about
+    result.attrs = provenance(models, samples) | {
+        "route": route.description,
+        "intercept": describe_intercept(models, samples),
+        "support": _describe_support(block, measurement),
+    }
+    if cautions:
+        result.attrs["cautions"] = "\n".join(cautions)
+    return result
+
+
+def _require_covariance_possible(question: Question, route: Route, targets: Targets) -> None:
+    if targets.grid is not None:
+        raise GeokrigeError("covariance=True needs points, not a grid. Pass grid.points as the targets.")
+    if route.kind != DENSE:
+        raise GeokrigeError(
+            "Separate neighbourhoods give no joint law, so covariance=True cannot go with neighbors or radius. "
+            "Leave those out."
+        )
+    if question.support.is_block and any(model.transform for model in question.models):
+        raise GeokrigeError(
+            "covariance=True cannot go with both a block and a transform. Krige points, or use gk.simulate."
+        )
+    question.require_closed_form("The covariance in the data's units")
+    count = targets.kept.size
+    require_memory(
+        8 * count * (5 * count + 2 * route.count),
+        f"The covariance between {count:,} points",
+        "Ask for fewer points, or draw fields with gk.simulate.",
+    )
+
+
+def _labelled(
+    layers: Mapping[str, Any], question: Question, targets: Targets, samples: Samples | None
 ) -> xr.Dataset:
     import xarray as xr
 
-    models = as_models(model)
-    targets = Targets.of(where, samples).having(
-        tuple({n: 0 for m in models for n in covariate_names(m.mean)})
-    )
-    dimension = targets.points.shape[1]
-    support = Support.of(block, dimension)
-    levels, limits = (np.array([] if a is None else a, dtype=float).ravel() for a in (quantiles, thresholds))
-    mixture = Mixture(len(targets), levels, limits)
-    for member, observations in zip(models, observe(models, samples, dimension), strict=True):
-        system = DenseSystem.of(member, observations, support.reach(targets.points))
-        law = predict_all(
-            DensePredictor.of(system, support), targets.points, targets.covariates, lambda _: None
-        )
-        mixture.add(scale_of(member), law.mean, law.variance + measurement * member.noise)
-    leading = {"quantiles": {"level": levels}, "probability": {"threshold": limits}}
-    layers = {name: targets.label(a, **leading.get(name, {})) for name, a in mixture.layers().items()}
-    return xr.Dataset(layers, attrs=provenance(models, samples))
+    leading: dict[str, dict[str, Floats]] = {
+        "quantiles": {"level": question.levels},
+        "probability": {"threshold": question.thresholds},
+    }
+    variables, coords = {}, targets.coords()
+    for name, layer in layers.items():
+        axes = leading.get(name, {})
+        encoding = {} if targets.crs is None else {"grid_mapping": "spatial_ref"}
+        variables[name] = xr.Variable((*axes, *targets.dims), layer, _about(name, samples), encoding)
+        coords |= axes
+    if "threshold" in coords and samples is not None and samples.units:
+        coords["threshold"] = ("threshold", question.thresholds, {"units": samples.units})
+    return xr.Dataset(variables, coords)
+
+
+def _about(layer: str, samples: Samples | None) -> dict[str, str]:
+    name, units = ("value", None) if samples is None else (samples.name, samples.units)
+    if layer == "probability":
+        return {"long_name": f"probability that {name} exceeds the threshold", "units": "1"}
+    about = {"long_name": f"{layer} of {name}"}
+    if units:
+        about["units"] = f"({units})^2" if layer.endswith("variance") else units
+    return about
+
+
+def _describe_support(block: Any, measurement: bool) -> str:
+    if block is None:
+        return "a new measurement at a point" if measurement else "the ground at a point"
+    return f"the ground's average over a block of size {' by '.join(f'{s:g}' for s in np.ravel(block))}"

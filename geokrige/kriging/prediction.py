@@ -4,27 +4,42 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from geokrige._arrays import Floats
 from geokrige._parallel import stream_threads, tiles
+from geokrige.errors import counted
 
+Covariates: TypeAlias = Mapping[str, Floats]
+# How many targets had no neighbours, too few for the trend, or (under a number) that share of jitter.
+Events: TypeAlias = Counter[str | float]
+EMPTY, FLATTENED = "empty", "flattened"
 _ROUNDING = 1e-14  # of the prior variance
 
 
 class Prediction(NamedTuple):
-    """Normal laws on the Gaussian scale. NaN marks a target with no neighbours."""
+    """A mean and variance for each target. NaN marks one with no neighbours."""
 
     mean: Floats
     variance: Floats
-    events: Counter[str]  # how many targets met each kind of trouble
+    events: Events
 
-    @classmethod
-    def of(cls, mean: Floats, variance: Floats, prior: Floats, **events: int) -> Prediction:
-        """At an exact datum the variance is a difference of equals, so what is left is rounding."""
-        return cls(mean, np.where(variance <= _ROUNDING * prior, 0.0, variance), +Counter(events))
+
+class Update(NamedTuple):
+    """What the samples say of q quantities at each of m targets, on the Gaussian scale."""
+
+    mean: Floats  # (m, q)
+    change: Floats  # (m, q, q): the conditional covariance less the prior's
+    events: Events
+
+    def applied_to(self, prior: Floats) -> Prediction:
+        """For q = 1. At an exact datum the variance is a difference of equals, so what is left is rounding."""
+        variance = prior + self.change[:, 0, 0]
+        return Prediction(
+            self.mean[:, 0], np.where(variance <= _ROUNDING * prior, 0.0, variance), self.events
+        )
 
 
 class Predictor(Protocol):
@@ -32,21 +47,47 @@ class Predictor(Protocol):
     def tile_size(self) -> int:
         """How many targets to ask for at a time."""
 
-    def predict(self, points: Floats, covariates: Mapping[str, Floats]) -> Prediction: ...
+    def predict(self, points: Floats, covariates: Covariates) -> Prediction: ...
 
 
-def predict_all(
-    predictor: Predictor, points: Floats, covariates: Mapping[str, Floats], report: Callable[[float], None]
+def part_of(covariates: Covariates, index: slice | np.ndarray) -> Covariates:
+    return {name: array[index] for name, array in covariates.items()}
+
+
+def gather(
+    work: Callable[[slice], Prediction], count: int, size: int, report: Callable[[float], None]
 ) -> Prediction:
-    """The predictor over all the points, on all threads and in bounded memory."""
-
-    def work(tile: slice) -> Prediction:
-        return predictor.predict(points[tile], {name: array[tile] for name, array in covariates.items()})
-
-    whole = Prediction(np.empty(len(points)), np.empty(len(points)), Counter())
-    parts = tiles(len(points), predictor.tile_size)
+    """`work` over `count` targets in tiles of `size`, on all threads and in bounded memory."""
+    whole, parts = Prediction(np.empty(count), np.empty(count), Counter()), tiles(count, size)
     for tile, part in zip(parts, stream_threads(work, parts), strict=True):
         whole.mean[tile], whole.variance[tile] = part.mean, part.variance
         whole.events.update(part.events)
-        report(tile.stop / len(points))
+        report(tile.stop / count)
     return whole
+
+
+def cautions(events: Events) -> list[str]:
+    """The events in words."""
+    said = []
+    if events[EMPTY]:
+        said.append(
+            f"The result is NaN at {counted(events[EMPTY], 'target')} with no sample within the radius. "
+            "Use a larger radius to reach them."
+        )
+    if events[FLATTENED]:
+        said.append(
+            f"At {counted(events[FLATTENED], 'target')} the neighbours could not support the trend (too few, "
+            "collinear, or with a constant covariate), so a constant mean was used there. Use more neighbours."
+        )
+    if jitters := [key for key in events if isinstance(key, float)]:
+        said.append(
+            f"The covariance matrix is numerically singular in "
+            f"{counted(sum(events[key] for key in jitters), 'neighbourhood')}, so a jitter of up to "
+            f"{max(jitters):.0e} of the sill was added to its diagonal there. Give the model some noise, or use "
+            "a rougher kernel."
+        )
+    return said
+
+
+def jitter_events(jitters: Floats) -> Events:
+    return Counter(jitters[jitters > 0].tolist())

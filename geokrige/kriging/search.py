@@ -34,6 +34,13 @@ def search_metric(kernel: Kernel, dimension: int) -> Floats:
     return stretches[:, None] / stretches.min() * axes
 
 
+def sizes_at_all_scales(sites: int) -> tuple[list[int], list[int]]:
+    """How many neighbours each scale gives, and from how many sites."""
+    thinned = [sites // _THINNING**scale for scale in range(1, _MOST_SCALES)]
+    limits = [sites, *(limit for limit in thinned if limit >= _NEAREST)]
+    return [_NEAREST] + [_PER_SCALE] * (len(limits) - 1), limits
+
+
 @dataclass(frozen=True, eq=False)
 class Search:
     """Finds sites near points. Results are positions among the sites, with −1 where there are too few."""
@@ -73,16 +80,7 @@ class Search:
 
     def at_all_scales(self, points: Floats, groups: Ints | None = None) -> Indices:
         """The nearest sites, then the nearest of ever sparser subsets, which reach across gaps. Needs `ordered`."""
-        limits = self._scales()
-        return self._staged(points, [_NEAREST] + [_PER_SCALE] * (len(limits) - 1), limits, math.inf, groups)
-
-    @property
-    def size_at_all_scales(self) -> int:
-        return _NEAREST + _PER_SCALE * (len(self._scales()) - 1)
-
-    def _scales(self) -> list[int]:
-        limits = [len(self) // _THINNING**scale for scale in range(_MOST_SCALES)]
-        return [limit for limit in limits if limit >= _NEAREST] or limits[:1]
+        return self._staged(points, *sizes_at_all_scales(len(self)), math.inf, groups)
 
     def _staged(
         self, points: Floats, counts: list[int], limits: list[int], radius: float, groups: Ints | None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -13,28 +13,34 @@ from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError, positive
 from geokrige.model.assembly import Program, covariance, point_variance
 from geokrige.model.correlation import BROWNIAN, NUGGET
-from geokrige.model.trend import Trend
 
 _POINTS_PER_AXIS = 4
+
+
+def block_sizes(block: Any, dimension: int) -> list[float]:
+    """A block's size along each axis. It may be 0 along some."""
+    given = list(block) if np.iterable(block) and not isinstance(block, str) else [block] * dimension
+    sizes = [positive("block", size, or_zero=True) for size in given]
+    if len(sizes) != dimension or not any(sizes):
+        raise GeokrigeError(
+            f"block is the block's size: one positive number, or one for each axis ({dimension} here), "
+            f"not {block!r}."
+        )
+    return sizes
 
 
 @dataclass(frozen=True, eq=False)
 class Support:
     offsets: Floats  # (q, d): from a target to the points that stand for it
+    averaged: bool = True  # or else each of those points is a quantity of its own
 
     @classmethod
     def of(cls, block: Any, dimension: int) -> Support:
         if block is None:
             return cls(np.zeros((1, dimension)))
-        given = [block] * dimension if np.ndim(block) == 0 else list(block)
-        sizes = [positive("block", size, or_zero=True) for size in given]
-        if len(sizes) != dimension or not any(sizes):
-            raise GeokrigeError(
-                f"block is the block's size: one positive number, or one for each of the {dimension} axes, "
-                f"not {block!r}."
-            )
         centres = (np.arange(_POINTS_PER_AXIS) + 0.5) / _POINTS_PER_AXIS - 0.5
-        return cls(np.array(list(product(*(size * centres if size else [0.0] for size in sizes)))))
+        along = [size * centres if size else [0.0] for size in block_sizes(block, dimension)]
+        return cls(np.array(list(product(*along))))
 
     @property
     def is_block(self) -> bool:
@@ -52,26 +58,22 @@ class Support:
             return program
         return program._replace(variances=np.where(program.families == NUGGET, 0.0, program.variances))
 
+    def over(self, linear: Callable[[Floats], Floats], points: Floats) -> Floats:
+        """For a function of points that gives (m, c), its value for each quantity: (m, q, c), or (m, 1, c)."""
+        if not self.averaged:
+            return np.stack([linear(points + offset) for offset in self.offsets], axis=1)
+        total = linear(points + self.offsets[0])
+        for offset in self.offsets[1:]:
+            total += linear(points + offset)
+        return (total / len(self.offsets) if self.is_block else total)[:, None]
+
+    def within(self, program: Program, points: Floats) -> Floats:
+        """The prior covariance among a block's points: (m, q, q), or (1, q, q) if it is the same everywhere."""
+        centres = points if BROWNIAN in program.families else np.zeros_like(points[:1])
+        return np.array([covariance(self.seen(program), centre + self.offsets) for centre in centres])
+
     def variance(self, program: Program, points: Floats) -> Floats:
         """The prior variance at each target."""
         if not self.is_block:
             return point_variance(program, points)
-        smooth = self.seen(program)
-        if BROWNIAN in program.families:
-            return np.array([covariance(smooth, point + self.offsets).mean() for point in points])
-        return np.full(len(points), covariance(smooth, self.offsets).mean())
-
-    def cross(self, program: Program, points: Floats, sites: Floats) -> Floats:
-        """The (m, n) covariance of the targets with the sites."""
-        if not self.is_block:
-            return covariance(program, points, sites)
-        smooth, total = self.seen(program), np.zeros((len(points), len(sites)))
-        for offset in self.offsets:
-            total += covariance(smooth, points + offset, sites)
-        return total / len(self.offsets)
-
-    def design(self, trend: Trend, points: Floats, covariates: Mapping[str, Floats]) -> Floats:
-        """The trend's basis at the targets. A covariate is taken to be the block's average already."""
-        if trend.mean != "quadratic":
-            return trend.design(points, covariates)
-        return np.mean([trend.design(points + offset, covariates) for offset in self.offsets], axis=0)
+        return np.zeros(len(points)) + self.within(program, points).mean(axis=(1, 2))

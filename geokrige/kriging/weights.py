@@ -9,9 +9,10 @@ import numpy as np
 from geokrige._arrays import Bools, Floats
 from geokrige._compiled import compiled, compiled_inner
 from geokrige._parallel import stream_threads, tiles
-from geokrige.errors import GeokrigeError, counted, warn
+from geokrige.errors import GeokrigeError, warn
 from geokrige.kriging.batch import Batch, factorise, is_singular, new_batch, solve_backward, solve_forward
 from geokrige.kriging.lanes import LANES
+from geokrige.kriging.prediction import cautions, jitter_events
 from geokrige.kriging.search import Search
 from geokrige.kriging.tree import Indices
 from geokrige.model import Model
@@ -129,14 +130,6 @@ def weighted_sums(weights: Floats, indices: Indices, columns: Floats) -> Floats:
     return out
 
 
-def warn_of_jitter(count: int, largest: float) -> None:
-    warn(
-        f"The covariance matrix is numerically singular in {counted(count, 'neighbourhood')}, so a jitter of up "
-        f"to {largest:.0e} of the sill was added to its diagonal there. Give the model some noise, or use a "
-        "rougher kernel."
-    )
-
-
 def simple_weights(
     model: Model, coords: Floats, points: Floats, neighbors: int, error_variance: Floats | float = 0.0
 ) -> tuple[Indices, Floats]:
@@ -157,6 +150,6 @@ def simple_weights(
         return jitters
 
     jitters = np.concatenate([np.zeros(0), *stream_threads(work, tiles(len(points), tile_size(size)))])
-    if jitters.any():
-        warn_of_jitter(np.count_nonzero(jitters), jitters.max())
+    for caution in cautions(jitter_events(jitters)):
+        warn(caution)
     return indices, weights

@@ -1,0 +1,128 @@
+"""Kriging onto a chunked xarray target, as a Dask graph with one task for each chunk."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from geokrige._arrays import Floats
+from geokrige._parallel import blas_threads
+from geokrige.errors import GeokrigeError
+from geokrige.kriging.prediction import Predictor
+from geokrige.kriging.question import Question
+from geokrige.spatial import Grid, Samples
+from geokrige.spatial.crs import reproject
+from geokrige.spatial.grid import AXES, _with_standard_dims
+from geokrige.spatial.targets import Targets
+
+
+def is_chunked(where: Any) -> bool:
+    if not hasattr(where, "chunksizes"):
+        return False
+    variables = where.data_vars.values() if hasattr(where, "data_vars") else [where]
+    return any(
+        variable.chunks is not None and variable.ndim for variable in [*variables, *where.coords.values()]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class ChunkedTargets:
+    """Only coordinates are read at once. A mask and covariates are read chunk by chunk."""
+
+    outline: Targets  # labels the result. On a grid, its points are only the corners
+    stack: Any  # lazy, (d + covariates + 1, ...): coordinates, covariates, then NaN where masked
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, where: Any, samples: Samples | None, names: tuple[str, ...]) -> ChunkedTargets:
+        import dask.array as da
+
+        at_points = "point" in where.dims
+        source = where if at_points else _with_standard_dims(where)
+        outline = _point_outline(source, samples) if at_points else _grid_outline(source, samples)
+        sizes = source.unify_chunks().chunksizes
+        chunks = tuple(sizes.get(dim, -1) for dim in outline.dims)
+        layers = dict(source.data_vars) if hasattr(source, "data_vars") else {source.name: source}
+        layers = {
+            key: plain for key, layer in layers.items() if (plain := _on(outline.dims, layer)) is not None
+        }
+        for name in names:
+            if name not in layers:
+                raise GeokrigeError(
+                    f"The model's mean uses the covariate {name!r}, which the targets lack. "
+                    "Pass a Dataset with a variable of that name."
+                )
+        mask = da.zeros([source.sizes[dim] for dim in outline.dims], chunks=chunks)
+        if not at_points and not hasattr(source, "data_vars") and layers:
+            values = da.asarray(layers[source.name])
+            mask = da.where(values if values.dtype == bool else ~da.isnan(values), mask, np.nan)
+        columns = [*_coordinates(outline, mask), *(da.asarray(layers[name]) for name in names), mask]
+        return cls(outline, da.stack(columns).astype(np.float64).rechunk((-1, *chunks)), names)
+
+    def answer(
+        self, question: Question, predictors: list[Predictor], samples: Samples | None
+    ) -> Mapping[str, Any]:
+        """The layers of `Question.answer`, lazy and in the target's shape."""
+        import dask
+
+        moved = (self.outline.crs, None if samples is None else samples.crs)
+        task = dask.delayed(_Task(question, predictors, self.names, moved), traverse=False)
+        levels, limits = len(question.levels), len(question.thresholds)
+        chunks = ((2 + levels + limits,), *self.stack.chunks[1:])
+        meta = np.empty((0,) * len(chunks))
+        result = self.stack.map_blocks(_run, task, chunks=chunks, dtype=np.float64, meta=meta)
+        extra = {"quantiles": result[2 : 2 + levels], "probability": result[2 + levels :]}
+        return {"estimate": result[0], "variance": result[1]} | {k: a for k, a in extra.items() if len(a)}
+
+
+def _grid_outline(source: Any, samples: Samples | None) -> Targets:
+    grid = Grid.like(source.chunk())
+    corners = Grid(*(np.unique(axis[[0, -1]]) for axis in grid.axes), crs=grid.crs)
+    return replace(Targets.of(corners, samples), grid=grid)
+
+
+def _point_outline(source: Any, samples: Samples | None) -> Targets:
+    others = [name for name in getattr(source, "data_vars", ()) if name not in (*AXES, "spatial_ref")]
+    return Targets.of(source.drop_vars(others), samples)
+
+
+def _on(dims: tuple[str, ...], layer: Any) -> Any:
+    """The layer's data in the order `dims`, or None if it is not one number for each target."""
+    layer = layer.squeeze([dim for dim in layer.dims if dim not in dims and layer.sizes[dim] == 1])
+    return (
+        layer.transpose(*dims).data if set(layer.dims) == set(dims) and layer.dtype.kind in "biuf" else None
+    )
+
+
+def _coordinates(outline: Targets, like: Any) -> list[Any]:
+    import dask.array as da
+
+    if outline.grid is None:
+        assert outline.given_points is not None
+        return [da.from_array(axis, like.chunks) for axis in outline.given_points.T]
+    axes = [da.from_array(a, (size,)) for a, size in zip(outline.grid.axes[::-1], like.chunks, strict=True)]
+    return list(da.meshgrid(*axes, indexing="ij"))[::-1]
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    question: Question
+    predictors: list[Predictor]
+    names: tuple[str, ...]
+    moved: tuple[Any, Any]  # the targets' CRS, and the samples'
+
+
+@blas_threads(1)
+def _run(stack: Floats, task: _Task) -> Floats:
+    question, dimension = task.question, task.question.support.offsets.shape[1]
+    kept = np.isfinite(stack).all(axis=0)
+    result = np.full((2 + len(question.levels) + len(question.thresholds), *kept.shape), np.nan)
+    if kept.any():
+        columns = stack[:, kept]
+        points = reproject(np.ascontiguousarray(columns[:dimension].T), *task.moved)
+        covariates = dict(zip(task.names, columns[dimension:-1], strict=True))
+        result[:, kept] = np.vstack(list(question.answer(task.predictors, points, covariates)[0].values()))
+    return result

@@ -1,0 +1,63 @@
+"""Whether the z-scores of a cross-validation are what the model promised, in words."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from geokrige._arrays import Floats, Ints
+from geokrige.errors import name_rows
+from geokrige.kriging.held_out import Dependence
+
+Z95 = float(special.ndtri(0.975))
+_CHANCE = 0.01  # that each of the three checks fails a true model
+# Enough samples make any flaw significant, so a flaw must also be at least this large.
+_HARMLESS_SQUARES, _HARMLESS_MEAN, _HARMLESS_COVERAGE = (0.8, 1.25), 0.1, 0.92
+_WEAK_ABOVE = 2.25  # a mean squared z-score at which intervals are too narrow by a third
+
+
+def judge(z: Floats, rows: Ints, explained: float, dependence: Dependence) -> tuple[bool, str]:
+    """`explained` is the share of the values' variance that the predictions account for."""
+    squares, coverage = float(np.mean(z**2)), float(np.mean(np.abs(z) <= Z95))
+    count = dependence.for_squares
+    high, low = special.chdtri(count, [_CHANCE / 2, 1 - _CHANCE / 2]) / count
+    low, high = min(low, _HARMLESS_SQUARES[0]), max(high, _HARMLESS_SQUARES[1])
+
+    faults = []
+    if squares > high:
+        faults.append(
+            f"the model is overconfident, with errors {squares**0.5:.3g} times the size that it states"
+        )
+    elif squares < low:
+        faults.append(
+            f"the model overstates its uncertainty, with errors {squares**0.5:.2g} of the size that it states"
+        )
+    elif coverage < _HARMLESS_COVERAGE and _chance_of_so_few(coverage, count) < _CHANCE:
+        faults.append("large errors are more common than the model allows")
+    chance_shift = -special.ndtri(_CHANCE / 2) * np.sqrt(max(squares, 1) / dependence.for_mean)
+    if abs(z.mean()) > max(chance_shift, _HARMLESS_MEAN):
+        faults.append(
+            f"predictions run too {'low' if z.mean() > 0 else 'high'}, by {abs(z.mean()):.2g} standard deviations"
+        )
+
+    sentences = [
+        f"Failed: {'; '.join(faults)}."
+        if faults
+        else "Passed: the errors are of the size that the model states.",
+        f"Its 95% intervals held {round(coverage * len(z)):,} of {len(z):,} left-out samples ({coverage:.1%}), "
+        f"and the mean squared z-score is {squares:.3g}, where {low:.2g} to {high:.3g} is acceptable.",
+    ]
+    if not faults and high > _WEAK_ABOVE:
+        sentences.append("With so few independent samples, only a gross fault would show.")
+    if explained < 0.05:
+        sentences.append("The predictions are hardly better than the samples' average, if at all.")
+    outliers = np.flatnonzero(np.abs(z) > -special.ndtri(_CHANCE / 2 / len(z)))
+    if 0 < len(outliers) <= max(0.05 * len(z), 1):
+        worst = outliers[np.argsort(-np.abs(z[outliers]))]
+        sentences.append(f"Check {name_rows(rows[worst], most=5)}: far from what the other samples predict.")
+    return not faults, " ".join(sentences)
+
+
+def _chance_of_so_few(coverage: float, count: float) -> float:
+    """The binomial tail, for a count that need not be whole."""
+    return float(special.betainc(count * (1 - coverage), count * coverage + 1, 0.05))
