@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -211,11 +211,10 @@ def _residuals(
     z = normal_scores(misses / sds)
     columns = {"observed": observed, **layers, "residual": observed - layers["estimate"], "z_score": z}
     columns |= {"crps": crps(transforms, means, sds, observed, z), "fold": labels}
-    places = dict(zip(AXES, samples.coords.T.copy(), strict=False))
+    about = {"units": samples.coord_units} if samples.coord_units else {}
+    places: dict[str, Any] = {"row": samples.rows.copy()}
+    places |= {axis: ("row", c, about) for axis, c in zip(AXES, samples.coords.T.copy(), strict=False)}
     if samples.holes is not None:
-        places["hole"] = samples.holes.copy()
-    table = xr.Dataset(
-        {name: ("row", column) for name, column in columns.items()},
-        {"row": samples.rows.copy()} | {name: ("row", column) for name, column in places.items()},
-    )
+        places["hole"] = ("row", samples.holes.copy())
+    table = xr.Dataset({name: ("row", column) for name, column in columns.items()}, places)
     return table, misses.mean(axis=0) if all(each == transforms[0] for each in transforms) else None

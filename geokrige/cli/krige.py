@@ -1,0 +1,187 @@
+"""`geokrige krige`: maps of the estimate, its variance, quantiles and probabilities."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from geokrige.cli.modelling import (
+    Modelling,
+    Region,
+    describe_model,
+    numbers,
+    option,
+    per_axis,
+    protect,
+    takes_groups,
+)
+from geokrige.cli.options import Json, Output, Source, reads_samples
+from geokrige.cli.output import aligned, emit
+from geokrige.errors import GeokrigeError, counted
+
+_SCORES = (
+    "rmse",
+    "bias",
+    "crps",
+    "transformed_rmse",
+    "mean_squared_z",
+    "coverage",
+    "passed",
+    "verdict",
+    "method",
+)
+
+
+@reads_samples
+@takes_groups
+def krige(
+    source: Source,
+    modelling: Modelling,
+    region: Region,
+    at: Annotated[
+        list[str] | None, option("Grid", "X,Y", "Instead of a grid, this point. Repeatable.")
+    ] = None,
+    threshold: Annotated[
+        list[str] | None, option("Kriging", "LIMIT", "Map the probability of exceeding it. Repeatable.")
+    ] = None,
+    quantile: Annotated[list[str] | None, option("Kriging", "0.05,0.95", "Map these quantiles.")] = None,
+    neighbors: Annotated[int | None, option("Kriging", "COUNT", "Use only so many nearest samples.")] = None,
+    radius: Annotated[float | None, option("Kriging", "DISTANCE", "Use only the samples this near.")] = None,
+    block: Annotated[
+        str | None, option("Kriging", "SIZE", "Average over blocks of this size, or x,y,z.")
+    ] = None,
+    measurement: Annotated[
+        bool,
+        typer.Option(
+            "--measurement", help="Describe a new measurement, with its noise.", rich_help_panel="Kriging"
+        ),
+    ] = False,
+    cross_validate: Annotated[
+        bool,
+        typer.Option(
+            "--cross-validate", help="Also score the model by leave-one-out.", rich_help_panel="Kriging"
+        ),
+    ] = False,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Map the estimate and its variance, with a saved model or an automatic fit.
+
+    -o takes .nc, .zarr, .tif or .csv, or .asc for the estimate alone. The default is kriging.nc, or no file under --json or --at.
+
+    Example: geokrige krige data/meuse.csv --value zinc --transform log --threshold 500 -o zinc.tif
+    """
+    import geokrige as gk
+    from geokrige.errors import warn
+    from geokrige.io.contents import summarise
+    from geokrige.io.grid_writer import require_grid_path
+
+    output = output or (None if as_json or at else Path("kriging.nc"))
+    protect(source, output and require_grid_path(output), modelling, region)
+    asked = {"thresholds": _limits(threshold), "quantiles": numbers("--quantile", quantile)}
+    asked |= {"block": per_axis("--block", block)}
+    samples = modelling.read(source)
+    where = _points(at, samples.dimension, region) if at else region.targets(samples, modelling.covariates)
+    _require_format(output, samples.dimension, at_points=bool(at))
+    model, fit = modelling.obtain(samples)
+    near: dict[str, Any] = {"neighbors": neighbors, "radius": radius}
+    result = gk.krige(model, samples, where, measurement=measurement, **asked, **near)
+    check = gk.cross_validate(model, samples, **near) if cross_validate else None
+    if output is not None and output.suffix.lower() == ".asc":
+        gk.write_grid(result[["estimate"]], output)
+        warn("An .asc file holds one map, so only the estimate was written. Use .tif or .nc for the rest.")
+    elif output is not None:
+        gk.write_grid(result, output)
+
+    record, text = describe_model(model)
+    found = {"samples": summarise(samples), "model": record, **_findings(result), "output": output}
+    found["notes"] = [*samples.notes, *(fit.notes if fit else ())]
+    if check is not None:
+        found["cross_validation"] = {name: getattr(check, name) for name in _SCORES}
+    emit(found, _lines(found, text, check), as_json=as_json)
+
+
+def _limits(texts: list[str] | None) -> list[float]:
+    """A comma is no separator here: 2,500 would become two limits."""
+    for text in texts or []:
+        if "," in text:
+            raise GeokrigeError(
+                f"--threshold takes one number with no comma, not {text!r}. Repeat it for more."
+            )
+    return numbers("--threshold", texts)
+
+
+def _points(texts: list[str], dimension: int, region: Region) -> list[list[float]]:
+    if region.is_given:
+        raise GeokrigeError("--at gives points instead of a grid. Leave out the grid's options.")
+    points = [numbers("--at", text) for text in texts]
+    for text, point in zip(texts, points, strict=True):
+        if len(point) != dimension:
+            raise GeokrigeError(
+                f"The samples are {dimension}-D, so --at needs {','.join('xyz'[:dimension])}, not {text!r}."
+            )
+    return points
+
+
+def _require_format(output: Path | None, dimension: int, *, at_points: bool) -> None:
+    if (
+        output is not None
+        and output.suffix.lower() in (".tif", ".tiff", ".asc")
+        and (at_points or dimension == 1)
+    ):
+        raise GeokrigeError(f"{output.name} would be a raster, but this result is no map. Use .csv or .nc.")
+
+
+def _findings(result: Any) -> dict[str, Any]:
+    import numpy as np
+
+    layers = {name: result[name].values for name in ("estimate", "variance")}
+    for name, dim, word in (
+        ("quantiles", "level", "quantile {:g}"),
+        ("probability", "threshold", "P(> {:.10g})"),
+    ):
+        if name in result:
+            layers |= {word.format(layer[dim].item()): layer.values for layer in result[name]}
+    known = np.isfinite(layers["estimate"])
+    found = {key: result.attrs[key] for key in ("route", "intercept", "support")}
+    found["targets"] = {"shape": dict(result["estimate"].sizes), "count": int(known.sum())}
+    found["layers"] = {
+        name: {
+            what: getattr(np, what)(layer[known]) if known.any() else np.nan
+            for what in ("min", "mean", "max")
+        }
+        for name, layer in layers.items()
+    }
+    if "point" in result.dims:
+        columns = {axis: result[axis].values for axis in "xyz" if axis in result.coords} | layers
+        found["points"] = [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ]
+    return found
+
+
+def _lines(found: dict[str, Any], model: str, check: Any) -> Iterator[str]:
+    from geokrige.cli.output import cautions
+
+    yield model
+    targets = found["targets"]
+    yield f"\nKriged {counted(targets['count'], 'target')}"
+    yield from aligned([(key, found[key]) for key in ("route", "intercept", "support")], "  ")
+    yield ""
+    if points := found.get("points"):
+        cells = [
+            [f"{n:.10g}" if key in tuple("xyz") else f"{n:.5g}" for key, n in point.items()]
+            for point in points
+        ]
+        yield from aligned([list(points[0]), *cells], "  ")
+    else:
+        rows = [(name, *(f"{n:.5g}" for n in about.values())) for name, about in found["layers"].items()]
+        yield from aligned([("", "min", "mean", "max"), *rows], "  ")
+    if check is not None:
+        yield f"\n{check!r}"
+    if notes := [note for note in found["notes"] if note not in cautions()]:
+        yield "\nNotes"
+        yield from (f"  - {note}" for note in notes)
+    if found["output"] is not None:
+        yield f"\nWrote {found['output']}"

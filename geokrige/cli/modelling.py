@@ -1,0 +1,272 @@
+"""The options that give a command its model and its grid.
+
+A parameter whose type is one of the groups below stands for all of that group's options:
+
+    @reads_samples
+    @takes_groups
+    def krige(source: Source, modelling: Modelling, region: Region, output: Output = None) -> None:
+        protect(source, output, modelling, region)
+        samples = modelling.read(source)
+        grid = region.targets(samples, modelling.covariates)
+        model, fit = modelling.obtain(samples)
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from geokrige.cli.options import Source
+from geokrige.errors import GeokrigeError
+
+if TYPE_CHECKING:
+    from geokrige.inference import Fit
+    from geokrige.spatial import Grid, Samples
+
+
+def option(panel: str, metavar: str, text: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+def numbers(flag: str, texts: str | list[str] | None) -> list[float]:
+    """The numbers of an option that may be repeated, or list several with commas."""
+    listed = [texts] if isinstance(texts, str) else texts or []
+    try:
+        return [float(word) for text in listed for word in text.split(",")]
+    except ValueError:
+        raise GeokrigeError(
+            f"{flag} needs numbers with commas between them, not {' '.join(listed)!r}."
+        ) from None
+
+
+def per_axis(flag: str, text: str | None) -> Any:
+    """One number for all axes, a list with one for each, or None."""
+    given = numbers(flag, text)
+    return given[0] if len(given) == 1 else given or None
+
+
+def parse_mean(text: str) -> float | str | list[str]:
+    try:
+        return float(text)
+    except ValueError:
+        return text if text in ("constant", "linear", "quadratic") else text.split(",")
+
+
+@dataclass(frozen=True)
+class Group:
+    """Options that several commands share. Each field is one."""
+
+    @property
+    def files(self) -> list[Path]:
+        return [given for field in fields(self) if isinstance(given := getattr(self, field.name), Path)]
+
+    def _given(self, *names: str) -> list[str]:
+        return [f"--{name}" for name in names if getattr(self, name) not in (None, [], ())]
+
+
+@dataclass(frozen=True)
+class Fitting(Group):
+    """How to fit a model."""
+
+    kernel: Annotated[
+        list[str] | None,
+        option("Model", "NAME", "A family, such as exponential. Repeat it to choose among several."),
+    ] = None
+    transform: Annotated[str | None, option("Model", "NAME", "log, boxcox or normal_score.")] = None
+    mean: Annotated[
+        str | None,
+        option("Model", "TREND", "constant (the default), linear, quadratic, a number, or covariates (a,b)."),
+    ] = None
+    noise: Annotated[
+        float | None, option("Model", "VARIANCE", "Fix the measurement error, on the transformed scale.")
+    ] = None
+    anisotropy: Annotated[
+        str | None, option("Model", "FORM", "auto (the default), none, axes or rotated.")
+    ] = None
+
+    @property
+    def covariates(self) -> list[str]:
+        """Those that the mean uses."""
+        mean = None if self.mean is None else parse_mean(self.mean)
+        return mean if isinstance(mean, list) else []
+
+    def read(self, source: Source) -> "Samples":
+        """The samples, with the covariates that the mean needs."""
+        wanted = list(dict.fromkeys([*source.keywords.get("covariates", []), *self.covariates]))
+        return Source(source.path, source.keywords | ({"covariates": wanted} if wanted else {})).read()
+
+    def fit(self, samples: "Samples", **more: Any) -> "Fit":
+        """`more` are further keywords of `fit`."""
+        from geokrige.inference import fit
+
+        return fit(
+            samples,
+            self.kernel or None,
+            mean="constant" if self.mean is None else parse_mean(self.mean),
+            transform=self.transform,
+            noise=self.noise,
+            anisotropy=self.anisotropy or "auto",
+            **more,
+        )
+
+
+@dataclass(frozen=True)
+class Modelling(Fitting):
+    """A saved model, or else how to fit one."""
+
+    model: Annotated[
+        Path | None, option("Model", "FILE", "Use this saved model or mixture, and fit none.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.model is not None and (others := self._given(*(field.name for field in fields(Fitting)))):
+            raise GeokrigeError(
+                f"--model gives the whole model, so nothing is fitted. Leave out {', '.join(others)}."
+            )
+
+    @functools.cached_property
+    def _saved(self) -> Any:
+        from geokrige.io import load_model
+
+        return None if self.model is None else load_model(self.model)
+
+    @property
+    def covariates(self) -> list[str]:
+        from geokrige.model.model import as_models
+        from geokrige.model.trend import covariate_names
+
+        if self._saved is None:
+            return super().covariates
+        return list(
+            dict.fromkeys(name for each in as_models(self._saved) for name in covariate_names(each.mean))
+        )
+
+    def obtain(self, samples: "Samples") -> "tuple[Any, Fit | None]":
+        """The Model (or a saved list of them), and the fit if there was one."""
+        if self._saved is not None:
+            return self._saved, None
+        fit = self.fit(samples)
+        return fit.model, fit
+
+
+@dataclass(frozen=True)
+class Region(Group):
+    """Where the answer is wanted."""
+
+    spacing: Annotated[str | None, option("Grid", "STEP", "The step, or one for each axis (x,y,z).")] = None
+    shape: Annotated[
+        str | None, option("Grid", "NY,NX", "Instead, the number of nodes on each axis (z,y,x).")
+    ] = None
+    grid: Annotated[
+        Path | None, option("Grid", "FILE", "Instead, the nodes of this raster, masked where it has no data.")
+    ] = None
+    boundary: Annotated[
+        Path | None, option("Grid", "FILE", "The site's outline: GeoJSON, shapefile or GeoPackage.")
+    ] = None
+    drift: Annotated[
+        list[str] | None, option("Grid", "NAME=FILE", "The raster of a covariate of the mean. Repeatable.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        ways = self._given("spacing", "shape", "grid" if self.grid else "drift")
+        if len(ways) > 1:
+            raise GeokrigeError(f"{' and '.join(ways)} each set the grid's nodes. Give only one.")
+
+    @property
+    def is_given(self) -> bool:
+        return bool(self._given(*(field.name for field in fields(self))))
+
+    @property
+    def files(self) -> list[Path]:
+        return [*super().files, *self._drifts().values()]
+
+    def targets(self, samples: "Samples", covariates: list[str]) -> "Grid":
+        """The grid, with the named covariates on it."""
+        from geokrige.spatial import Grid
+        from geokrige.spatial.crs import assumed_crs
+
+        layers = {name: _raster(path, name) for name, path in self._drifts().items()}
+        base = next(iter(layers.values()), None) if self.grid is None else _raster(self.grid, None)
+        if base is not None and base.name in covariates:
+            layers.setdefault(str(base.name), base)
+        _require_drifts(covariates, list(layers))
+        if base is None:
+            spacing, shape = per_axis("--spacing", self.spacing), per_axis("--shape", self.shape)
+            return Grid.around(samples, spacing, shape=shape, boundary=self.boundary)
+        like = Grid.like(base)
+        crs = like.crs or assumed_crs(like.points, samples.crs)
+        grid = Grid(*like.axes, mask=like.mask, covariates=layers, crs=crs)
+        return grid if self.boundary is None else grid.within(self.boundary)
+
+    def _drifts(self) -> dict[str, Path]:
+        parts = [text.partition("=") for text in self.drift or []]
+        for name, _, path in parts:
+            if not (name and path):
+                raise GeokrigeError(
+                    f"--drift needs the form NAME=FILE, such as dist=dist.tif, not {name or path!r}."
+                )
+        return {name: Path(path) for name, _, path in parts}
+
+
+def _require_drifts(needed: list[str], given: list[str]) -> None:
+    for name in needed:
+        if name not in given:
+            raise GeokrigeError(f"The mean uses {name!r}, so the grid needs it too. Add --drift {name}=FILE.")
+    for name in given:
+        if name not in needed:
+            raise GeokrigeError(
+                f"The mean does not use {name!r}. Add --mean {name}, or leave out its --drift."
+            )
+
+
+def _raster(path: Path, name: str | None) -> Any:
+    """The file's variable of that name, or else its only one."""
+    from geokrige.io import read_grid
+
+    try:
+        return read_grid(path, value=name)
+    except GeokrigeError:
+        if name is None:
+            raise
+    return read_grid(path)
+
+
+def protect(source: Source, output: Path | None, *groups: Group) -> None:
+    """Refuse an output that cannot be written or would replace any input. Call it before long work."""
+    for each in [source, *(Source(file, {}) for group in groups for file in group.files)]:
+        each.protect(output)
+
+
+def describe_model(model: Any) -> tuple[Any, str]:
+    """A Model or a list of them, as plain data and as text."""
+    from geokrige.model.records import model_record
+
+    if isinstance(model, list):
+        return [model_record(member) for member in model], f"A mixture of {len(model):,} models"
+    return model_record(model), repr(model)
+
+
+def takes_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace each parameter that is a `Group` by the group's options. Put it under `reads_samples`."""
+    first, *own = inspect.signature(command, eval_str=True).parameters.values()
+    groups = {
+        p.name: p.annotation for p in own if inspect.isclass(p.annotation) and issubclass(p.annotation, Group)
+    }
+
+    @functools.wraps(command)
+    def run(source: Source, **options: Any) -> None:
+        for name, group in groups.items():
+            options[name] = group(**{field.name: options.pop(field.name) for field in fields(group)})
+        command(source, **options)
+
+    parameters = [
+        each.replace(kind=each.KEYWORD_ONLY)
+        for p in own
+        for each in (inspect.signature(p.annotation).parameters.values() if p.name in groups else [p])
+    ]
+    run.__signature__ = inspect.Signature([first, *parameters])  # type: ignore[attr-defined]
+    return run
