@@ -1,4 +1,4 @@
-"""The edges of the distance bins: given, of equal width, of equal count, or fitted to the layout of the sites."""
+"""The edges of the bins: given, of equal width, of equal count, or fitted to the layout of the sites."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ _USUAL_BINS = 15
 _PAIRS_IN_A_BIN = 20  # with fewer than this to each, there are fewer bins
 _SHARE_OF_PAIRS = 0.6  # lie within the default largest lag: beyond it, pairs only join the site's rims
 _PILOT_PAIRS, _EQUAL_COUNT_PAIRS = 100_000, 2_000_000
+_FEW_PAIRS = 10
 _MOST_HALVINGS = 10
 
 
@@ -84,15 +85,18 @@ def _equal_count(distances: Floats, count: int, reach: float, slack: float) -> F
 
 def _following_layout(survey: Survey, distances: Floats, count: int, reach: float) -> Floats:
     gaps = _nearest_gaps(survey)
-    step, width = lattice_step(gaps), reach / count
+    step, width = _lattice_step(gaps), reach / count
     if step is None:
         upper = np.linspace(0, reach, count + 1)[1:]
     else:  # edges between the lattice's distances, not on them
         unit = step if width > 0.75 * step else step / 2
-        width = max(round(width / unit), 1) * unit
+        width = max(math.floor(width / unit + 0.2), 1) * unit
         upper = unit / 2 + width * np.arange(1, math.ceil((reach - unit / 2) / width) + 1)
     upper = _sparse_bins_joined(upper, distances - survey.slack)
-    return np.r_[0.0, _first_bin_split(upper[0], gaps, step), upper]
+    inner = _first_bin_split(upper[0], gaps, step)
+    within = np.searchsorted(distances - survey.slack, np.r_[inner, upper[0]], side="right")
+    before_a_void = (within[:-1] >= 4 * _FEW_PAIRS) & (np.diff(within) < _FEW_PAIRS)  # between clusters
+    return np.r_[0.0, inner[~before_a_void], upper]
 
 
 def _nearest_gaps(survey: Survey) -> Floats:
@@ -105,7 +109,7 @@ def _nearest_gaps(survey: Survey) -> Floats:
     return np.sort(gaps[(gaps > survey.slack) & (gaps <= survey.extent + survey.slack)])
 
 
-def lattice_step(gaps: Floats) -> float | None:
+def _lattice_step(gaps: Floats) -> float | None:
     """The spacing that most sites keep, if there is one."""
     if len(gaps) < 4:
         return None
@@ -115,7 +119,7 @@ def lattice_step(gaps: Floats) -> float | None:
 
 def _sparse_bins_joined(upper: Floats, distances: Floats) -> Floats:
     """A bin with next to no pairs is joined to the one after it, and the last to the one before."""
-    least = int(np.clip(len(distances) // 16, 1, 10))
+    least = int(np.clip(len(distances) // 16, 1, _FEW_PAIRS))
     kept, before = [], 0
     for edge, within in zip(upper, np.searchsorted(distances, upper, side="right"), strict=True):
         if within - before >= least:

@@ -92,7 +92,7 @@ def _tree_order(places: Floats) -> Ints:
 
 
 def subset_within(places: Floats, reach: float, most_pairs: float) -> Ints:
-    """The positions of all samples, or of a fixed random subset with about `most_pairs` pairs within reach."""
+    """The positions of all samples, or of a fixed random subset with about `most_pairs` within reach."""
     count = len(places)
     pairs = count * (count - 1) / 2
     if pairs <= most_pairs:

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geokrige._parallel import blas_threads
-from geokrige.errors import GeokrigeError, positive, warn
+from geokrige.errors import GeokrigeError, positive
 from geokrige.model.transforms import Transform
 from geokrige.variogram.bins import default_reach
 from geokrige.variogram.directions import Directions
 from geokrige.variogram.pairs import count_pairs, list_pairs
-from geokrige.variogram.survey import Data, Survey
+from geokrige.variogram.survey import Data, Survey, warn_of_cautions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -46,8 +46,7 @@ def variogram_cloud(
     survey = Survey.of(samples, mean, transform, downhole)
     directions = Directions.of(survey.dimension, azimuth, dip, tolerance, bandwidth)
     cloud = cloud_of(survey, directions, survey.extent if max_lag is None else positive("max_lag", max_lag))
-    for caution in survey.cautions:
-        warn(caution)
+    warn_of_cautions(cloud)
     return cloud
 
 
@@ -58,13 +57,13 @@ def cloud_of(survey: Survey, directions: Directions, reach: float) -> xr.Dataset
     count = count_pairs(blocks, limit, windows, stop_above=MOST_PAIRS)
     if count > MOST_PAIRS:
         raise GeokrigeError(
-            f"The cloud of these {len(survey):,} samples has more than {MOST_PAIRS:,} pairs, which is the limit. "
+            f"The cloud of these {len(survey):,} samples has more than {MOST_PAIRS:,} pairs, the limit. "
             "Give a shorter max_lag, or some of the samples, such as samples[::10]."
         )
     if count == 0:
         raise GeokrigeError(
-            f"No pair of samples lies within {reach:g}. Give a longer max_lag, in coordinate units (most pairs "
-            f"are within {default_reach(survey, Directions()):.4g}), or a wider tolerance."
+            f"No pair of samples lies within {reach:g}. Give a longer max_lag, in coordinate units (most "
+            f"pairs are within {default_reach(survey, Directions()):.4g}), or a wider tolerance."
         )
     positions, distance = list_pairs(blocks, limit, windows)
     first, second = positions.min(axis=1), positions.max(axis=1)

@@ -17,7 +17,7 @@ _MOST_DIRECTIONS = 360
 
 @dataclass(frozen=True, eq=False)
 class Directions:
-    """Double cones about some axes, cut to a bandwidth. With no azimuth there is one window, for every pair."""
+    """Double cones about some axes, cut to a bandwidth. With no azimuth, every pair counts."""
 
     azimuth: Floats | None = None  # shape () or (k,)
     dip: Floats | None = None
@@ -44,7 +44,7 @@ class Directions:
         azimuths = _angles("azimuth", 0.0 if azimuth is None else azimuth)
         if azimuths.ndim and dips.ndim and len(azimuths) != len(dips):
             raise GeokrigeError(
-                f"There are {len(azimuths)} azimuths and {len(dips)} dips. Give one dip, or one for each azimuth."
+                f"There are {len(azimuths)} azimuths and {len(dips)} dips. Give one dip, or one for each."
             )
         azimuths, dips = (angles.copy() for angles in np.broadcast_arrays(azimuths, dips))
         band = math.inf if bandwidth is None else positive("bandwidth", bandwidth)

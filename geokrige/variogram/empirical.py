@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 
 from geokrige._arrays import Floats
 from geokrige._parallel import blas_threads
-from geokrige.errors import GeokrigeError, counted, one_of, positive, warn
+from geokrige.errors import GeokrigeError, counted, one_of, positive
 from geokrige.model.transforms import Transform
 from geokrige.variogram.bins import choose_edges
 from geokrige.variogram.blocks import Blocks
 from geokrige.variogram.directions import Directions
 from geokrige.variogram.estimators import ESTIMATORS, Binned, estimate
-from geokrige.variogram.survey import Data, Survey
+from geokrige.variogram.survey import Data, Survey, warn_of_cautions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -72,18 +72,17 @@ def empirical_variogram(
         `gamma`, `distance` (the mean distance of the pairs) and `pairs` over `lag`, and over `azimuth`
         for a list of directions. An empty bin has 0 pairs and NaN for the rest.
     """
-    plan = Plan.of(
+    variogram = quiet_variogram(
         samples, edges=edges, azimuth=azimuth, tolerance=tolerance, estimator=estimator, bins=bins,
         max_lag=max_lag, binning=binning, dip=dip, bandwidth=bandwidth, downhole=downhole, mean=mean,
         transform=transform, max_pairs=max_pairs,
     )  # fmt: skip
-    variogram = plan.variogram()
-    plan.warn_about(variogram)
+    warn_of_cautions(variogram)
     return variogram
 
 
 def quiet_variogram(samples: Data, **options: Any) -> xr.Dataset:
-    """`empirical_variogram` with its cautions in the attribute `notes` alone."""
+    """`empirical_variogram` with its cautions in the attributes alone."""
     return Plan.of(samples, **options).variogram()
 
 
@@ -126,13 +125,35 @@ class Plan:
     def variogram(self) -> xr.Dataset:
         import xarray as xr
 
-        survey, binned = self.survey, self._binned(self.blocks)
+        binned = self._binned(self.blocks)
         if not binned.pairs[:, _HIDDEN:].any():
             raise GeokrigeError(
-                f"No pair of samples falls in any bin. The bins run from {self.edges[0]:g} to {self.edges[-1]:g} "
-                f"and the site spans {survey.extent:g}. Give distances in coordinate units, and widen any "
-                "tolerance or bandwidth."
+                f"No pair of samples falls in any bin. The bins run from {self.edges[0]:g} to "
+                f"{self.edges[-1]:g} and the site spans {self.survey.extent:g}. Give distances in coordinate "
+                "units, and widen any tolerance or bandwidth."
             )
+        dims = ("azimuth", "lag") if self.directions.shape else ("lag",)
+        variables = {name: (dims, self._shown(array)) for name, array in binned._asdict().items()}
+        return xr.Dataset(variables, self._coords(), self._attrs(binned))
+
+    def gamma_of(self, values: Floats) -> Floats:
+        """The semivariances that other values at the same sites would give."""
+        return self._shown(self._binned(self.blocks.with_values(values)).gamma)
+
+    def _binned(self, blocks: Blocks) -> Binned:
+        limits = np.r_[-1.0, self.survey.limits(np.r_[0.0, self.edges])]
+        return estimate(blocks, limits, self.directions.windows(self.survey.slack), self.estimator)
+
+    def _shown(self, array: Any) -> Any:
+        return array[:, _HIDDEN:].reshape(*self.directions.shape, -1)
+
+    def _attrs(self, binned: Binned) -> dict[str, Any]:
+        survey = self.survey
+        empty = ~binned.pairs[:, _HIDDEN:].any(axis=1)
+        if empty.any() and self.directions.azimuth is not None:
+            listed = ", ".join(f"{azimuth:g}°" for azimuth in self.directions.azimuth[empty])
+            caution = f"No pair lies along azimuth {listed}, so gamma is NaN there. Widen the tolerance."
+            survey = replace(survey, cautions=(*survey.cautions, caution))
         twins = int(binned.pairs[0, 0])
         note = f"{counted(twins, 'pair')} at distance zero, which no bin holds." if twins else ""
         attrs = survey.described(note) | {"estimator": self.estimator, "coincident_pairs": twins}
@@ -142,30 +163,7 @@ class Plan:
             attrs["tolerance"] = self.directions.tolerance
         if self.directions.bandwidth < math.inf:
             attrs["bandwidth"] = self.directions.bandwidth
-        dims = ("azimuth", "lag") if self.directions.shape else ("lag",)
-        variables = {name: (dims, self._shown(array)) for name, array in binned._asdict().items()}
-        return xr.Dataset(variables, self._coords(), attrs)
-
-    def gamma_of(self, values: Floats) -> Floats:
-        """The semivariances that other values at the same sites would give."""
-        return self._shown(self._binned(self.blocks.with_values(values)).gamma)
-
-    def warn_about(self, variogram: xr.Dataset) -> None:
-        for caution in self.survey.cautions:
-            warn(caution)
-        empty = ~variogram["pairs"].values.any(axis=-1)
-        if empty.any():
-            listed = ", ".join(f"{azimuth:g}°" for azimuth in variogram["azimuth"].values[empty])
-            warn(
-                f"No pair lies along azimuth {listed}, so gamma is NaN there. Widen the tolerance or bandwidth."
-            )
-
-    def _binned(self, blocks: Blocks) -> Binned:
-        limits = np.r_[-1.0, self.survey.limits(np.r_[0.0, self.edges])]
-        return estimate(blocks, limits, self.directions.windows(self.survey.slack), self.estimator)
-
-    def _shown(self, array: Any) -> Any:
-        return array[:, _HIDDEN:].reshape(*self.directions.shape, -1)
+        return attrs
 
     def _coords(self) -> dict[str, Any]:
         low, high = self.edges[:-1].copy(), self.edges[1:].copy()

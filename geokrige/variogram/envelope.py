@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import secrets
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,13 +10,15 @@ from geokrige._arrays import Floats
 from geokrige._memory import require_memory
 from geokrige._parallel import blas_threads, stream_threads
 from geokrige._progress import progress
+from geokrige._seeds import settle_seed, stream
 from geokrige.errors import GeokrigeError, finite, whole
 from geokrige.variogram.empirical import Plan
-from geokrige.variogram.survey import Data
+from geokrige.variogram.survey import Data, warn_of_cautions
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_MOST_PAIRS = 2e6
 _SMALL = 2000  # samples: up to here a shuffle is one short task, and the threads take a shuffle each
 
 
@@ -28,7 +29,7 @@ def variogram_envelope(
     permutations: int = 999,
     level: float = 0.95,
     seed: int | None = None,
-    max_pairs: float | None = 2e6,
+    max_pairs: float | None = _MOST_PAIRS,
     **options: Any,
 ) -> xr.Dataset:
     """The variogram, and the band in which it would lie if place made no difference.
@@ -47,26 +48,37 @@ def variogram_envelope(
     Returns:
         The variogram, with `lower` and `upper` beside `gamma`, and the number `p_value`.
     """
+    envelope = envelope_of(samples, permutations, level, seed, max_pairs, **options)
+    warn_of_cautions(envelope)
+    return envelope
+
+
+def envelope_of(
+    samples: Data,
+    permutations: int = 999,
+    level: float = 0.95,
+    seed: int | None = None,
+    max_pairs: float | None = _MOST_PAIRS,
+    **options: Any,
+) -> xr.Dataset:
     permutations = whole("permutations", permutations, least=19)
     if not 0 < finite("level", level) < 1:
         raise GeokrigeError(f"level must lie between 0 and 1, such as 0.95, not {level:g}.")
-    seed = secrets.randbits(31) if seed is None else whole("seed", seed, least=0)
+    seed = settle_seed(seed)
     plan = Plan.of(samples, max_pairs=max_pairs, **options)
     variogram = plan.variogram()
     observed, dims = variogram["gamma"].values, variogram["gamma"].dims
     require_memory(32 * permutations * observed.size, f"{permutations:,} permutations", "Use fewer.")
-    plan.warn_about(variogram)
     shuffled = _shuffled(plan, permutations, seed)
     lower, upper = np.quantile(shuffled, [(1 - level) / 2, (1 + level) / 2], axis=0)
     p_value = _p_value(observed, shuffled)
     envelope = variogram.assign(lower=(dims, lower), upper=(dims, upper), p_value=p_value)
-    recorded = seed if seed < 2**63 else str(seed)  # NetCDF has no larger integer
-    return envelope.assign_attrs(permutations=permutations, level=float(level), seed=recorded)
+    return envelope.assign_attrs(permutations=permutations, level=float(level), seed=seed)
 
 
 def _shuffled(plan: Plan, count: int, seed: int) -> Floats:
     def work(index: int) -> Floats:
-        return plan.gamma_of(np.random.default_rng([seed, index]).permutation(plan.survey.values))
+        return plan.gamma_of(stream(seed, index).permutation(plan.survey.values))
 
     curves = []
     with progress("Shuffling") as update:

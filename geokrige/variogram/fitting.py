@@ -81,8 +81,8 @@ class VariogramFit:
         structures = {n: s for n, s in self.model.kernel.structures.items() if not isinstance(s, Nugget)}
         if structures and _rise_score(self.model, lags) < 2:
             yield (
-                "The variogram shows no spatial structure: it is flat within its sampling error, so the fitted "
-                "length means little. Check with gk.variogram_envelope, or try shorter lags or a transform."
+                "The variogram shows no spatial structure: it is flat within its sampling error, so the "
+                "fitted length means little. Check with gk.variogram_envelope, or try a transform."
             )
             return
         fitted_lengths = {unknown.name for unknown in unknowns.searched}
@@ -93,9 +93,9 @@ class VariogramFit:
                 reach, far = np.max(structure.practical_range), lags.distance.max()
                 if reach > _NO_SILL * far:
                     yield (
-                        f"The variogram reaches no sill: the {name} structure's practical range, {reach:.4g}, is "
-                        f"far past the largest lag, {far:.4g}, so its length and variance are not resolved. "
-                        "Use longer lags, or remove a trend with mean='linear'."
+                        f"The variogram reaches no sill: the {name} structure's practical range, "
+                        f"{reach:.4g}, is far past the largest lag, {far:.4g}, so its length and variance "
+                        "are not resolved. Use longer lags, or remove a trend with mean='linear'."
                     )
         if unknowns.unresolved:
             yield (
@@ -141,7 +141,7 @@ def _candidates(kernel: Any) -> list[str | Kernel]:
     listed = list(kernel) if isinstance(kernel, list | tuple) else [kernel]
     if not listed or not all(isinstance(candidate, str | Kernel) for candidate in listed):
         raise GeokrigeError(
-            f"kernel must be a family's name such as 'spherical', a kernel, or a list of them, not {kernel!r}."
+            f"kernel must be a family's name such as 'spherical', a kernel, or a list, not {kernel!r}."
         )
     return listed
 
@@ -176,7 +176,7 @@ def _unknowns(candidate: str | Kernel, lags: Lags, anisotropy: str, fixed: list[
 
 
 def _reshaped(structure: Structure, lags: Lags, anisotropy: str) -> Structure:
-    """With one length, or one for each axis. Unless they are x, y and z, the axes start from the flattest direction."""
+    """With one length, or one for each axis. Axes that may turn start from the flattest direction."""
     if not isinstance(structure, Decaying):
         return structure
     level = {"azimuth": 90.0, "dip": 0.0, "rake": 0.0}
@@ -200,7 +200,7 @@ def _tidied(model: Model, unknowns: Unknowns, named: bool) -> Model:
             if len(turned) == 3:
                 leaf = _upright(leaf, longest_first=named)
             elif "azimuth" in turned and not (leaf.dip or leaf.rake):
-                first, second, *rest = leaf.length
+                first, second, *rest = np.atleast_1d(leaf.length)
                 if named and first < second:
                     leaf = replace(leaf, length=(second, first, *rest), azimuth=leaf.azimuth + 90)
                 leaf = replace(leaf, azimuth=leaf.azimuth % 180)

@@ -132,4 +132,5 @@ def _spread(count: int, dimension: int) -> Floats:
     ratio = 2.0
     for _ in range(30):
         ratio = (1 + ratio) ** (1 / (dimension + 1))
-    return (0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, dimension + 1)) % 1
+    steps = np.array([ratio ** -(axis + 1) for axis in range(dimension)])
+    return (0.5 + np.outer(np.arange(count), steps)) % 1

@@ -46,7 +46,7 @@ def _first_bin(edges: Floats, near: float) -> int:
 
 @compiled_inner
 def _measure(leaves: Floats, a: int, b: int, root: bool, distance: Floats, contrast: Floats) -> None:
-    """Each pair's distance, and its squared difference, or with `root` the root of its absolute difference."""
+    """Each pair's distance and contrast: its squared difference, or with `root` the root of its size."""
     width = leaves.shape[2]
     xs, ys, zs, holes, values = leaves[b, 0], leaves[b, 1], leaves[b, 2], leaves[b, 3], leaves[b, VALUE]
     for i in range(width):
@@ -86,15 +86,20 @@ def _through(window: Floats, leaves: Floats, a: int, b: int, distance: Floats, o
 
 
 @compiled_inner
+def _masked(number: float, mask: int) -> float:
+    return float_from_bits(bits_of_float(number) & mask)  # type: ignore[call-arg]
+
+
+@compiled_inner
 def _add_bin(low: float, high: float, distance: Floats, contrast: Floats, sums: Floats) -> None:
     """A pass for each bin vectorises, and beats scattering each pair to its own bin."""
-    pairs, apart, unlike = 0, 0.0, 0.0
+    pairs, apart, unlike = np.int64(0), 0.0, 0.0
     for pair in range(len(distance)):
         # Bits are masked because a conditional sum is left scalar, and then takes 17 times as long.
         mask = -np.int64((distance[pair] > low) & (distance[pair] <= high))
         pairs -= mask
-        apart += float_from_bits(bits_of_float(distance[pair]) & mask)
-        unlike += float_from_bits(bits_of_float(contrast[pair]) & mask)
+        apart += _masked(distance[pair], mask)
+        unlike += _masked(contrast[pair], mask)
     sums[PAIRS] += pairs
     sums[DISTANCE] += apart
     sums[CONTRAST] += unlike
@@ -151,7 +156,7 @@ def _add_to_histogram(squares: Floats, bracket: Floats, cells: Floats) -> None:
 def bin_histograms(
     leaves: Floats, boxes: Floats, task: Ints, edges: Floats, windows: Floats, brackets: Floats, out: Floats
 ) -> None:
-    """Add to `out`, (windows, bins, cells, 3), the squared differences in each bin's bracket, if that is open."""
+    """Add to `out`, (windows, bins, cells, 3), the squared differences in each bin's open bracket."""
     distance, contrast, spare = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
     squares = np.empty(_BLOCK)
     for a in range(task[0], task[1]):
@@ -175,7 +180,7 @@ def bin_histograms(
 def list_pairs(
     leaves: Floats, boxes: Floats, task: Ints, reach: float, windows: Floats, found: Ints, apart: Floats
 ) -> int:
-    """Count the pairs within reach and in any window, and write their slots and distances while there is room."""
+    """Count the pairs within reach and in any window, and write as many as there is room for."""
     distance, contrast, spare = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
     count = 0
     for a in range(task[0], task[1]):

@@ -10,7 +10,7 @@ import numpy as np
 
 from geokrige._arrays import Floats, Ints
 from geokrige._parallel import blas_threads
-from geokrige.errors import GeokrigeError, one_of, positive, warn, whole
+from geokrige.errors import GeokrigeError, one_of, positive, whole
 from geokrige.model.transforms import Transform
 from geokrige.variogram import loops
 from geokrige.variogram.bins import default_reach
@@ -18,7 +18,7 @@ from geokrige.variogram.blocks import Blocks
 from geokrige.variogram.directions import Directions
 from geokrige.variogram.empirical import within_budget
 from geokrige.variogram.estimators import from_sums
-from geokrige.variogram.survey import Data, Survey
+from geokrige.variogram.survey import Data, Survey, warn_of_cautions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -55,10 +55,24 @@ def variogram_map(
         `gamma` and `pairs` over (`dy`, `dx`), or the section's two offsets. A pair counts at its offset
         and at the opposite one, and so twice in the central cell. An empty cell has NaN.
     """
+    survey = Survey.of(samples, mean, transform)
+    result = map_of(survey, max_lag, bins, plane, bandwidth, estimator, max_pairs)
+    warn_of_cautions(result)
+    return result
+
+
+def map_of(
+    survey: Survey,
+    max_lag: float | None = None,
+    bins: int | None = None,
+    plane: str = "xy",
+    bandwidth: float | None = None,
+    estimator: str = "matheron",
+    max_pairs: float | None = None,
+) -> xr.Dataset:
     import xarray as xr
 
     one_of("A map's estimator", estimator, ("matheron", "cressie"))
-    survey = Survey.of(samples, mean, transform)
     _require_plane(survey.dimension, one_of("plane", plane, _PLANES), bandwidth)
     half, steps = _cells(survey, max_lag, bins)
     step, across = steps[_PLANES[plane][:2]], steps[_PLANES[plane][2]]
@@ -74,8 +88,6 @@ def variogram_map(
     distinct = np.where(pairs > 0, pairs, np.nan)
     distinct[half, half] /= 2
     sums[half, half] /= 2
-    for caution in survey.cautions:
-        warn(caution)
     dims = (f"d{plane[1]}", f"d{plane[0]}")
     return xr.Dataset(
         {"gamma": (dims, from_sums(sums[..., 1], distinct, estimator)), "pairs": (dims, pairs)},

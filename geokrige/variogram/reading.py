@@ -63,12 +63,17 @@ class Lags:
             axes = unit_vectors(azimuth, dip)[:, :dimension]
         elif "downhole" in attrs:
             axes = np.reshape(attrs["downhole"], (1, dimension))
-        scale = {name: json.loads(attrs[name]) for name in ("mean", "transform") if name in attrs}
         return cls(
             gamma[used], distance[used], pairs[used], np.nonzero(used)[0], azimuth, dip, axes,
             dimension if "dimension" in attrs or axes is not None else 0,
-            float(attrs.get("error_variance", 0.0)), model_from_record({"kernel": {"family": "nugget"}, **scale}),
+            float(attrs.get("error_variance", 0.0)), cls.scale_in(attrs),
         )  # fmt: skip
+
+    @staticmethod
+    def scale_in(attrs: Any) -> Model:
+        """A stand-in model with the mean and transform that a result's attributes record."""
+        scale = {name: json.loads(attrs[name]) for name in ("mean", "transform") if name in attrs}
+        return model_from_record({"kernel": {"family": "nugget"}, **scale})
 
     def modelled(self, model: Model, distance: Floats, series: Any) -> Floats:
         """The model's semivariance along the axis of each direction, or averaged over all directions."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from geokrige._arrays import Floats, Ints
-from geokrige.errors import GeokrigeError, counted
+from geokrige.errors import GeokrigeError, counted, warn
 from geokrige.model import Model, Nugget
 from geokrige.model.observations import Observations, site_labels
 from geokrige.model.records import model_record, provenance
@@ -43,7 +43,7 @@ class Survey:
         # With noise, samples that share a site stay apart.
         scale = Model(Nugget(), noise=1.0, mean=mean, transform=as_transform(transform, samples))
         extent = float(np.linalg.norm(np.ptp(samples.coords, axis=0)))
-        slack = _ROUNDING * float(np.abs(samples.coords).max())
+        slack = float(_ROUNDING * np.abs(samples.coords).max())
         _require_pairs(samples, extent <= slack)
         observed = Observations.of(scale, samples)
         assert observed.samples is not None
@@ -92,7 +92,13 @@ class Survey:
     def described(self, *notes: str) -> dict[str, Any]:
         """The attributes of a result."""
         lines = [line for line in (self.attrs.get("notes"), *self.cautions, *notes) if line]
-        return self.attrs | {"samples_used": len(self), "notes": "\n".join(lines)}
+        texts = {"notes": "\n".join(lines), "cautions": "\n".join(self.cautions)}
+        return self.attrs | {"samples_used": len(self)} | texts
+
+
+def warn_of_cautions(result: xr.Dataset) -> None:
+    for caution in result.attrs["cautions"].splitlines():
+        warn(caution)
 
 
 def _as_samples(data: Any) -> Samples:
@@ -129,7 +135,7 @@ def _require_pairs(samples: Samples, one_site: bool) -> None:
         raise GeokrigeError("A variogram compares pairs, and there is only one sample. Give more samples.")
     if one_site:
         raise GeokrigeError(
-            f"All {len(samples):,} samples are at the same site, so no pair has a distance. Check the coordinates."
+            f"All {len(samples):,} samples are at the same site, so no pair has a distance. Check x and y."
         )
 
 
@@ -163,8 +169,8 @@ def _holes(samples: Samples) -> Ints:
     distinct, holes = np.unique(names, return_inverse=True)
     if len(distinct) == len(samples):
         raise GeokrigeError(
-            "No borehole has two samples, so there is no pair down a hole. Samples are in one hole if they share "
-            "a name in holes=, or else their x and y."
+            "No borehole has two samples, so there is no pair down a hole. Samples are in one hole if "
+            "they share a name in holes=, or else their x and y."
         )
     return holes
 

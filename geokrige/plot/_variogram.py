@@ -1,0 +1,227 @@
+"""The empirical variogram, with a model over it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geokrige._arrays import Floats
+from geokrige.errors import GeokrigeError, warn
+from geokrige.model.curves import nugget_variance, practical_range
+from geokrige.model.kernel import kernel_dimension
+from geokrige.model.model import Model, Models, as_models
+from geokrige.plot._style import FAINT, GREY, INK, SERIES, axes_for, plain, with_units
+from geokrige.variogram.reading import Lags
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MARKERS = "os^Dv<>P"
+_GUIDE: dict[str, Any] = {"linewidth": 0.8, "linestyle": ":", "zorder": 1}
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.4}
+_NOTE: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small"}
+
+
+def variogram(
+    variogram: xr.Dataset, model: Models | None = None, *, envelope: xr.Dataset | None = None, ax: Any = None
+) -> Any:
+    """Semivariance against distance. Markers grow with the number of pairs.
+
+    Args:
+        variogram: from `empirical_variogram`, or from `variogram_envelope`, whose band is then drawn.
+        model: drawn along each direction, with its nugget, sill and practical range marked. A sequence
+            of models, such as `posterior.models(200)`, is drawn as its median and 90% band.
+        envelope: from `variogram_envelope`.
+    """
+    lags = Lags.of(variogram)
+    models = [] if model is None else as_models(model)
+    _check_scale(models, lags, variogram)
+    band = _checked_envelope(variogram if envelope is None and "lower" in variogram else envelope)
+    ax = axes_for(ax)
+    far = 1.05 * float(lags.distance.max())
+    top = float(lags.gamma.max())
+    if band is not None:
+        _draw_envelope(ax, band)
+    for series in np.unique(lags.series):
+        _draw_bins(ax, lags, series, far, _series_name(lags, series, variogram))
+    if models:
+        curves = _distinct_series(models, lags)
+        for series in curves:
+            _draw_models(ax, models, lags, series, far, alone=len(curves) == 1)
+        top = _mark_model(ax, models, lags, far, top)
+    ax.set(xlim=(0, far), ylim=(0, 1.15 * top or 1.0))
+    label_axes(ax, variogram.attrs)
+    ax.legend(frameon=False, fontsize="small", loc="best", ncols=1 + len(np.unique(lags.series)) // 7)
+    return ax
+
+
+def label_axes(ax: Any, attrs: Any) -> None:
+    ax.set_xlabel(with_units("distance", attrs.get("coord_units")))
+    ax.set_ylabel(semivariance_label(attrs))
+
+
+def semivariance_label(attrs: Any) -> str:
+    """Such as 'semivariance of log zinc', or 'semivariance of zinc residuals, (mg/kg)²'."""
+    scale = Lags.scale_in(attrs)
+    name = attrs.get("long_name", "value")
+    if scale.transform is not None:
+        name = {"log": "log", "boxcox": "Box-Cox", "normal_score": "normal-score"}[
+            scale.transform.name
+        ] + f" {name}"
+    residuals = " residuals" if _trend(scale) else ""
+    units = f", ({attrs['units']})²" if attrs.get("units") and scale.transform is None else ""
+    return plain(f"semivariance of {name}{residuals}{units}")
+
+
+def _trend(model: Model) -> Any:
+    return None if isinstance(model.mean, float) or model.mean == "constant" else model.mean
+
+
+def _check_scale(models: list[Model], lags: Lags, variogram: xr.Dataset) -> None:
+    for what, of in (("transform", lambda model: model.transform), ("trend", _trend)):
+        other = next((model for model in models if of(model) != of(lags.scale)), None)
+        if other is not None and "transform" in variogram.attrs:
+            warn(
+                f"The model's {what} is {of(other)!r} and the variogram's is {of(lags.scale)!r}, so "
+                "the two may not be comparable. Give empirical_variogram the model's mean and transform."
+            )
+
+
+def _checked_envelope(envelope: Any) -> Any:
+    if envelope is not None and not {"lower", "upper"} <= set(getattr(envelope, "data_vars", ())):
+        raise GeokrigeError("envelope must come from gk.variogram_envelope(samples).")
+    return envelope
+
+
+def _draw_envelope(ax: Any, envelope: xr.Dataset) -> None:
+    label = f"{100 * envelope.attrs['level']:g}% of shuffles (p = {float(envelope['p_value']):.2g})"
+    arrays = (np.atleast_2d(envelope[name].transpose(..., "lag")) for name in ("distance", "lower", "upper"))
+    for distance, lower, upper in zip(*arrays, strict=True):
+        held = np.isfinite(distance)
+        ax.fill_between(
+            distance[held], lower[held], upper[held], color=FAINT, linewidth=0, zorder=0, label=label
+        )
+        label = "_"
+
+
+def _series_name(lags: Lags, series: int, variogram: xr.Dataset) -> str:
+    if lags.azimuth is None or lags.dip is None:
+        return "down the hole" if "downhole" in variogram.attrs else "all directions" * (lags.dimension > 1)
+    azimuth, dip = lags.azimuth[series], lags.dip[series]
+    return "vertical" if abs(dip) == 90 else f"azimuth {azimuth:g}°" + (f", dip {dip:g}°" if dip else "")
+
+
+def _draw_bins(ax: Any, lags: Lags, series: int, far: float, name: str) -> None:
+    own = lags.series == series
+    distance, gamma, pairs = lags.distance[own], lags.gamma[own], lags.pairs[own]
+    ax.scatter(
+        distance,
+        gamma,
+        s=10 + 45 * pairs / lags.pairs.max(),
+        color=SERIES[series % len(SERIES)],
+        marker=_MARKERS[series % len(_MARKERS)],
+        edgecolors="white",
+        linewidths=0.4,
+        zorder=3,
+        label=f"{name or 'bins'} ({_brief(pairs.min())} to {_brief(pairs.max())} pairs)",
+    )
+    if not own.all():
+        ax.plot(distance, gamma, color=SERIES[series % len(SERIES)], linewidth=0.6, alpha=0.5, zorder=2)
+    else:
+        labelled = -np.inf
+        for x, y, count in zip(distance, gamma, pairs, strict=True):
+            if x - labelled > 0.05 * far:  # closer labels would overlap
+                place = {
+                    "textcoords": "offset points",
+                    "xytext": (0, 6),
+                    "ha": "center" if x > 0.02 * far else "left",
+                }
+                ax.annotate(_brief(count), (x, y), fontsize="x-small", color=GREY, bbox=_BACKING, **place)
+                labelled = x
+
+
+def _brief(count: float) -> str:
+    for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if count >= 0.9995 * size:
+            return f"{count / size:.{2 if count < 99.5 * size else 3}g}{letter}"
+    return f"{count:.0f}"
+
+
+def _figure(number: float) -> str:
+    return f"{float(f'{number:.3g}'):,.10g}"
+
+
+def _is_round(models: list[Model]) -> bool:
+    return not any(kernel_dimension(model.kernel) in (2, 3) for model in models)
+
+
+def _distinct_series(models: list[Model], lags: Lags) -> list[int]:
+    """The directions that need a curve of their own."""
+    return np.unique(lags.series)[: 1 if _is_round(models) else None].tolist()
+
+
+def _draw_models(ax: Any, models: list[Model], lags: Lags, series: int, far: float, alone: bool) -> None:
+    distance = far * np.linspace(1e-3, 1, 240) ** 1.5
+    along = np.full(len(distance), series)
+    curves = np.array([lags.modelled(model, distance, along) for model in models]) + lags.error_variance
+    low, middle, high = np.quantile(curves, [0.05, 0.5, 0.95], axis=0)
+    colour = SERIES[series % len(SERIES)]
+    name = "model" if len(models) == 1 else f"median and 90% of {len(models):,} models"
+    ax.plot(
+        distance,
+        middle,
+        color=INK if alone else colour,
+        linewidth=1.4,
+        zorder=2,
+        label=name if alone else "_",
+    )
+    if len(models) > 1:
+        ax.fill_between(distance, low, high, color=colour, alpha=0.18, linewidth=0, zorder=1)
+
+
+def _mark_model(ax: Any, models: list[Model], lags: Lags, far: float, top: float) -> float:
+    """Mark the nugget, sill and ranges, as medians over several models. Returns the height needed."""
+    nugget = float(np.median([m.noise + nugget_variance(m.kernel) for m in models])) + lags.error_variance
+    sill = float(np.median([m.noise + m.kernel.sill for m in models])) + lags.error_variance
+    at_last_lag = [lags.modelled(m, lags.distance, lags.series).max() + lags.error_variance for m in models]
+    top = max(top, sill if sill <= 1.5 * top else float(np.median(at_last_lag)))
+    as_noise = nugget > 0 and not any(nugget_variance(model.kernel) for model in models)
+    levels = [("nugget (noise)" if as_noise else "nugget", nugget), ("sill", sill)]
+    levels = levels if nugget < sill else [("nugget and sill", sill)]
+    for name, level in levels:
+        if level <= top:
+            ax.axhline(level, color=GREY, **_GUIDE)
+            at = (0.02 if level == sill else 0.2, level)
+            ax.annotate(f"{name} {_figure(level)}", at, (0, 3), ax.get_yaxis_transform(), color=INK, **_NOTE)
+        elif np.isfinite(level):
+            ax.plot([], [], " ", label=f"{name} {_figure(level)}, above the plot")
+    _mark_ranges(ax, models, lags, far)
+    return top
+
+
+def _mark_ranges(ax: Any, models: list[Model], lags: Lags, far: float) -> None:
+    if lags.axes is None and not _is_round(models):
+        return  # an anisotropic model has no one range over all directions
+    shown = _distinct_series(models, lags)
+    beyond = []
+    for series in shown:
+        reach = _median_range(models, np.ones(1) if lags.axes is None else lags.axes[series])
+        if reach is not None and reach < far:
+            colour = SERIES[series % len(SERIES)] if len(shown) > 1 else GREY
+            ax.axvline(reach, color=colour, **_GUIDE)
+            ax.annotate(
+                f"practical range {_figure(reach)}", (reach, 0.02), (-2, 0), ax.get_xaxis_transform(),
+                color=colour if len(shown) > 1 else INK, rotation=90, ha="right", va="bottom", **_NOTE,
+            )  # fmt: skip
+        elif reach is not None:
+            at = f" at {lags.azimuth[series]:g}°" if len(shown) > 1 and lags.azimuth is not None else ""
+            beyond.append(_figure(reach) + at)
+    if beyond:
+        ax.plot([], [], " ", label=f"practical range {'; '.join(beyond)}")
+
+
+def _median_range(models: list[Model], direction: Floats) -> float | None:
+    reaches = [practical_range(model.kernel, direction) for model in models]
+    known = [reach for reach in reaches if reach is not None]
+    return float(np.median(known)) if len(known) == len(models) else None

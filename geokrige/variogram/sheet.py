@@ -1,0 +1,101 @@
+"""All the views of one survey's variogram, computed together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geokrige.errors import GeokrigeError, warn
+from geokrige.model.model import Models
+from geokrige.model.transforms import as_transform
+from geokrige.spatial import Samples
+from geokrige.variogram.cloud import cloud_of
+from geokrige.variogram.directions import Directions
+from geokrige.variogram.empirical import empirical_variogram, quiet_variogram
+from geokrige.variogram.envelope import envelope_of
+from geokrige.variogram.fitting import quiet_fit
+from geokrige.variogram.map import map_of
+from geokrige.variogram.survey import Survey
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_COMPASS = (0.0, 45.0, 90.0, 135.0)
+_PAIRS_IN_A_VIEW, _PAIRS_IN_THE_CLOUD = 1e8, 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """A view is None where the samples cannot give it."""
+
+    variogram: xr.Dataset
+    envelope: xr.Dataset
+    model: Models | None
+    directional: xr.Dataset | None
+    downhole: xr.Dataset | None
+    map: xr.Dataset | None
+    section: xr.Dataset | None
+    cloud: xr.Dataset | None
+
+
+def make_sheet(
+    samples: Samples,
+    *,
+    mean: Any,
+    transform: Any,
+    estimator: str,
+    bins: dict[str, Any],
+    directions: dict[str, Any],
+    model: Models | None,
+    kernel: Any,
+    seed: int | None,
+) -> Sheet:
+    """`bins` and `directions` hold those options of `empirical_variogram` that the user set.
+
+    With no `model`, one is fitted: to the user's directions if there are any, or else to all pairs.
+    """
+    scale = {"mean": mean, "transform": as_transform(transform, samples), "estimator": estimator}
+    variogram = empirical_variogram(samples, **scale, **bins)
+    edges = np.r_[variogram["low"].values[0], variogram["high"].values]
+    view = scale | {"max_pairs": _PAIRS_IN_A_VIEW}
+    chosen = "azimuth" in directions or "dip" in directions
+    directional = downhole = plan_view = section = None
+    if chosen or (directions and samples.dimension == 1):
+        directional = empirical_variogram(samples, **scale, **bins, **directions)
+    elif samples.dimension > 1:
+        Directions.of(2, _COMPASS, None, directions.get("tolerance", 90), directions.get("bandwidth"))
+        along = {"edges": edges, "azimuth": _COMPASS, **directions}
+        directional = _if_possible("directions", quiet_variogram, samples, **view, **along)
+    if model is None:
+        model = _fitted(directional if chosen else variogram, kernel)
+    survey = Survey.of(samples, mean, scale["transform"])
+    if samples.dimension > 1:
+        plan_view = _if_possible("map", map_of, survey, max_pairs=_PAIRS_IN_A_VIEW)
+    if samples.dimension == 3:
+        downhole = _if_possible("down-hole variogram", quiet_variogram, samples, **view, downhole=True)
+        section = _if_possible("section", map_of, survey, plane="xz", max_pairs=_PAIRS_IN_A_VIEW)
+    few = survey.thinned(edges[-1], _PAIRS_IN_THE_CLOUD)
+    cloud = _if_possible("cloud", cloud_of, few, Directions(), edges[-1])
+    envelope = envelope_of(samples, edges=edges, seed=seed, **scale)
+    return Sheet(variogram, envelope, model, directional, downhole, plan_view, section, cloud)
+
+
+def _fitted(variogram: Any, kernel: Any) -> Models | None:
+    fit = quiet_fit(variogram, kernel)
+    if fit.bins < fit.size:
+        warn(f"No model is drawn: {fit.size} parameters cannot be fitted to so few bins ({fit.bins}).")
+        return None
+    for caution in fit.cautions():
+        warn(caution)
+    return fit.model
+
+
+def _if_possible(name: str, make: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    try:
+        return make(*arguments, **options)
+    except GeokrigeError as error:
+        warn(f"The sheet has no {name}. {str(error).partition('. ')[0]}.")
+        return None
