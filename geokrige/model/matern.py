@@ -12,12 +12,12 @@ LOG_START, LOG_STEP, PIECES, TERMS = -80.0, 0.5, 192, 12
 VALUE, BY_LOG_SQUARE, BY_ORDER = range(3)
 
 _NODES = np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)
-_DISTANCES = np.exp((LOG_START + LOG_STEP * (np.arange(PIECES)[:, None] + (_NODES + 1) / 2)) / 2)
+DISTANCES = np.exp((LOG_START + LOG_STEP * (np.arange(PIECES)[:, None] + (_NODES + 1) / 2)) / 2)
 
 
 def _correlation_and_slope(nu: float) -> tuple[Floats, Floats]:
     """ρ and dρ/d log r² at the nodes. High orders climb a recurrence, since K_ν itself overflows."""
-    z = np.sqrt(2 * nu) * _DISTANCES
+    z = np.sqrt(2 * nu) * DISTANCES
     order = nu - np.ceil(nu) + 1
     scale = 2 ** (1 - order) / special.gamma(order) * z**order
     value = scale * special.kv(order, z)
@@ -36,6 +36,10 @@ def matern_table(nu: float, with_order_slope: bool) -> Floats:
     if with_order_slope:
         step = 1e-5 * nu
         by_order = (_correlation_and_slope(nu + step)[0] - _correlation_and_slope(nu - step)[0]) / (2 * step)
-    at_nodes = np.stack([value, slope, by_order]).reshape(-1, TERMS)
-    coefficients = np.linalg.solve(np.vander(_NODES), at_nodes.T).T
-    return read_only(np.ascontiguousarray(coefficients).reshape(3, PIECES, TERMS))
+    return read_only(as_pieces(np.stack([value, slope, by_order])))
+
+
+def as_pieces(values: Floats) -> Floats:
+    """The polynomial through each last axis of `values`, which were taken at `DISTANCES`."""
+    coefficients = np.linalg.solve(np.vander(_NODES), values.reshape(-1, TERMS).T).T
+    return np.ascontiguousarray(coefficients).reshape(values.shape)

@@ -16,7 +16,7 @@ from geokrige.spatial.crs import as_crs, length_units, project_locally
 if TYPE_CHECKING:
     from pyproj import CRS
 
-_PER_SAMPLE = ("coords", "values", "error_sd", "rows", "holes", "non_detect")
+_PER_SAMPLE = ("coords", "values", "error_sd", "rows", "holes", "non_detect", "detection_limit")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -37,6 +37,7 @@ class Samples:
         rows: what messages call each sample: its line in a file, and by default its position from 0.
         holes: the borehole that each sample came from.
         non_detect: True where the value stands in for a result under a detection limit.
+        detection_limit: that limit, in the data's units, and NaN for detected results.
         notes: whatever was dropped, merged or assumed on the way here.
     """
 
@@ -51,6 +52,7 @@ class Samples:
     rows: Ints
     holes: NDArray[np.str_] | None
     non_detect: Bools | None
+    detection_limit: Floats | None
     notes: tuple[str, ...]
 
     def __init__(
@@ -67,6 +69,7 @@ class Samples:
         rows: ArrayLike | None = None,
         holes: ArrayLike | None = None,
         non_detect: ArrayLike | None = None,
+        detection_limit: ArrayLike | None = None,
         notes: Iterable[str] = (),
     ) -> None:
         points = as_points("coords", coords)
@@ -78,6 +81,7 @@ class Samples:
             "rows": np.arange(count) if rows is None else np.array(rows, dtype=np.int64),
             "holes": None if holes is None else np.array(holes, dtype=np.str_),
             "non_detect": None if non_detect is None else np.array(non_detect, dtype=np.bool_),
+            "detection_limit": None if detection_limit is None else as_floats("detection_limit", detection_limit),
         }
         drift = {key: as_floats(f"covariate {key!r}", array) for key, array in dict(covariates or {}).items()}
         for label, column in [*columns.items(), *((f"covariate {k!r}", v) for k, v in drift.items())]:

@@ -114,10 +114,14 @@ class Targets:
 
     def label(self, values: Floats, attrs: Mapping[str, Any] | None = None, **leading: Any) -> xr.DataArray:
         """Values of shape (..., m) as a DataArray. `leading` names the first axes and gives their coordinates."""
+        return self.label_spread(self.spread(values), attrs, **leading)
+
+    def label_spread(self, values: Any, attrs: Mapping[str, Any] | None = None, **leading: Any) -> xr.DataArray:
+        """As `label`, for values that already have the shape of a result. They may be lazy."""
         import xarray as xr
 
         dims, coords = (*leading, *self.dims), self.coords() | leading
-        array = xr.DataArray(self.spread(values), coords, dims, attrs=dict(attrs or {}))
+        array = xr.DataArray(values, coords, dims, attrs=dict(attrs or {}))
         if self.crs is not None:
             array.encoding["grid_mapping"] = "spatial_ref"
         return array
