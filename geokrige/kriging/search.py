@@ -18,20 +18,23 @@ _NEAREST, _PER_SCALE, _THINNING, _MOST_SCALES = 32, 12, 4, 6
 
 
 def search_metric(kernel: Kernel, dimension: int) -> Floats:
-    """The (d, d) map under which the kernel's largest structure is isotropic. It keeps lengths on its longest axis."""
-    candidates = [
-        term
-        for term in terms(kernel)
-        if any(isinstance(factor, Decaying) for factor in term)
-        and not any(isinstance(factor, Nugget) for factor in term)
-    ]
-    largest = max(candidates, key=lambda term: math.prod(factor.variance for factor in term), default=())
-    factors = [factor for factor in largest if isinstance(factor, Decaying)]
-    if not any(isinstance(factor.length, tuple) for factor in factors):
+    """The (d, d) map under which the kernel is isotropic. It keeps lengths along the longest axis.
+
+    Nested structures share in the shape by their steepness, variance over practical range, since a short
+    one decides which near samples matter even where a long one has more variance.
+    """
+    if not any(isinstance(getattr(leaf, "length", None), tuple) for leaf in kernel.structures.values()):
         return np.eye(dimension)
-    stacked = np.vstack([factor._metric()[:dimension, :dimension] for factor in factors])
-    _, stretches, axes = np.linalg.svd(stacked)
-    return stretches[:, None] / stretches.min() * axes
+    total, weights = np.zeros((dimension, dimension)), 0.0
+    for term in terms(kernel):
+        parts = [f._metric()[:dimension, :dimension] / f._reach() for f in term if isinstance(f, Decaying)]
+        if parts and not any(isinstance(factor, Nugget) for factor in term):
+            _, stretches, axes = np.linalg.svd(np.vstack(parts))
+            logs = np.log(stretches)
+            weight = math.prod(factor.variance for factor in term) * math.exp(logs.mean())
+            total, weights = total + weight * axes.T @ (logs[:, None] * axes), weights + weight
+    logs, axes = np.linalg.eigh(total / (weights or 1.0))
+    return np.exp(logs - logs.min())[:, None] * axes.T
 
 
 def sizes_at_all_scales(sites: int) -> tuple[list[int], list[int]]:
