@@ -1,0 +1,155 @@
+"""Unconditional fields on a lattice and at sites: the cheapest embedding that meets the error bound."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geokrige._arrays import Floats, Ints
+from geokrige._memory import memory_limit
+from geokrige.model import Kernel
+from geokrige.model.assembly import covariance_at
+from geokrige.model.curves import nugget_variance
+from geokrige.model.kernel import lower
+from geokrige.simulation.lattice import Lattice, mesh_points
+from geokrige.simulation.smooth import SmoothPart
+from geokrige.simulation.split import Split, coarse_counts
+from geokrige.simulation.torus import Layout, TorusPart
+
+ERROR_BOUND = 1e-6  # in the covariance, as a share of the sill
+FIELDS_PER_SET_UP = 300  # how set-up is weighed against drawing. It cannot follow `size`, or seeds would.
+
+_COARSE_BUDGETS = (0, 20, 50, 120, 250, 450, 750, 1200, 2000, 3200, 5000)
+_MARGINS = (2.5, 5.0, math.inf)
+_MOST_SITES = 6000
+_MOST_NUMBERS = 2.5e8
+_ATTEMPTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    split: Split
+    layout: Layout
+    rank: int  # of the smooth part, roughly
+    cost: float  # in nanoseconds a field, roughly: only comparisons matter
+
+
+def plans(kernel: Kernel, lattice: Lattice, sites: Floats) -> list[Plan]:
+    """The embeddings that fit in memory, cheapest first. `sites` are those that lie off the nodes."""
+    if kernel.sill in (0, math.inf) or lattice.size == 1 or len(sites) > _MOST_SITES:
+        return []
+    found = []
+    for split in Split.candidates(kernel, lattice, sites, _COARSE_BUDGETS):
+        rank, smooth_cost, smooth_numbers = _smooth_needs(split, lattice, len(sites))
+        padding = np.where(np.isfinite(split.support), split.padding, np.inf)
+        layouts = (Layout.of(lattice, sites, padding, margin) for margin in _MARGINS)
+        for layout in {layout.periods: layout for layout in layouts if layout is not None}.values():
+            ties = int(layout.tied.sum()) * layout.size
+            window = np.prod(
+                2 * split.support / np.where(lattice.counts > 1, np.abs(lattice.steps), np.inf) + 1
+            )
+            cost = smooth_cost + 6 * layout.size + ties * (0.05 + 15 / FIELDS_PER_SET_UP)
+            cost += 6 * window * (1 + layout.tied.sum()) / FIELDS_PER_SET_UP
+            if ties + 6 * layout.size + window + smooth_numbers <= min(_MOST_NUMBERS, memory_limit() / 16):
+                found.append(Plan(split, layout, rank, cost))
+    return sorted(found, key=lambda plan: plan.cost)
+
+
+def _smooth_needs(split: Split, lattice: Lattice, sites: int) -> tuple[int, float, float]:
+    """The smooth part's rank, cost and count of stored numbers."""
+    precision = split.precision
+    if precision is None:
+        return 0, 0.0, 0.0
+    counts = coarse_counts(lattice, precision)
+    if len(counts) == 1:
+        rank = min(counts[0] * split.harmonics + sites, lattice.size + sites)
+        numbers = rank * (lattice.size + sites)
+        return int(rank), numbers * (0.05 + 0.2 * rank / FIELDS_PER_SET_UP), numbers
+    points = counts.prod() + sites
+    set_up = 0.012 * points**3 + 15 * points**2
+    return (
+        int(points),
+        0.03 * points**2 + 0.05 * counts[-1] * lattice.size + set_up / FIELDS_PER_SET_UP,
+        points**2,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """The sum of a short-ranged part on a torus and a smooth part, either of which may be absent."""
+
+    lattice: Lattice
+    torus: TorusPart | None
+    smooth: SmoothPart | None
+    site_nodes: Ints  # the node on which each site lies, or -1
+    error: float  # in the covariance, as a share of the sill
+
+    method = "circulant embedding"
+
+    @classmethod
+    def best(
+        cls, kernel: Kernel, lattice: Lattice, sites: Floats, most_cost: float = math.inf
+    ) -> Embedding | None:
+        """The first of the cheapest few plans whose measured error is within the bound."""
+        site_nodes = lattice.nodes_at(sites)
+        between = sites[site_nodes < 0]
+        remaining = [plan for plan in plans(kernel, lattice, between) if plan.cost <= most_cost]
+        for _ in range(_ATTEMPTS):
+            if not remaining:
+                break
+            plan = remaining.pop(0)
+            torus, smooth, error = _build(plan, kernel, lattice, between)
+            if error < ERROR_BOUND:
+                return cls(lattice, torus, smooth, site_nodes, error + _error_of_unevenness(kernel, lattice))
+            if plan.layout.unrolled.any():  # the margin is the likely cause
+                remaining = [other for other in remaining if other.layout.size > 1.5 * plan.layout.size]
+        return None
+
+    @property
+    def width(self) -> int:
+        return sum(part.width for part in (self.torus, self.smooth) if part is not None)
+
+    def draw(self, noise: Floats, count: int) -> tuple[Floats, Floats]:
+        lattice, on_node = self.lattice, self.site_nodes >= 0
+        nodes = np.zeros((len(noise), np.count_nonzero(lattice.wanted)))
+        sites = np.zeros((len(noise), len(on_node)))
+        start = 0 if self.torus is None else self.torus.width
+        if self.torus is not None:
+            sites[:, ~on_node] += self.torus.at_sites(noise[:, :start])
+        if self.smooth is not None:
+            coarse, between = self.smooth.draw(noise[:, start:])
+            sites[:, ~on_node] += between
+        is_whole = nodes.shape[1] == lattice.size
+        for row in range(count):
+            field = nodes[row].reshape(lattice.wanted.shape) if is_whole else np.zeros(lattice.wanted.shape)
+            if self.torus is not None:
+                field += self.torus.field(noise[row])
+            if self.smooth is not None:
+                field += self.smooth.interpolate(coarse[row])
+            sites[row, on_node] = field.ravel()[self.site_nodes[on_node]]
+            if not is_whole:
+                nodes[row] = field[lattice.wanted]
+        return nodes, sites
+
+
+def _build(
+    plan: Plan, kernel: Kernel, lattice: Lattice, sites: Floats
+) -> tuple[TorusPart | None, SmoothPart | None, float]:
+    short, wide, error = plan.split.kernels()
+    torus = smooth = None
+    if short is not None:
+        torus = TorusPart.of(short, lattice, sites, plan.layout, plan.split.support, kernel.sill)
+        error += torus.error
+    if wide is not None and plan.split.precision is not None:
+        smooth = SmoothPart.of(wide, lattice, sites, plan.split.precision, plan.rank)
+        error += smooth.error
+    return torus, smooth, error / kernel.sill
+
+
+def _error_of_unevenness(kernel: Kernel, lattice: Lattice) -> float:
+    """The torus has even steps, whereas a file may have rounded the grid's coordinates."""
+    strays = mesh_points([np.array([-stray, stray]) for stray in lattice.unevenness])
+    lost = kernel.sill - nugget_variance(kernel) - covariance_at(lower(kernel, lattice.corners), strays).min()
+    return max(float(lost), 0.0) / kernel.sill

@@ -1,0 +1,106 @@
+"""The box of grid nodes on which fields are made."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geokrige._arrays import Bools, Floats, Ints
+from geokrige.model.assembly import Program, covariance
+from geokrige.spatial import Targets
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """The smallest box of a grid that holds the wanted nodes. Arrays on it are (z, y, x); lists run x, y, z."""
+
+    axes: tuple[Floats, ...]
+    steps: Floats  # signed
+    wanted: Bools
+
+    @classmethod
+    def of(cls, targets: Targets) -> Lattice | None:
+        if targets.grid is None or targets.reprojected:
+            return None
+        return cls(targets.grid.axes, np.array(targets.grid.spacing), targets.kept)._cropped()
+
+    def keeping(self, chosen: Bools) -> Lattice:
+        """With only the chosen ones of the wanted nodes."""
+        wanted = self.wanted.copy()
+        wanted[self.wanted] = chosen
+        return Lattice(self.axes, self.steps, wanted)._cropped()
+
+    def _cropped(self) -> Lattice:
+        box = []
+        for axis in range(self.wanted.ndim):
+            used = np.flatnonzero(self.wanted.any(axis=tuple(set(range(self.wanted.ndim)) - {axis})))
+            box.append(slice(used[0], used[-1] + 1))
+        axes = tuple(axis[part] for axis, part in zip(self.axes, box[::-1], strict=True))
+        return Lattice(axes, self.steps, self.wanted[tuple(box)])
+
+    @property
+    def counts(self) -> Ints:
+        return np.array([len(axis) for axis in self.axes])
+
+    @property
+    def size(self) -> int:
+        return int(self.wanted.size)
+
+    @property
+    def extent(self) -> Floats:
+        return np.abs(self.steps) * (self.counts - 1)
+
+    @property
+    def corners(self) -> Floats:
+        return np.array([[axis[end] for axis in self.axes] for end in (0, -1)])
+
+    @property
+    def unevenness(self) -> Floats:
+        """How far rounded coordinates stray from even steps, along each axis."""
+        even = (
+            axis[0] + step * np.arange(len(axis)) for axis, step in zip(self.axes, self.steps, strict=True)
+        )
+        return np.array([np.ptp(axis - ideal) for axis, ideal in zip(self.axes, even, strict=True)])
+
+    def in_steps(self, points: Floats) -> Floats:
+        """Positions counted in nodes from the first. An axis with one node gives 0."""
+        return (points - self.corners[0]) / np.where(self.counts > 1, self.steps, np.inf)
+
+    def nearest_nodes(self, points: Floats) -> tuple[Ints, Floats]:
+        """The flat index of each point's nearest node, and the (n, d) offsets from it."""
+        nearest = np.clip(np.rint(self.in_steps(points)), 0, self.counts - 1).astype(np.int64)
+        nodes = np.column_stack([axis[index] for axis, index in zip(self.axes, nearest.T, strict=True)])
+        return np.ravel_multi_index(tuple(nearest.T[::-1]), self.wanted.shape), points - nodes
+
+    def nodes_at(self, points: Floats) -> Ints:
+        """The flat index of the node on which each point lies, to rounding error, or -1."""
+        index, offsets = self.nearest_nodes(points)
+        rounding = 16 * np.finfo(float).eps * np.abs(self.corners).max()
+        return np.where(np.linalg.norm(offsets, axis=1) <= rounding, index, -1)
+
+
+def mesh_points(axes: Sequence[Floats]) -> Floats:
+    """Every combination of the axes' coordinates, with shape (n, d) and the first axis varying fastest."""
+    return np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes[::-1], indexing="ij")[::-1]])
+
+
+def covariance_on_mesh(program: Program, offsets: Sequence[Floats]) -> Floats:
+    """A stationary covariance at every combination of offsets along x, y, z, with shape (z, y, x)."""
+    zero = np.zeros(1)
+    along_x, across = (
+        mesh_points([offsets[0], *[zero] * (len(offsets) - 1)]),
+        mesh_points([zero, *offsets[1:]]),
+    )
+    return covariance(program, -across, along_x).reshape([len(axis) for axis in offsets[::-1]])
+
+
+def apply_along_axes(matrices: Sequence[Floats], array: Floats) -> Floats:
+    """The Kronecker product of matrices for x, y, z, applied to an array of shape (z, y, x)."""
+    array = array @ matrices[0].T
+    for axis, matrix in enumerate(matrices[1:], start=1):
+        leading, trailing = array.shape[: -axis - 1], array.shape[-axis:]
+        array = (matrix @ array.reshape(*leading, -1, math.prod(trailing))).reshape(*leading, -1, *trailing)
+    return array

@@ -1,0 +1,48 @@
+"""Square roots of covariance matrices that may be singular, each with its measured error."""
+
+import numpy as np
+from scipy import linalg
+
+from geokrige._arrays import Floats
+from geokrige._parallel import tiles
+from geokrige.model.assembly import Program, covariance, point_variance
+
+_ACCEPTABLE = 100  # times the tolerance
+
+
+def matrix_root(matrix: Floats, tolerance: float) -> tuple[Floats, float]:
+    """A (rank, n) matrix R with RᵀR = `matrix`, and the largest entry of what is left over.
+
+    Pivoted Cholesky is fast, but can go astray where the matrix is slightly indefinite. Eigenvectors then take over.
+    """
+    if len(matrix) == 0 or matrix.diagonal().max() <= tolerance:
+        return np.zeros((0, len(matrix))), float(np.abs(matrix).max(initial=0.0))
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(matrix.T, tol=tolerance, lower=False)
+    root = np.empty((rank, len(matrix)))
+    root[:, pivots - 1] = np.triu(factor[:rank])
+    error = _left_over(matrix, root, pivots[rank:] - 1)  # rows that were pivots are exact
+    if error <= _ACCEPTABLE * tolerance:
+        return root, error
+    values, vectors = linalg.eigh(matrix, driver="evd", check_finite=False)
+    root = np.ascontiguousarray((vectors[:, values > tolerance] * np.sqrt(values[values > tolerance])).T)
+    return root, _left_over(matrix, root, np.arange(len(matrix)))
+
+
+def _left_over(matrix: Floats, root: Floats, rows: np.ndarray) -> float:
+    part = root[:, rows]
+    blocks = (matrix[np.ix_(rows[tile], rows)] - part[:, tile].T @ part for tile in tiles(len(rows), 512))
+    return max((float(np.abs(block).max()) for block in blocks), default=0.0)
+
+
+def kernel_root(program: Program, points: Floats, tolerance: float, most: int) -> tuple[Floats, float]:
+    """As `matrix_root` for a kernel of low rank, a row at a time and without the whole matrix."""
+    left = point_variance(program, points)
+    root = np.empty((min(most, len(points)), len(points)))
+    for rank in range(len(root)):
+        pivot = int(left.argmax())
+        if left[pivot] <= tolerance:
+            return root[:rank].copy(), float(np.abs(left).max())
+        row = covariance(program, points[pivot : pivot + 1], points)[0] - root[:rank, pivot] @ root[:rank]
+        root[rank] = row / np.sqrt(left[pivot])
+        left -= root[rank] ** 2
+    return root, float(np.abs(left).max())

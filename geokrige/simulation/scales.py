@@ -1,0 +1,132 @@
+"""One structure's correlation as a blend of Gaussians, ρ(r) = Σ weight · exp(−rate · r²), and its two halves.
+
+Every family is such a blend (Schoenberg 1938), except the compact ones, which are close to one
+only well inside their range. The weights are fitted, so no family needs a formula of its own.
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from geokrige._arrays import Floats
+from geokrige.model import SquaredExponential
+from geokrige.model import correlation as rho
+from geokrige.model.families import Decaying
+from geokrige.model.kernel import Lowered, Structure
+from geokrige.model.matern import DISTANCES, as_pieces
+
+NEGLIGIBLE = 1e-11  # a correlation that may be cut to zero without disturbing a spectrum
+_FIT_TOLERANCE = 1e-8
+_FITS = ((0.35, 5e-8), (0.15, 1e-7))  # the step in log rate, and the ridge that steadies the solver
+_SCAN = np.geomspace(1e-6, 1e9, 1500)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Tabulated(Decaying):
+    """Any function of the scaled distance, in the piecewise form that the compiled Matérn uses."""
+
+    table: Floats = field(compare=False)
+
+    _name = "tabulated"
+
+    def _lowered(self, rounding: float, free_shape: bool) -> Lowered:
+        return Lowered(rho.MATERN, self._metric(), 0.0, np.stack([self.table] * 3))
+
+
+def _correlation(structure: Decaying, distances: Floats) -> Floats:
+    unit = replace(structure, variance=1.0, length=1.0)
+    return unit([0.0], distances.ravel())[0].reshape(distances.shape)
+
+
+def _gaussians(distances: Floats, rates: Floats) -> Floats:
+    return np.exp(-np.minimum(distances[..., None] ** 2 * rates, 300))
+
+
+def _last_above(values: Floats, level: float) -> float:
+    """The scanned distance from which `values` stay at or below `level`."""
+    above = np.flatnonzero(values > level)
+    return (
+        0.0 if len(above) == 0 else math.inf if above[-1] + 1 == len(_SCAN) else float(_SCAN[above[-1] + 1])
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """Distances are in the structure's own lengths. With no rates, the structure cannot be split."""
+
+    structure: Decaying
+    rates: Floats  # rising
+    weights: Floats
+    valid_to: float
+    whole: Floats  # ρ at the scanned distances
+
+    @classmethod
+    def of(cls, structure: Decaying, nearest: float, farthest: list[float]) -> Blend:
+        """Fitted from `nearest` out to the first of `farthest` that allows it."""
+        whole = _correlation(structure, _SCAN)
+        if isinstance(structure, SquaredExponential):
+            return cls(structure, np.array([0.5]), np.ones(1), math.inf, whole)
+        support = _last_above(whole, NEGLIGIBLE)
+        for end in dict.fromkeys(min(distance, 1.5 * support) for distance in farthest):
+            for step, ridge in _FITS:
+                fitted = _fit(structure, float(np.clip(nearest, 1e-7 * end, 1e-3 * end)), end, step, ridge)
+                if fitted is not None:
+                    return cls(structure, *fitted, end, whole)
+        return cls(structure, np.zeros(0), np.zeros(0), 0.0, whole)
+
+    def reach(self, smooth: int, level: float) -> float:
+        """How far the correlation stays above `level`, once the widest `smooth` Gaussians are taken out."""
+        if smooth == 0:
+            return _last_above(self.whole, level)
+        if smooth == len(self.rates):
+            return 0.0
+        # Twenty rates span the Gaussians that can matter in the tail.
+        rest = slice(smooth, smooth + 20)
+        with np.errstate(divide="ignore"):
+            each = np.sqrt(np.maximum(np.log(self.weights[rest] * 3 / level), 0) / self.rates[rest])
+        return float(each.max()) if each.max() < self.valid_to else math.inf
+
+    def halves(self, smooth: int) -> tuple[Structure | None, Structure | None, float]:
+        """The short half, the smooth half, and the largest correlation that they leave out."""
+        if smooth == 0:
+            return self.structure, None, 0.0
+        if isinstance(self.structure, SquaredExponential):
+            return None, self.structure, 0.0
+        distances = DISTANCES * self.valid_to
+        wide = _gaussians(distances, self.rates[:smooth]) @ self.weights[:smooth]
+        short = _correlation(self.structure, distances) - wide
+        short_sill = 1 - self.weights[:smooth].sum()
+        cut = distances.min(axis=1) > self.reach(smooth, NEGLIGIBLE) if short_sill > _FIT_TOLERANCE else True
+        lost = float(np.abs(np.where(distances <= self.valid_to, short, 0.0)[cut]).max(initial=0.0))
+        short[cut] = 0.0
+        return self._tabulated(short, short_sill), self._tabulated(wide, 1 - short_sill), lost
+
+    def _tabulated(self, values: Floats, sill: float) -> Structure | None:
+        if not values.any():
+            return None
+        whole = self.structure
+        options: dict[str, Any] = {"azimuth": whole.azimuth, "dip": whole.dip, "rake": whole.rake}
+        options["length"] = np.multiply(whole.length, self.valid_to)
+        return Tabulated(variance=whole.variance * sill, table=as_pieces(values / sill), **options)
+
+
+def _fit(
+    structure: Decaying, start: float, end: float, step: float, ridge: float
+) -> tuple[Floats, Floats] | None:
+    distances = np.r_[0, np.exp(np.arange(math.log(start), math.log(end), step / 6)), end]
+    rates = np.r_[0, np.exp(np.arange(math.log(0.01 / max(end, 1) ** 2), math.log(20 / start**2), step))]
+    basis, target = _gaussians(distances, rates), _correlation(structure, distances)
+    with suppress(RuntimeError):  # the solver can cycle on so ill-posed a problem
+        steadied = np.vstack([basis, ridge * np.eye(len(rates))])
+        weights, _ = optimize.nnls(steadied, np.r_[target, 0 * rates], maxiter=20 * len(rates))
+        if np.abs(basis @ weights - target).max() < _FIT_TOLERANCE:
+            # The narrowest Gaussian stands for all that lies below the fit, so it is kept even at no weight.
+            used = (weights > 0) | (rates == rates[-1])
+            return rates[used], weights[used]
+    return None

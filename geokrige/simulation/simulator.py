@@ -1,0 +1,171 @@
+"""Conditional fields in batches, by whichever route is exact and cheapest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from geokrige._arrays import Floats
+from geokrige._compiled import compiled
+from geokrige._memory import memory_limit
+from geokrige._parallel import map_threads, tiles
+from geokrige.errors import warn
+from geokrige.model import Kernel
+from geokrige.model.assembly import point_variance
+from geokrige.simulation.embedding import ERROR_BOUND, FIELDS_PER_SET_UP, Embedding
+from geokrige.simulation.lattice import Lattice
+from geokrige.simulation.law import DenseLaw, Law
+from geokrige.simulation.roots import matrix_root
+from geokrige.simulation.sequential import Sequential
+
+_ALWAYS_DENSE, _MOST_DENSE, _MOST_DENSE_LOCAL = 500, 12_000, 1500  # targets
+_ROOT_TOLERANCE = 1e-14  # of the sill
+_BATCH_NUMBERS = 1 << 21
+
+
+class Prior(Protocol):
+    """Unconditional fields with mean zero, as a linear function of standard normal noise."""
+
+    @property
+    def method(self) -> str: ...
+
+    @property
+    def width(self) -> int:
+        """The normal numbers that one field takes."""
+
+    @property
+    def error(self) -> float:
+        """The largest error in the covariance, as a share of the sill."""
+
+    def draw(self, noise: Floats, count: int) -> tuple[Floats, Floats]:
+        """The values at the targets and at the sites, for the first `count` rows of noise."""
+
+
+class Simulator(Protocol):
+    """Conditional fields less their mean, as a linear function of standard normal noise."""
+
+    @property
+    def method(self) -> str: ...
+
+    @property
+    def width(self) -> int: ...
+
+    @property
+    def error(self) -> float: ...
+
+    def deviations(self, noise: Floats, count: int) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Direct:
+    """A root of the whole conditional covariance matrix."""
+
+    root: Floats
+    error: float
+
+    method = "Cholesky factor"
+
+    @classmethod
+    def of(cls, law: Law) -> Direct:
+        matrix, nodes = np.empty((len(law), len(law))), np.arange(len(law))
+
+        def fill(tile: slice) -> None:
+            matrix[tile] = law.columns(nodes[tile])
+
+        map_threads(fill, tiles(len(law), 128))
+        sill = max(float(point_variance(law.program, law.points).max()), float(matrix.diagonal().max()))
+        # Rounding in an ill-conditioned system shows as asymmetry, and pivots below it would be noise.
+        rounding = float(np.abs(matrix[:256] - matrix[:, :256].T).max())
+        root, error = matrix_root(matrix, max(_ROOT_TOLERANCE * sill, rounding))
+        return cls(root, error / sill if sill else 0.0)
+
+    @property
+    def width(self) -> int:
+        return len(self.root)
+
+    def deviations(self, noise: Floats, count: int) -> Floats:
+        return (noise @ self.root)[:count]
+
+
+@dataclass(frozen=True, eq=False)
+class Kriged:
+    """An unconditional field, less the kriging of its own measurements (Matheron's rule)."""
+
+    prior: Prior
+    law: Law
+
+    @property
+    def method(self) -> str:
+        return self.prior.method
+
+    @property
+    def error(self) -> float:
+        return self.prior.error
+
+    @property
+    def width(self) -> int:
+        return self.prior.width + len(self.law.sites) + self.law.extra_width
+
+    def deviations(self, noise: Floats, count: int) -> Floats:
+        own, errors, extra = np.split(noise, np.cumsum([self.prior.width, len(self.law.sites)]), axis=1)
+        fields, at_sites = self.prior.draw(own, count)
+        if len(self.law.sites):
+            fields -= self.law.kriged(at_sites + errors * np.sqrt(self.law.errors), extra)
+        return fields[:count]
+
+
+def simulator_for(kernel: Kernel, law: Law, lattice: Lattice | None) -> Simulator:
+    count = len(law)
+    most_dense = _MOST_DENSE if isinstance(law, DenseLaw) else _MOST_DENSE_LOCAL
+    can_be_dense = count <= most_dense and 32 * count**2 <= memory_limit()
+    if lattice is not None and count > _ALWAYS_DENSE:
+        dense_cost = count**2 * (0.04 + (0.015 * count + 20) / FIELDS_PER_SET_UP) if can_be_dense else np.inf
+        embedding = Embedding.best(kernel, lattice, law.sites, dense_cost)
+        if embedding is not None and (embedding.error < ERROR_BOUND or not can_be_dense):
+            return Kriged(embedding, law)
+    if can_be_dense:
+        return Direct.of(law)
+    beside = None
+    if lattice is not None and (lattice.nodes_at(law.sites) < 0).any():
+        beside = Sequential.beside(kernel, lattice, law.sites)
+    return Kriged(beside or Sequential.at_points(kernel, law.points, law.sites), law)
+
+
+def batch_size(simulator: Simulator, targets: int) -> int:
+    """Fields are always made in batches of this size, so that each is the same to the last bit in any run."""
+    numbers = simulator.width + targets
+    return 1 << int(np.log2(np.clip(_BATCH_NUMBERS // numbers, 8 if numbers < 1e6 else 1, 64)))
+
+
+@compiled
+def _fill_with_normals(generator: np.random.Generator, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = generator.standard_normal()
+
+
+def draw(simulator: Simulator, generator: np.random.Generator, size: int, count: int) -> Floats:
+    """The first `count` deviations of a batch of `size`."""
+    noise = np.empty((size, simulator.width))
+    _fill_with_normals(generator, noise[:count].reshape(-1))
+    noise[count:] = 0.0
+    return simulator.deviations(noise, count)
+
+
+def cautions(method: str, error: float, samples: int, is_local: bool) -> list[str]:
+    """Warn of whatever falls short of exact, and return the same words for the result's notes."""
+    notes = []
+    if is_local:
+        notes.append(
+            f"With {samples:,} samples, each target was conditioned on its own neighbourhood of them."
+        )
+    if error >= ERROR_BOUND:
+        notes.append(
+            f"The simulation ({method}) has a covariance error of {error:.1e} of the sill, above the bound of "
+            f"{ERROR_BOUND:.0e}: an exact route does not fit in memory, or the grid's steps are slightly uneven. "
+            f"Up to {_MOST_DENSE:,} targets are exact with up to 4,000 samples."
+        )
+    for note in notes:
+        warn(note)
+    return notes

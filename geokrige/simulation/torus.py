@@ -1,0 +1,211 @@
+"""The short-ranged part of a field, by circulant embedding, with sites tied to the same noise.
+
+Nodes follow Wood and Chan (1994). Sites between nodes follow Dietrich and Newsam (1996): each is a
+linear function of the torus's noise, plus a remainder of its own.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from geokrige._arrays import Bools, Floats, Ints
+from geokrige._parallel import map_threads
+from geokrige.model import Kernel
+from geokrige.model.assembly import Program, covariance
+from geokrige.model.kernel import lower
+from geokrige.simulation.lattice import Lattice, covariance_on_mesh
+from geokrige.simulation.roots import matrix_root
+
+_EIGENVALUE_FLOOR = 1e-8  # of the sill: sites divide by the eigenvalues, which must stand clear of rounding
+_ROOT_TOLERANCE = 1e-9
+_PROBES = 4  # sites whose covariance with every node is checked, where the torus holds them all
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The size of a torus, and the sites that it carries."""
+
+    periods: tuple[int, ...]  # in nodes, along x, y, z
+    tied: Bools
+    unrolled: Bools  # the axes along which tied sites lie farther apart than the torus can hold
+
+    @classmethod
+    def of(cls, lattice: Lattice, sites: Floats, padding: Floats, margin: float) -> Layout | None:
+        """Along each axis the torus spans the sites that are chained to the grid, or else `margin` paddings."""
+        steps = np.where(lattice.counts > 1, np.abs(lattice.steps), np.inf)
+        if not np.isfinite(padding).all() or np.prod(padding / steps + 1) > 1e12:
+            return None
+        places, tied = lattice.in_steps(sites), np.full(len(sites), padding.any())
+        periods, unrolled = [], []
+        for place, count, pad in zip(places.T, lattice.counts, padding / steps, strict=True):
+            low, high = -_chained(-place, 0, pad), _chained(place, count - 1, pad)
+            full, short = high - low + pad, count - 1 + margin * pad if pad else 0
+            unrolled.append(bool(0 < short < full))
+            periods.append(
+                _fast_length(max(math.ceil(short if unrolled[-1] else full), count), real=not periods)
+            )
+            if unrolled[-1]:
+                low, high = max(low, (count - 1) / 2 - periods[-1]), min(high, (count - 1) / 2 + periods[-1])
+            tied &= (low <= place) & (place <= high)
+        return cls(tuple(periods), tied, np.array(unrolled))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.periods)
+
+
+def _chained(places: Floats, edge: float, gap: float) -> float:
+    """The farthest place above `edge` that can be reached from it in hops of at most `gap`."""
+    chain = np.r_[edge, np.sort(places[places > edge])]
+    return float(chain[np.argmax(np.r_[np.diff(chain) > gap, True])])
+
+
+def _fast_length(least: int, real: bool) -> int:
+    return int(fft.next_fast_len(least, real=real))
+
+
+@dataclass(frozen=True, eq=False)
+class TorusPart:
+    """Noise is drawn in the frequency domain, as the real and imaginary parts of half a spectrum."""
+
+    shape: tuple[int, ...]  # (z, y, x) of the torus
+    nodes: tuple[int, ...]  # of the lattice
+    amplitudes: Floats
+    tied: Ints
+    ties: Floats  # (tied sites, 2 × frequencies)
+    remainder: Floats  # (rank, sites)
+    error: float  # in the covariance
+
+    @classmethod
+    def of(
+        cls, kernel: Kernel, lattice: Lattice, sites: Floats, layout: Layout, support: Floats, sill: float
+    ) -> TorusPart:
+        """`support` is where the kernel ends, and `sill` that of the whole of which it is a part."""
+        wrapper = _Wrapper(lower(kernel, lattice.corners, sites), lattice, layout, support)
+        shape, tied = layout.periods[::-1], np.flatnonzero(layout.tied)
+        floor = _EIGENVALUE_FLOOR * sill if len(tied) else 0.0
+        eigenvalues = np.maximum(fft.rfftn(wrapper.wrapped(lattice.corners[0])).real, floor)
+        errors = [wrapper.error_at_lags(fft.irfftn(eigenvalues, shape))]
+
+        # The half spectrum stands for two frequencies, except where it is its own mirror image.
+        frequencies = np.arange(eigenvalues.shape[-1])
+        copies = np.where((frequencies == 0) | (2 * frequencies == shape[-1]), 1.0, 2.0)
+        roots = np.sqrt(eigenvalues)
+        ties = np.empty((len(tied), 2 * eigenvalues.size))
+        stride = 1 if layout.unrolled.any() else max(len(tied) // _PROBES, 1)
+
+        def tie(row: int) -> float:
+            site = sites[tied[row]]
+            weights = wrapper.unrolled(fft.rfftn(wrapper.wrapped(site)) / roots, site)
+            ties[row] = (weights * np.sqrt(copies / layout.size)).view(np.float64).ravel()
+            return 0.0 if row % stride else wrapper.error_at_nodes(fft.irfftn(weights * roots, shape), site)
+
+        errors += map_threads(tie, range(len(tied)))
+        left = covariance(wrapper.program, sites)
+        left[np.ix_(tied, tied)] -= ties @ ties.T
+        remainder, error = matrix_root(left, _ROOT_TOLERANCE * sill)
+        amplitudes = roots / np.sqrt(copies * layout.size)
+        return cls(shape, lattice.wanted.shape, amplitudes, tied, ties, remainder, max(*errors, error))
+
+    @property
+    def width(self) -> int:
+        return 2 * self.amplitudes.size + len(self.remainder)
+
+    def at_sites(self, noise: Floats) -> Floats:
+        """The values at the sites, for each row of noise."""
+        split = 2 * self.amplitudes.size
+        values = noise[:, split:] @ self.remainder
+        values[:, self.tied] += (self.ties @ noise[:, :split].T).T
+        return values
+
+    def field(self, noise: Floats) -> Floats:
+        """One field on the lattice. The rows that lie in the padding are never finished."""
+        spectrum = noise[: 2 * self.amplitudes.size].view(np.complex128).reshape(self.amplitudes.shape)
+        spectrum = spectrum * self.amplitudes
+        for axis, count in enumerate(self.nodes[:-1]):
+            spectrum = fft.ifft(spectrum, axis=axis, norm="forward", overwrite_x=True)
+            spectrum = spectrum[(slice(None),) * axis + (slice(count),)]
+        return fft.irfft(spectrum, self.shape[-1], norm="forward")[..., : self.nodes[-1]]
+
+
+@dataclass(frozen=True, eq=False)
+class _Wrapper:
+    """Lays a kernel on the torus, and compares what comes back with the kernel itself."""
+
+    program: Program
+    lattice: Lattice
+    layout: Layout
+    support: Floats
+
+    def wrapped(self, point: Floats) -> Floats:
+        """The covariance of a point with the torus's nodes, summed over periodic images.
+
+        Summing, unlike taking the nearest image, leaves the spectrum non-negative at any period.
+        """
+        lattice = self.lattice
+        indices = []
+        for place, count, step, support in zip(
+            lattice.in_steps(point), lattice.counts, lattice.steps, self.support, strict=True
+        ):
+            reach = support / abs(step) if count > 1 else 0.0
+            indices.append(np.arange(math.floor(place - reach), math.ceil(place + reach) + 1))
+        starts = lattice.corners[0] - point
+        offsets = [
+            start + step * index for start, step, index in zip(starts, lattice.steps, indices, strict=True)
+        ]
+        values = covariance_on_mesh(self.program, offsets)
+        for axis, (index, period) in enumerate(zip(indices[::-1], self.layout.periods[::-1], strict=True)):
+            values = _fold(values, axis, int(index[0]), period)
+        return values
+
+    def unrolled(self, weights: np.ndarray, site: Floats) -> np.ndarray:
+        """Keep a far site from drawing on noise that the wrap only seems to bring near it.
+
+        Each cell of noise is given one true place, in the copy of the torus that is centred on the grid.
+        """
+        if not self.layout.unrolled.any():
+            return weights
+        in_space = fft.irfftn(weights, self.layout.periods[::-1])
+        places = self.lattice.in_steps(site)
+        for axis in np.flatnonzero(self.layout.unrolled):
+            period, first = (
+                self.layout.periods[axis],
+                (self.lattice.counts[axis] - self.layout.periods[axis]) // 2,
+            )
+            true_places = (np.arange(period) - first) % period + first
+            in_space.T.swapaxes(0, axis)[np.abs(true_places - places[axis]) > period / 2] = 0.0
+        return fft.rfftn(in_space)
+
+    def error_at_lags(self, realised: Floats) -> float:
+        counts = self.lattice.counts
+        lags = [np.arange(counts[0]), *(np.arange(1 - count, count) for count in counts[1:])]
+        return self._error(
+            realised, lags, [lag * step for lag, step in zip(lags, self.lattice.steps, strict=True)]
+        )
+
+    def error_at_nodes(self, realised: Floats, site: Floats) -> float:
+        offsets = [axis - at for axis, at in zip(self.lattice.axes, site, strict=True)]
+        return self._error(realised, [np.arange(count) for count in self.lattice.counts], offsets)
+
+    def _error(self, realised: Floats, indices: Sequence[Ints], offsets: Sequence[Floats]) -> float:
+        return float(
+            np.abs(realised[np.ix_(*indices[::-1])] - covariance_on_mesh(self.program, offsets)).max()
+        )
+
+
+def _fold(values: Floats, axis: int, first: int, period: int) -> Floats:
+    """Sum along an axis whose entries have the indices first, first + 1, ..., by index modulo `period`."""
+    values = values.swapaxes(0, axis)
+    folded = np.zeros((period, *values.shape[1:]))
+    done = 0
+    while done < len(values):
+        at = (first + done) % period
+        count = min(period - at, len(values) - done)
+        folded[at : at + count] += values[done : done + count]
+        done += count
+    return np.ascontiguousarray(folded.swapaxes(0, axis))
