@@ -1,0 +1,102 @@
+"""The event whose probability is wanted: enough nodes beyond a limit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geokrige._arrays import Floats
+from geokrige.errors import GeokrigeError, finite, positive
+from geokrige.kriging.mixture import standardised
+from geokrige.model import Model
+from geokrige.model.model import scale_of
+from geokrige.model.transforms import transformed_limit
+from geokrige.simulation.law import Law
+from geokrige.simulation.site import Site
+from geokrige.spatial import Targets
+
+MEASURES = {1: "length", 2: "area", 3: "volume"}
+
+
+def cell_size(targets: Targets) -> tuple[float, int] | None:
+    """The length, area or volume that one node stands for, and its dimension. None unless on a metric grid."""
+    if targets.grid is None or targets.reprojected:
+        return None
+    steps = [abs(step) for step in targets.grid.spacing if step]
+    return (math.prod(steps), len(steps)) if steps else None
+
+
+@dataclass(frozen=True)
+class Event:
+    threshold: float  # in the data's units
+    below: bool
+    area: float | None
+    nodes: int  # how many must be beyond the limit
+
+    @classmethod
+    def of(cls, site: Site, threshold: float, below: bool = False, area: float | None = None) -> Event:
+        for model in site.models:
+            transformed_limit(scale_of(model), threshold)
+        if area is None:
+            return cls(finite("threshold", threshold), bool(below), None, 1)
+        area, cell = positive("area", area, or_zero=True), cell_size(site.targets)
+        if cell is None:
+            raise GeokrigeError(
+                "An area needs a Grid in the samples' projected CRS, since scattered points and degrees have "
+                "no cell size. Use Grid.around(samples), or leave area out."
+            )
+        nodes = math.floor(area / cell[0] + 1e-9) + 1
+        if nodes > len(site.targets):
+            raise GeokrigeError(
+                f"area={area:g} cannot be exceeded: the {MEASURES[cell[1]]} of the whole region is "
+                f"{cell[0] * len(site.targets):g}. Give it in the units of the coordinates."
+            )
+        return cls(finite("threshold", threshold), bool(below), area, nodes)
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.below else 1.0
+
+    def gaps(self, model: Model, law: Law) -> tuple[Floats, Floats]:
+        """How far each node's mean is short of the limit: on the Gaussian scale, and in standard deviations.
+
+        Deviations from the mean are symmetric, so from here on "below" is the same problem as "above".
+        """
+        limit, mean = self.sign * transformed_limit(scale_of(model), self.threshold), self.sign * law.mean
+        return limit - mean, standardised(limit, mean, law.sd)
+
+    def settling_row(self, site: Site, member: int) -> int | None:
+        """The row of the exact datum in the region that is farthest beyond the limit, if one is."""
+        observations = site.observations[member]
+        samples = observations.samples
+        if samples is None or site.models[member].noise > 0 or self.nodes > 1:
+            return None
+        excess = self.sign * (samples.values - self.threshold)
+        is_exact = observations.error_variance == 0
+        if samples.non_detect is not None:
+            is_exact &= ~samples.non_detect
+        beyond = np.flatnonzero(is_exact & (excess > 0))
+        beyond = beyond[_in_region(site, samples.coords[beyond])]
+        return int(samples.rows[beyond[excess[beyond].argmax()]]) if len(beyond) else None
+
+
+def _in_region(site: Site, points: Floats) -> np.ndarray:
+    """A grid stands for the ground between its nodes too. Scattered targets stand only for themselves."""
+    from scipy.spatial import KDTree
+
+    lattice, rounding = site.lattice, 16 * np.finfo(float).eps * np.abs(site.targets.points).max()
+    if len(points) == 0:
+        return np.zeros(0, dtype=bool)
+    if lattice is None:
+        return KDTree(site.targets.points).query(points)[0] <= rounding
+    low, high = np.sort(lattice.corners, axis=0)
+    inside = ((low - rounding <= points) & (points <= high + rounding)).all(axis=1)
+    inside &= lattice.wanted.ravel()[lattice.nearest_nodes(points)[0]]
+    boundary = None if site.targets.grid is None else site.targets.grid.boundary
+    if boundary is not None:
+        import shapely
+
+        inside &= shapely.intersects_xy(boundary, points[:, 0], points[:, 1])
+    return inside
