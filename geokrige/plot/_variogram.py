@@ -17,16 +17,20 @@ from geokrige.variogram.reading import Lags
 if TYPE_CHECKING:
     import xarray as xr
 
+_TRANSFORM_WORDS = {"log": "log", "boxcox": "Box-Cox", "normal_score": "normal-score"}
 _MARKERS = "os^Dv<>P"
 _GUIDE: dict[str, Any] = {"linewidth": 0.8, "linestyle": ":", "zorder": 1}
 _BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.4}
-_NOTE: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small"}
+_NOTE: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small", "bbox": _BACKING}
+_COUNT = _NOTE | {"fontsize": "x-small", "color": GREY}
 
 
 def variogram(
     variogram: xr.Dataset, model: Models | None = None, *, envelope: xr.Dataset | None = None, ax: Any = None
 ) -> Any:
     """Semivariance against distance. Markers grow with the number of pairs.
+
+    Where the first bins would crowd the axis, distances past the first go on a logarithmic scale.
 
     Args:
         variogram: from `empirical_variogram`, or from `variogram_envelope`, whose band is then drawn.
@@ -41,19 +45,35 @@ def variogram(
     ax = axes_for(ax)
     far = 1.05 * float(lags.distance.max())
     top = float(lags.gamma.max())
+    _set_distance_axis(ax, lags, far)
     if band is not None:
         _draw_envelope(ax, band)
     for series in np.unique(lags.series):
-        _draw_bins(ax, lags, series, far, _series_name(lags, series, variogram))
+        _draw_bins(ax, lags, series, _series_name(lags, series, variogram))
     if models:
         curves = _distinct_series(models, lags)
         for series in curves:
             _draw_models(ax, models, lags, series, far, alone=len(curves) == 1)
         top = _mark_model(ax, models, lags, far, top)
-    ax.set(xlim=(0, far), ylim=(0, 1.15 * top or 1.0))
+    headroom = 1.15 if np.ptp(lags.series) == 0 else 1.3  # for a longer legend
+    ax.set_ylim(0, headroom * top or 1.0)
     label_axes(ax, variogram.attrs)
-    ax.legend(frameon=False, fontsize="small", loc="best", ncols=1 + len(np.unique(lags.series)) // 7)
+    ax.legend(fontsize="small", loc="best", frameon=False, ncols=1 + len(np.unique(lags.series)) // 7)
     return ax
+
+
+def _set_distance_axis(ax: Any, lags: Lags, far: float) -> None:
+    distance = lags.distance[lags.series == np.bincount(lags.series).argmax()]
+    if len(distance) > 3 and distance[3] < 0.04 * far and np.diff(distance)[-1] > 2 * distance[0]:
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(2 * distance[0])), linscale=0.4)
+        ax.xaxis.set_major_formatter(lambda value, _: _figure(value))
+    ax.set_xlim(0, far)
+
+
+def _across(ax: Any, distance: float) -> float:
+    """How far across the axes a distance lies, from 0 to 1."""
+    place, end = ax.xaxis.get_transform().transform(np.array([distance, ax.get_xlim()[1]]))
+    return float(place / end)
 
 
 def label_axes(ax: Any, attrs: Any) -> None:
@@ -66,9 +86,7 @@ def semivariance_label(attrs: Any) -> str:
     scale = Lags.scale_in(attrs)
     name = attrs.get("long_name", "value")
     if scale.transform is not None:
-        name = {"log": "log", "boxcox": "Box-Cox", "normal_score": "normal-score"}[
-            scale.transform.name
-        ] + f" {name}"
+        name = f"{_TRANSFORM_WORDS[scale.transform.name]} {name}"
     residuals = " residuals" if _trend(scale) else ""
     units = f", ({attrs['units']})²" if attrs.get("units") and scale.transform is None else ""
     return plain(f"semivariance of {name}{residuals}{units}")
@@ -95,7 +113,9 @@ def _checked_envelope(envelope: Any) -> Any:
 
 
 def _draw_envelope(ax: Any, envelope: xr.Dataset) -> None:
-    label = f"{100 * envelope.attrs['level']:g}% of shuffles (p = {float(envelope['p_value']):.2g})"
+    about = envelope.attrs
+    subset = f" of {about['samples_used']:,} samples" if about["samples_used"] < about["samples"] else ""
+    label = f"{100 * about['level']:g}% of shuffles{subset} (p = {float(envelope['p_value']):.2g})"
     arrays = (np.atleast_2d(envelope[name].transpose(..., "lag")) for name in ("distance", "lower", "upper"))
     for distance, lower, upper in zip(*arrays, strict=True):
         held = np.isfinite(distance)
@@ -112,7 +132,7 @@ def _series_name(lags: Lags, series: int, variogram: xr.Dataset) -> str:
     return "vertical" if abs(dip) == 90 else f"azimuth {azimuth:g}°" + (f", dip {dip:g}°" if dip else "")
 
 
-def _draw_bins(ax: Any, lags: Lags, series: int, far: float, name: str) -> None:
+def _draw_bins(ax: Any, lags: Lags, series: int, name: str) -> None:
     own = lags.series == series
     distance, gamma, pairs = lags.distance[own], lags.gamma[own], lags.pairs[own]
     ax.scatter(
@@ -123,7 +143,7 @@ def _draw_bins(ax: Any, lags: Lags, series: int, far: float, name: str) -> None:
         marker=_MARKERS[series % len(_MARKERS)],
         edgecolors="white",
         linewidths=0.4,
-        zorder=3,
+        zorder=4,
         label=f"{name or 'bins'} ({_brief(pairs.min())} to {_brief(pairs.max())} pairs)",
     )
     if not own.all():
@@ -131,14 +151,9 @@ def _draw_bins(ax: Any, lags: Lags, series: int, far: float, name: str) -> None:
     else:
         labelled = -np.inf
         for x, y, count in zip(distance, gamma, pairs, strict=True):
-            if x - labelled > 0.05 * far:  # closer labels would overlap
-                place = {
-                    "textcoords": "offset points",
-                    "xytext": (0, 6),
-                    "ha": "center" if x > 0.02 * far else "left",
-                }
-                ax.annotate(_brief(count), (x, y), fontsize="x-small", color=GREY, bbox=_BACKING, **place)
-                labelled = x
+            if (place := _across(ax, x)) - labelled > 0.05:  # closer labels would overlap
+                ax.annotate(_brief(count), (x, y), (0, 6), ha="center" if place > 0.02 else "left", **_COUNT)
+                labelled = place
 
 
 def _brief(count: float) -> str:
@@ -162,7 +177,7 @@ def _distinct_series(models: list[Model], lags: Lags) -> list[int]:
 
 
 def _draw_models(ax: Any, models: list[Model], lags: Lags, series: int, far: float, alone: bool) -> None:
-    distance = far * np.linspace(1e-3, 1, 240) ** 1.5
+    distance = np.union1d(np.linspace(0, far, 200)[1:], np.geomspace(lags.distance.min() / 100, far, 60))
     along = np.full(len(distance), series)
     curves = np.array([lags.modelled(model, distance, along) for model in models]) + lags.error_variance
     low, middle, high = np.quantile(curves, [0.05, 0.5, 0.95], axis=0)
@@ -192,8 +207,9 @@ def _mark_model(ax: Any, models: list[Model], lags: Lags, far: float, top: float
     for name, level in levels:
         if level <= top:
             ax.axhline(level, color=GREY, **_GUIDE)
-            at = (0.02 if level == sill else 0.2, level)
-            ax.annotate(f"{name} {_figure(level)}", at, (0, 3), ax.get_yaxis_transform(), color=INK, **_NOTE)
+            across, side = (0.02, "left") if level == sill else (0.99, "right")
+            text, frame = f"{name} {_figure(level)}", ax.get_yaxis_transform()
+            ax.annotate(text, (across, level), (0, 3), frame, color=INK, ha=side, **_NOTE)
         elif np.isfinite(level):
             ax.plot([], [], " ", label=f"{name} {_figure(level)}, above the plot")
     _mark_ranges(ax, models, lags, far)
@@ -204,21 +220,19 @@ def _mark_ranges(ax: Any, models: list[Model], lags: Lags, far: float) -> None:
     if lags.axes is None and not _is_round(models):
         return  # an anisotropic model has no one range over all directions
     shown = _distinct_series(models, lags)
-    beyond = []
     for series in shown:
         reach = _median_range(models, np.ones(1) if lags.axes is None else lags.axes[series])
         if reach is not None and reach < far:
             colour = SERIES[series % len(SERIES)] if len(shown) > 1 else GREY
+            shift, side = (-2, "right") if _across(ax, reach) > 0.3 else (3, "left")
             ax.axvline(reach, color=colour, **_GUIDE)
             ax.annotate(
-                f"practical range {_figure(reach)}", (reach, 0.02), (-2, 0), ax.get_xaxis_transform(),
-                color=colour if len(shown) > 1 else INK, rotation=90, ha="right", va="bottom", **_NOTE,
+                f"practical range {_figure(reach)}", (reach, 0.02), (shift, 0), ax.get_xaxis_transform(),
+                color=colour if len(shown) > 1 else INK, rotation=90, ha=side, va="bottom", **_NOTE,
             )  # fmt: skip
         elif reach is not None:
             at = f" at {lags.azimuth[series]:g}°" if len(shown) > 1 and lags.azimuth is not None else ""
-            beyond.append(_figure(reach) + at)
-    if beyond:
-        ax.plot([], [], " ", label=f"practical range {'; '.join(beyond)}")
+            ax.plot([], [], " ", label=f"practical range {_figure(reach)}{at}")
 
 
 def _median_range(models: list[Model], direction: Floats) -> float | None:

@@ -18,6 +18,7 @@ MOST_BINS = 1000
 _USUAL_BINS = 15
 _PAIRS_IN_A_BIN = 20  # with fewer than this to each, there are fewer bins
 _SHARE_OF_PAIRS = 0.6  # lie within the default largest lag: beyond it, pairs only join the site's rims
+_SHARE_DOWN_A_HOLE = 0.8  # a little over half the length of a hole
 _PILOT_PAIRS, _EQUAL_COUNT_PAIRS = 100_000, 2_000_000
 _FEW_PAIRS = 10
 _MOST_HALVINGS = 10
@@ -49,11 +50,12 @@ def choose_edges(
 
 
 def default_reach(survey: Survey, directions: Directions) -> float:
-    """The distance within which 60% of the pairs lie, or more of them where there are few."""
+    """The distance within which most of the pairs lie, and more of them where there are few."""
     distances = _pilot(survey, directions, survey.extent, _PILOT_PAIRS)
     if len(distances) == 0:
         return survey.extent
-    share = np.clip(4 * _PAIRS_IN_A_BIN / len(distances), _SHARE_OF_PAIRS, 1.0)
+    least = _SHARE_DOWN_A_HOLE if "downhole" in survey.attrs else _SHARE_OF_PAIRS
+    share = np.clip(4 * _PAIRS_IN_A_BIN / len(distances), least, 1.0)
     return float(distances[math.ceil(share * len(distances)) - 1])
 
 
@@ -94,7 +96,7 @@ def _following_layout(survey: Survey, distances: Floats, count: int, reach: floa
         upper = unit / 2 + width * np.arange(1, math.ceil((reach - unit / 2) / width) + 1)
     upper = _sparse_bins_joined(upper, distances - survey.slack)
     inner = _first_bin_split(upper[0], gaps, step)
-    within = np.searchsorted(distances - survey.slack, np.r_[inner, upper[0]], side="right")
+    within = np.searchsorted(distances - survey.slack, np.append(inner, upper[0]), side="right")
     before_a_void = (within[:-1] >= 4 * _FEW_PAIRS) & (np.diff(within) < _FEW_PAIRS)  # between clusters
     return np.r_[0.0, inner[~before_a_void], upper]
 

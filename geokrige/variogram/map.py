@@ -115,7 +115,7 @@ def _cells(survey: Survey, max_lag: float | None, bins: int | None) -> tuple[int
     if max_lag is not None:
         return half, np.full(3, positive("max_lag", max_lag) / half)
     reach, spans = default_reach(survey, Directions()), np.ptp(survey.places[:, :3], axis=0)
-    steps = np.where((spans > survey.slack) & (spans < reach / 2), spans / 2, reach) / half
+    steps = np.where((spans > survey.slack) & (spans < reach), spans / 2, reach) / half
     for axis in range(survey.dimension):
         levels = np.unique(survey.places[:, axis])
         gaps = np.diff(levels)

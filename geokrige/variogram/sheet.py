@@ -50,12 +50,13 @@ def make_sheet(
     bins: dict[str, Any],
     directions: dict[str, Any],
     model: Models | None,
-    kernel: Any,
+    fitting: dict[str, Any],
     seed: int | None,
 ) -> Sheet:
     """`bins` and `directions` hold those options of `empirical_variogram` that the user set.
 
-    With no `model`, one is fitted: to the user's directions if there are any, or else to all pairs.
+    With no `model`, one is fitted with the options in `fitting`: to the directions if the user chose
+    them or asked for anisotropy, and otherwise to all pairs.
     """
     scale = {"mean": mean, "transform": as_transform(transform, samples), "estimator": estimator}
     variogram = empirical_variogram(samples, **scale, **bins)
@@ -63,14 +64,15 @@ def make_sheet(
     view = scale | {"max_pairs": _PAIRS_IN_A_VIEW}
     chosen = "azimuth" in directions or "dip" in directions
     directional = downhole = plan_view = section = None
-    if chosen or (directions and samples.dimension == 1):
-        directional = empirical_variogram(samples, **scale, **bins, **directions)
+    if directions:
+        along = directions if chosen else {"azimuth": _COMPASS, **directions}
+        directional = empirical_variogram(samples, **scale, **bins, **along)
     elif samples.dimension > 1:
-        Directions.of(2, _COMPASS, None, directions.get("tolerance", 90), directions.get("bandwidth"))
-        along = {"edges": edges, "azimuth": _COMPASS, **directions}
+        along = {"edges": edges, "azimuth": _COMPASS}
         directional = _if_possible("directions", quiet_variogram, samples, **view, **along)
     if model is None:
-        model = _fitted(directional if chosen else variogram, kernel)
+        by_direction = chosen or fitting.get("anisotropy") in ("axes", "rotated")
+        model = _fitted(directional if by_direction and directional is not None else variogram, fitting)
     survey = Survey.of(samples, mean, scale["transform"])
     if samples.dimension > 1:
         plan_view = _if_possible("map", map_of, survey, max_pairs=_PAIRS_IN_A_VIEW)
@@ -83,8 +85,8 @@ def make_sheet(
     return Sheet(variogram, envelope, model, directional, downhole, plan_view, section, cloud)
 
 
-def _fitted(variogram: Any, kernel: Any) -> Models | None:
-    fit = quiet_fit(variogram, kernel)
+def _fitted(variogram: Any, fitting: dict[str, Any]) -> Models | None:
+    fit = quiet_fit(variogram, **fitting)
     if fit.bins < fit.size:
         warn(f"No model is drawn: {fit.size} parameters cannot be fitted to so few bins ({fit.bins}).")
         return None
