@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -41,6 +41,7 @@ class Candidate:
     start: Model
     optimum: Optimum
     samples: int  # less the trend's coefficients
+    dispersion: float = 1.0
 
     @property
     def model(self) -> Model:
@@ -53,8 +54,13 @@ class Candidate:
 
     @property
     def bic(self) -> float:
-        """Schwarz's (1978) criterion. Lower is better."""
-        return -2 * self.optimum.log_likelihood + self.size * math.log(self.samples)
+        """Schwarz's (1978) criterion, with the likelihood tempered for heavy tails. Lower is better."""
+        return -2 * self.optimum.log_likelihood / self.dispersion + self.size * math.log(self.samples)
+
+    def beats(self, white: Candidate) -> bool:
+        """By the plain criterion: heavy tails do not make independent values look correlated."""
+        gain = self.optimum.log_likelihood - white.optimum.log_likelihood
+        return 2 * gain > (self.size - white.size) * math.log(self.samples)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +127,7 @@ class Fitter:
             others += starts.other_shapes(model, freedom, evidence, form)
         best_others = [other for _, other in starts.ranked(evidence, freedom, others)[:1]]
         optimum = self._best(freedom, [model, *best_others])
-        return self._candidate(simpler.name, form, simpler.start, optimum)
+        return replace(simpler, anisotropy=form, optimum=optimum)
 
     def nested(self, short: str, single: Candidate) -> Candidate:
         """A short-range structure of the family `short` on a long exponential, shaped like `single`."""
@@ -134,7 +140,7 @@ class Fitter:
         freedom = self._freedom(models[0].kernel, single.anisotropy, orders)
         start = starts.ranked(self.evidence, freedom, [self._usable(m, freedom) for m in models])[:1]
         optimum = self._best(freedom, [model for _, model in start])
-        return self._candidate(f"{short} + exponential", single.anisotropy, single.start, optimum)
+        return replace(single, name=f"{short} + exponential", optimum=optimum)
 
     def given(self, kernel: Kernel, anisotropy: str) -> Candidate:
         """A kernel that brings its own structure and starting values."""
@@ -196,7 +202,7 @@ class Fitter:
         return starts.off_the_bounds(model, freedom, self.evidence, needs_noise=self.replicated)
 
     def _best(self, freedom: Freedom, models: list[Model], *, always_first: bool = False) -> Optimum:
-        """Climb from the likeliest start. Where that is cheap, climb from the first and from the best other."""
+        """Climb from the likeliest start; or, where it is cheap, from the first and from the best other."""
         evidence = self.evidence
         first, others = (
             starts.ranked(evidence, freedom, models[:1]),
@@ -233,9 +239,9 @@ class Fitter:
         if evidence.freedom <= size:
             needed = len(evidence) - evidence.freedom + size + 1
             raise GeokrigeError(
-                f"Too few samples: {len(evidence)} cannot determine {counted(size, 'covariance parameter')} and "
-                f"this mean, which need at least {needed}. Add samples, hold parameters with fixed= and noise=, "
-                "or state a gk.Model yourself."
+                f"Too few samples: {len(evidence)} cannot determine this mean and "
+                f"{counted(size, 'covariance parameter')}, which need at least {needed}. Add samples, "
+                "hold parameters with fixed= and noise=, or state a gk.Model yourself."
             )
 
     def _candidate(self, name: str, anisotropy: str, start: Model, optimum: Optimum) -> Candidate:

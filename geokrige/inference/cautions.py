@@ -8,13 +8,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from geokrige.inference.coordinates import by_prefix, model_parameters, with_model_parameters
+from geokrige.inference.coordinates import Coordinate, by_prefix, model_parameters, with_model_parameters
 from geokrige.inference.evidence import Evidence
 from geokrige.inference.optimise import Optimum
 from geokrige.inference.orientation import decaying
 from geokrige.inference.variances import leverages, mean_variance
 from geokrige.model import Model, Nugget
 from geokrige.model.anisotropy import principal_axes
+from geokrige.model.curves import semivariance
 from geokrige.model.families import Decaying
 from geokrige.model.kernel import Product, Sum
 
@@ -22,31 +23,32 @@ _LONGEST_RESOLVED = 5.0  # practical range over the site's extent
 _LEAST_LOSS = 1.0  # of log likelihood, when a length that the data resolve is cut to a tenth
 
 
-def no_structure(gain: float, count: int) -> str:
+def no_structure(model: Model, count: int) -> str:
+    has_nugget = any(isinstance(part, Nugget) for part in model.kernel._leaves())
     return (
-        f"The fit found no spatial structure: the best spatial model beats white noise by only {max(gain, 0):.1f} "
-        f"in log likelihood, which is within chance for {count:,} samples. Away from the samples, a map will show "
-        "little but the mean, with the data's full spread. Sample more closely, or try a transform or a trend."
+        f"The fit found no spatial structure: these {count:,} samples are as well explained by white noise, "
+        "so a map will show little but their mean. "
+        + "Their scatter is kept as a Nugget, part of the ground, and not filtered out. " * has_nugget
+        + "Sample more closely, or try a transform."
     )
 
 
 def about_the_values(evidence: Evidence, model: Model) -> Iterator[str]:
     centred = evidence.residuals - evidence.residuals.mean()
-    skewness = float(np.mean((centred / centred.std()) ** 3))
-    least = 1.0 if model.transform is None else 2.0
-    if abs(skewness) > max(least, 3 * math.sqrt(6 / len(evidence))):
-        samples = evidence.observations.samples
-        can_log = (
-            model.transform is None and skewness > 0 and samples is not None and samples.values.min() > 0
-        )
-        remedy = "transform='log'" if can_log else "transform='normal_score'"
-        if model.transform == "normal_score":
-            remedy = "looking for many equal values, such as non-detects"
-        yield (
-            f"The {'values' if model.transform is None else 'transformed values'} are skewed (skewness "
-            f"{skewness:.1f}), and the model takes them as normal, so probabilities in the tails will be wrong. "
-            f"Check for outliers, and try {remedy}."
-        )
+    skewness = float(np.mean((centred / centred.std()) ** 3)) if centred.any() else 0.0
+    if abs(skewness) <= max(1.0 if model.transform is None else 2.0, 3 * math.sqrt(6 / len(evidence))):
+        return
+    samples = evidence.observations.samples
+    remedy = "Check for outliers, and try transform='normal_score'."
+    if model.transform == "normal_score":
+        remedy = "Check for many equal values, such as non-detects."
+    elif model.transform is None and skewness > 0 and samples is not None and samples.values.min() > 0:
+        remedy = "Check for outliers, and try transform='log'."
+    yield (
+        f"The {'values' if model.transform is None else 'transformed values'} are skewed (skewness "
+        f"{skewness:.1f}), but the model takes them as normal, so probabilities in the tails will be "
+        f"wrong. {remedy}"
+    )
 
 
 def about_the_search(optimum: Optimum) -> Iterator[str]:
@@ -57,102 +59,115 @@ def about_the_search(optimum: Optimum) -> Iterator[str]:
         )
     if optimum.jitter and "noise" in optimum.freedom.held:
         yield (
-            f"The covariance matrix is numerically singular, so a jitter of {optimum.jitter:.2g} was added to its "
-            "diagonal for the likelihood. Let the noise be estimated, or use a rougher kernel."
+            f"The covariance matrix is numerically singular, so a jitter of {optimum.jitter:.2g} was added "
+            "to its diagonal for the likelihood. Let the noise be estimated, or use a rougher kernel."
         )
 
 
 def about_the_parameters(optimum: Optimum, evidence: Evidence, stand_in: Evidence) -> Iterator[str]:
     """Likelihoods are compared on `stand_in`, which is cheaper."""
-    model, held = optimum.model, optimum.freedom.held
+    model = optimum.model
     sill = mean_variance(model.kernel, evidence.coords)
-    if "noise" not in held and model.noise > 2 * sill:
+    if "noise" not in optimum.freedom.held and model.noise > 2 * sill:
         yield (
-            f"The fit takes {model.noise / (model.noise + sill):.0%} of the variance as measurement error, which maps "
-            "and exceedance probabilities leave out. If the ground itself varies that much over short distances, "
-            "add gk.Nugget() to the kernel, or give the instrument's error variance as noise=."
+            f"The fit takes {model.noise / (model.noise + sill):.0%} of the variance as measurement error, "
+            "which maps and exceedance probabilities leave out. If the ground itself varies that much over "
+            "short distances, add gk.Nugget() to the kernel, or give the instrument's variance as noise=."
         )
     idle = _idle(optimum, evidence)
-    for name in idle:
-        yield f"The {name} is at its lower bound, so that structure adds nothing. Leave it out."
-    skipped = tuple(name.removesuffix("variance") for name in idle)
-    long, short = overlong(optimum, evidence), _too_short(optimum, stand_in)
-    values = model_parameters(model)
-    for label, (reach, extent) in long.items():
-        if not label.startswith(skipped):
-            yield (
-                f"The data cannot resolve the {label}: the practical range, {reach:.4g}, is far beyond the "
-                f"{extent:.4g} that the samples span{', and at its upper bound' * (label in optimum.at_bounds)}. "
-                "Kriging among the samples hardly depends on it, but extrapolation does. If the values drift "
-                "across the site, try a trend such as mean='linear'."
-            )
-    for label in short:
-        if not label.startswith(skipped) and label not in long:
-            yield (
-                f"The data cannot resolve the {label}: the samples are too far apart along it, and a tenth of the "
-                "fitted value does about as well. Sample more closely, or hold it with fixed=."
-            )
-    for label, side in optimum.at_bounds.items():
-        structure = by_prefix(model.kernel).get(label[: label.rfind(".") + 1])
-        is_told = label.endswith(("noise", "variance")) or (
-            isinstance(structure, Decaying) and "length" in label
+    for prefix in idle:
+        yield f"The {prefix}variance has fallen to its bound, so that structure adds nothing. Leave it out."
+    lengths = [c for c in _free_lengths(optimum) if c.prefix not in idle]
+    long = [c for c in overlong(optimum, evidence) if c in lengths]
+    if long:
+        yield _about_long_lengths(long, optimum, evidence)
+    short = _too_short([c for c in lengths if c not in long], optimum, stand_in)
+    if short:
+        yield (
+            f"The data cannot resolve the {_listed(short, optimum)}: the samples are too far apart, and a "
+            "tenth of the fitted value does about as well. Sample more closely, or hold it with fixed=."
         )
-        if not is_told and not label.startswith(skipped):
+    for other in optimum.freedom.coordinates(model):
+        side = optimum.at_bounds.get(other.name)
+        is_told = other in lengths or other.prefix in idle or other.kind in ("noise", "variance")
+        if side and not is_told:
             yield (
-                f"The {label} is at its {'upper' if side > 0 else 'lower'} bound, {values[label]:.4g}, so it has no "
-                "standard error. Hold it with fixed=, or try another family."
+                f"The {other.name} is at its {'upper' if side > 0 else 'lower'} bound, "
+                f"{other.read(model_parameters(model)):.4g}, so it has no standard error. "
+                "Hold it with fixed=, or try another family."
             )
 
 
 def _idle(optimum: Optimum, evidence: Evidence) -> list[str]:
-    """Free variances of structures that have vanished. A nugget of 0 is an ordinary result."""
+    """The prefixes of structures whose free variance has vanished. A nugget of 0 is an ordinary result."""
     kernel = optimum.model.kernel
-    structures = by_prefix(kernel)
+    by_name = leverages(kernel, evidence.coords)
+    local = float(np.median(semivariance(optimum.model, evidence.steps)))
+    local += float(evidence.observations.error_variance.mean())
     return [
-        name
-        for name, leverage in leverages(kernel, evidence.coords).items()
-        if name not in optimum.freedom.held
-        and not isinstance(structure := structures[name.removesuffix("variance")], Nugget)
-        and 0
-        < leverage * structure.variance
-        < min(1e-6 * evidence.variance, 1e-3 * optimum.model.noise or np.inf)
+        prefix
+        for prefix, structure in by_prefix(kernel).items()
+        if f"{prefix}variance" not in optimum.freedom.held
+        and not isinstance(structure, Nugget)
+        and 0 < by_name[f"{prefix}variance"] * structure.variance < 1e-3 * local
     ]
 
 
-def overlong(optimum: Optimum, evidence: Evidence) -> dict[str, tuple[float, float]]:
-    """Free lengths that reach far beyond the site, with their practical range and the site's extent that way."""
-    found = {}
+def _free_lengths(optimum: Optimum) -> list[Coordinate]:
     structures = decaying(optimum.model.kernel)
-    for coordinate in optimum.freedom.coordinates(optimum.model):
-        structure, label = structures.get(coordinate.prefix), coordinate.labels[0]
-        if structure is None or coordinate.kind != "length":
-            continue
-        reach = coordinate.read({coordinate.name: structure.length}) * min(structure._reach(), 3.0)
-        extent = evidence.diameter
-        if coordinate.axes:
-            axes = principal_axes(structure.azimuth, structure.dip, structure.rake)
-            along = evidence.coords @ axes[list(coordinate.axes), : evidence.dimension].T
-            extent = float(np.linalg.norm(np.ptp(along, axis=0)))
-        # As a factor, a structure that hardly decays just leaves the other factors as they are.
-        is_factor = any(
-            isinstance(part, Product) and any(leaf is structure for leaf in part._leaves())
-            for part in Sum.parts_of(optimum.model.kernel)
-        )
-        if optimum.at_bounds.get(label) == 1 or (reach > _LONGEST_RESOLVED * extent and not is_factor):
-            found[label] = (coordinate.read({coordinate.name: structure.practical_range}), extent)
+    free = optimum.freedom.coordinates(optimum.model)
+    return [
+        coordinate for coordinate in free if coordinate.kind == "length" and coordinate.prefix in structures
+    ]
+
+
+def overlong(optimum: Optimum, evidence: Evidence) -> list[Coordinate]:
+    """Free lengths that reach far beyond the site."""
+    found, kernel = [], optimum.model.kernel
+    # A factor that hardly decays just leaves the other factors as they are.
+    factors = [leaf for part in Sum.parts_of(kernel) if isinstance(part, Product) for leaf in part._leaves()]
+    for length in _free_lengths(optimum):
+        structure = decaying(kernel)[length.prefix]
+        reach = length.read({length.name: structure.length}) * min(structure._reach(), 3.0)
+        is_beyond = reach > _LONGEST_RESOLVED * _span(length, structure, evidence)
+        if optimum.at_bounds.get(length.labels[0]) == 1 or (is_beyond and structure not in factors):
+            found.append(length)
     return found
 
 
-def _too_short(optimum: Optimum, evidence: Evidence) -> list[str]:
+def _span(length: Coordinate, structure: Decaying, evidence: Evidence) -> float:
+    """How far the samples spread along a length's axes."""
+    if not length.axes:
+        return evidence.diameter
+    axes = principal_axes(structure.azimuth, structure.dip, structure.rake)[list(length.axes)]
+    return float(np.linalg.norm(np.ptp(evidence.coords @ axes[:, : evidence.dimension].T, axis=0)))
+
+
+def _about_long_lengths(lengths: list[Coordinate], optimum: Optimum, evidence: Evidence) -> str:
+    first = lengths[0]
+    structure = decaying(optimum.model.kernel)[first.prefix]
+    return (
+        f"The data cannot resolve the {_listed(lengths, optimum)}: a practical range of "
+        f"{first.read({first.name: structure.practical_range}):.4g} is far beyond the "
+        f"{_span(first, structure, evidence):.4g} that the samples span. Kriging among the samples hardly "
+        "depends on it, but extrapolation does. If the values drift across the site, try a trend as the mean."
+    )
+
+
+def _too_short(lengths: list[Coordinate], optimum: Optimum, evidence: Evidence) -> list[Coordinate]:
     model = with_model_parameters(optimum.model, {"noise": optimum.model.noise + optimum.jitter})
-    found, values, structures = [], model_parameters(model), decaying(model.kernel)
+    found = []
     with suppress(np.linalg.LinAlgError):
         height = evidence.evaluate(model).log_likelihood
-        for coordinate in optimum.freedom.coordinates(model):
-            if coordinate.kind == "length" and coordinate.prefix in structures:
-                lengths = np.atleast_1d(values[coordinate.name]).copy()
-                lengths[list(coordinate.axes) or [0]] /= 10
-                shorter = with_model_parameters(model, {coordinate.name: tuple(lengths)})
-                if evidence.evaluate(shorter).log_likelihood > height - _LEAST_LOSS:
-                    found.append(coordinate.labels[0])
+        for length in lengths:
+            values = np.array(model_parameters(model)[length.name], ndmin=1)
+            values[list(length.axes) or [0]] /= 10
+            shorter = evidence.evaluate(with_model_parameters(model, {length.name: tuple(values)}))
+            if length.labels[0] in optimum.at_bounds or shorter.log_likelihood > height - _LEAST_LOSS:
+                found.append(length)
     return found
+
+
+def _listed(lengths: list[Coordinate], optimum: Optimum) -> str:
+    labels = [label for length in lengths for label in length.labels]
+    return " and ".join(label + " (at its bound)" * (label in optimum.at_bounds) for label in labels)

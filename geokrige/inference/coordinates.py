@@ -90,7 +90,7 @@ class Coordinate:
 
 
 def free_coordinates(model: Model, held: Collection[str], *, layered: bool = False) -> list[Coordinate]:
-    """One for each number whose name is not `held`. With `layered`, the first two of three lengths are tied."""
+    """One for each number whose name is not `held`. `layered` ties the first two of three lengths."""
     free = []
     for name, value in model_parameters(model).items():
         if name in held:

@@ -122,7 +122,7 @@ class Evidence:
         return Evidence(data, restricted=self.restricted, neighbors=neighbors)
 
     def _subset(self, size: int) -> Ints:
-        """Patches of neighbours, which show the short distances, and scattered samples, which show the long."""
+        """Patches of neighbours show the short distances, and scattered samples the long."""
         shuffled = np.random.default_rng(0).permutation(len(self))
         centres = self.coords[shuffled[: size // (2 * _PATCH)]]
         wanted = np.concatenate([self._tree.query(centres, k=_PATCH)[1].ravel(), shuffled[:size]])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,14 +12,13 @@ from geokrige._progress import progress
 from geokrige.errors import GeokrigeError, one_of, positive, warn, whole
 from geokrige.inference import cautions
 from geokrige.inference.candidates import Candidate, Fitter
-from geokrige.inference.coordinates import by_prefix, with_kernel
 from geokrige.inference.estimates import parameter_table
 from geokrige.inference.evidence import Evidence
 from geokrige.inference.optimise import Optimum, maximise, refine
 from geokrige.inference.preparation import prepare, require_residuals, require_variation
 from geokrige.inference.result import Fit
-from geokrige.inference.selection import choose, search, weights
-from geokrige.inference.variances import mean_variance
+from geokrige.inference.selection import choose, is_choice, leader, search, weights
+from geokrige.inference.white import with_scatter_in_the_ground
 from geokrige.model import Kernel, Model, Nugget
 from geokrige.model.families import Decaying, kernel_named
 from geokrige.model.transforms import Transform, as_transform
@@ -29,7 +28,7 @@ from geokrige.spatial.samples import require_samples
 MOST_EXACT = 2_500  # samples; with more, the likelihood is Vecchia's
 DEFAULT_NEIGHBORS = 30
 _MOST_SEARCHED_EXACTLY = 400
-_MOST_SEARCHED = 5_000
+_FOR_A_CHOICE, _FOR_A_START = (8_000, 20), (4_000, 12)  # the most samples of a stand-in, and its neighbours
 
 
 @blas_threads()
@@ -53,17 +52,19 @@ def fit(
     Args:
         samples: the observations.
         kernel: a family's name ("exponential", "spherical", "matern32", "matern52", "matern",
-            "squared_exponential"...), which starts from the variogram; a kernel, which gives the structure and
-            starting values; or a list to choose from. None tries five families, nested structures and none.
+            "squared_exponential"...), which starts from the variogram; a kernel, which gives the structure
+            and starting values; or a list to choose from. None tries five families, nested structures
+            and white noise.
         mean: as in `Model`. Its coefficients are estimated with the covariance.
         transform: None, "log", "boxcox", "normal_score", or a `BoxCox` or `NormalScore`.
-        noise: the variance of the measurement error, on the transformed scale. None estimates it, unless the
-            kernel has a free `Nugget`, which then takes the intercept.
-        anisotropy: "none", "axes" (a length along each of x, y, z) or "rotated". "auto" chooses for a family,
-            and keeps a kernel's own form.
+        noise: the variance of the measurement error, on the transformed scale. None estimates it,
+            unless the kernel has a free `Nugget`, which then takes the intercept.
+        anisotropy: "none", "axes" (a length along each of x, y, z) or "rotated". "auto" chooses for a
+            family, and keeps a kernel's own form.
         method: "reml" allows for the estimated mean; "ml" does not.
         fixed: parameters that keep the kernel's values, such as "nu", "nugget" or "periodic.period".
-        neighbors: use Vecchia's likelihood with this many. By default that is done above 2,500 samples, with 30.
+        neighbors: use Vecchia's likelihood with this many. The default is 30 above 2,500 samples, and
+            the exact likelihood up to there.
     """
     require_variation(require_samples(samples))
     kernels, noise = _listed(kernel), None if noise is None else positive("noise", noise, or_zero=True)
@@ -74,8 +75,8 @@ def fit(
 
     base = Model(Nugget(), mean=mean, transform=as_transform(transform, samples))
     prepared = prepare(base, samples, noise)
-    if neighbors is None and len(prepared.observations) > MOST_EXACT:
-        neighbors = DEFAULT_NEIGHBORS
+    switched = neighbors is None and len(prepared.observations) > MOST_EXACT
+    neighbors = DEFAULT_NEIGHBORS if switched else neighbors
     evidence = Evidence(prepared.observations, restricted=restricted, neighbors=neighbors)
     require_residuals(evidence)
     stand_in = _stand_in(evidence, kernels, anisotropy)
@@ -83,37 +84,27 @@ def fit(
     with progress("Fitting") as report:
         fitter = Fitter(stand_in, base, noise, held, replicated=prepared.replicate_variance > 0)
         white, found = fitter.white(), search(fitter, kernels, anisotropy, report)
-        gain = max(candidate.optimum.log_likelihood for candidate in found) - white.optimum.log_likelihood
-        found += [white] if kernels is None else []
-        chosen = choose(found, evidence, automatic=kernels is None)
+        white = replace(white, dispersion=found[0].dispersion)
+        chosen = choose(found, white, evidence) if kernels is None else leader(found)
         report(0.85)
         optimum = _polished(evidence, stand_in, chosen.optimum)
 
     doubts = [*prepared.cautions, *cautions.about_the_search(optimum)]
-    notes = list(_approximations(evidence, stand_in, len(found)))
-    if _is_white(chosen, white):
-        doubts.append(cautions.no_structure(gain, len(stand_in)))
-        optimum = _with_intercept_in_the_ground(optimum, evidence, prepared.replicate_variance)
-        if "nugget" in optimum.model.kernel.structures:
-            notes.append(
-                "The scatter is kept as a Nugget, part of the ground, and not filtered out as noise."
-            )
+    # A structure that was wholly held fixed was not sought, so it cannot be missed.
+    if chosen is white or (chosen.size > white.size and not chosen.beats(white)):
+        optimum = with_scatter_in_the_ground(optimum, evidence, prepared.replicate_variance)
+        doubts.append(cautions.no_structure(optimum.model, len(stand_in)))
     else:
         doubts += cautions.about_the_parameters(optimum, evidence, stand_in)
     doubts += cautions.about_the_values(evidence, base)
-    if optimum.jitter and noise is None:
-        notes.append(
-            f"The data are noise-free. The noise is kept at {optimum.model.noise:.2g}, since with less the "
-            "covariance matrix is too nearly singular to be relied on."
-        )
-    for doubt in doubts:
-        warn(doubt)
-    unspent = Evidence(
-        prepared.observations, restricted=restricted, neighbors=neighbors
-    )  # holds no neighbours
+    found += [white] if kernels is None else []
+    route, remarks = list(_route(evidence)), list(_remarks(optimum, evidence, stand_in, found))
+    for caution in [*route * switched, *doubts]:
+        warn(caution)
+    unspent = Evidence(prepared.observations, restricted=restricted, neighbors=neighbors)  # a light copy
     return Fit(
         optimum.model, optimum.log_likelihood, method, neighbors, fitter.variogram, chosen.start,
-        (*notes, *doubts), tuple(doubts), len(evidence),
+        (*doubts, *route, *remarks), tuple(doubts), len(evidence),
         _table(found, chosen, optimum, same_likelihood=stand_in is evidence),
         partial(parameter_table, unspent, optimum),
     )  # fmt: skip
@@ -144,7 +135,8 @@ def _held(fixed: Any, kernels: list[str | Kernel] | None, noise: float | None) -
     words = list(fixed) if is_list else [fixed]
     if not all(isinstance(word, str) for word in words):
         raise GeokrigeError(
-            f"fixed must name parameters, as in fixed=['length'], not {fixed!r}. Their values go in the kernel."
+            f"fixed must name parameters, as in fixed=['length'], not {fixed!r}. "
+            "Their values go in the kernel."
         )
     if "noise" in words and noise is None:
         raise GeokrigeError("To fix the noise, give its variance as noise=.")
@@ -162,70 +154,50 @@ def _stand_in(evidence: Evidence, kernels: list[str | Kernel] | None, anisotropy
     structures = [s for k in kernels or () for s in (kernel_named(k) if isinstance(k, str) else k)._leaves()]
     # Near neighbours do not screen off a cycle.
     screens = all(isinstance(structure, Decaying | Nugget) for structure in structures)
-    if len(evidence) <= _MOST_SEARCHED_EXACTLY or (not screens and len(evidence) <= _MOST_SEARCHED):
+    if len(evidence) <= _MOST_SEARCHED_EXACTLY or not screens:
         return evidence
-    if not screens:
-        return evidence.stand_in(_MOST_SEARCHED, evidence.neighbors or DEFAULT_NEIGHBORS)
-    is_choice = kernels is None or len(kernels) > 1 or (anisotropy == "auto" and evidence.dimension > 1)
-    neighbors = min(20 if is_choice else 12, evidence.neighbors or DEFAULT_NEIGHBORS)
-    return evidence.stand_in(_MOST_SEARCHED, neighbors)
+    most, neighbors = _FOR_A_CHOICE if is_choice(kernels, anisotropy, evidence) else _FOR_A_START
+    return evidence.stand_in(most, min(neighbors, evidence.neighbors or neighbors))
 
 
 def _polished(evidence: Evidence, stand_in: Evidence, rough: Optimum) -> Optimum:
     if stand_in is not evidence:
         # A gain of g is a move of √(2g) standard errors, which shrink as 1/√n.
         return refine(evidence, stand_in, rough, tolerance=2e-7 * len(evidence))
-    return maximise(evidence, rough.freedom, rough.model, tolerance=1e-8)
+    return maximise(evidence, rough.freedom, rough.model, tolerance=1e-10)
 
 
-def _is_white(chosen: Candidate, white: Candidate) -> bool:
-    """Whether a structure was sought and the data do not bear it out. One that was held fixed was not sought."""
-    return chosen is white or (chosen.size > white.size and chosen.bic >= white.bic)
-
-
-def _with_intercept_in_the_ground(optimum: Optimum, evidence: Evidence, replicate_variance: float) -> Optimum:
-    """With no structure, calling all the scatter noise would leave a flat and certain ground.
-
-    The noise keeps only what repeated sites show, and at most half. Without such sites the likelihood is unchanged.
-    """
-    model = optimum.model
-    if "noise" in optimum.freedom.held or model.noise <= mean_variance(model.kernel, evidence.coords):
-        return optimum
-    noise = min(replicate_variance, model.noise / 2)
-    nugget = Nugget(variance=model.noise - noise)
-    if isinstance(model.kernel, Nugget):
-        kernel: Kernel = Nugget(variance=model.kernel.variance + nugget.variance)
-    else:
-        kernel = model.kernel + nugget
-    grounded = with_kernel(model, kernel, noise)
-    renamed = partial(_renamed, model.kernel, kernel)
-    freedom = replace(optimum.freedom, held=frozenset([*map(renamed, optimum.freedom.held), "noise"]))
-    at_bounds = {renamed(label): side for label, side in optimum.at_bounds.items() if label != "noise"}
-    return replace(
-        optimum, model=grounded, freedom=freedom, at_bounds=at_bounds, evaluation=evidence.evaluate(grounded)
-    )
-
-
-def _renamed(old: Kernel, new: Kernel, name: str) -> str:
-    """A parameter's name in a kernel that has more structures at its end."""
-    prefixes = dict(zip(by_prefix(old), by_prefix(new), strict=False))
-    prefix = name[: name.rfind(".") + 1]
-    return prefixes.get(prefix, prefix) + name.removeprefix(prefix)
-
-
-def _approximations(evidence: Evidence, stand_in: Evidence, candidates: int) -> Iterable[str]:
+def _route(evidence: Evidence) -> Iterator[str]:
     if evidence.neighbors is not None:
         yield (
-            f"The likelihood is Vecchia's approximation: each of the {len(evidence):,} samples is conditioned on "
-            f"its {evidence.neighbors} nearest forerunners in max-min order. Set the number with neighbors=."
+            f"The fit used Vecchia's approximation to the likelihood: each of the {len(evidence):,} samples "
+            f"is conditioned on up to {evidence.neighbors} neighbours. Choose their number with neighbors=."
         )
-    is_subset = len(stand_in) < len(evidence)
-    if is_subset:
-        yield f"The variogram and the start come from {len(stand_in):,} of the samples, in patches and scattered."
-    if stand_in is not evidence and candidates > 1:
+
+
+def _remarks(
+    optimum: Optimum, evidence: Evidence, stand_in: Evidence, found: list[Candidate]
+) -> Iterator[str]:
+    """What was assumed or approximated, and needs no warning."""
+    if len(stand_in) < len(evidence):
         yield (
-            f"The candidates were compared on {'that subset, ' * is_subset}Vecchia's likelihood with "
-            f"{stand_in.neighbors} neighbours. Only the chosen one was then refined."
+            f"The variogram and the candidates come from {len(stand_in):,} of the samples, in patches and "
+            "scattered. The chosen model was then refined on all."
+        )
+    elif stand_in is not evidence and len(found) > 1:
+        yield (
+            f"The candidates were compared by Vecchia's likelihood with {stand_in.neighbors} neighbours. "
+            "The chosen model was then refined."
+        )
+    if found[0].dispersion > 1 and len(found) > 1:
+        yield (
+            "The errors have heavier tails than a normal law, which overstates the evidence between "
+            f"candidates, so their log likelihoods were divided by {found[0].dispersion:.3g} in the BIC."
+        )
+    if optimum.jitter and "noise" not in optimum.freedom.held:
+        yield (
+            f"The data are noise-free. The noise is kept at {optimum.model.noise:.2g}, since with less the "
+            "covariance matrix is too nearly singular to be relied on."
         )
 
 

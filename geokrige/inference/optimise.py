@@ -76,8 +76,10 @@ def _climb(surface: Surface, first: Point, tolerance: float) -> Point:
     optimize.minimize(descent, first.vector, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     # A vanishing intercept has hardly any slope left in its logarithm, so zero itself is tried.
     for index, coordinate in enumerate(surface.chart.coordinates):
-        if coordinate.knee and best.gradient[index] < 0 and best.vector[index] > surface.low[index]:
-            descent(np.where(np.arange(len(best.vector)) == index, surface.low, best.vector))
+        if coordinate.knee and best.gradient[index] < 1e-6 and best.vector[index] > surface.low[index]:
+            with suppress(np.linalg.LinAlgError):
+                without = surface.at(np.where(np.arange(len(best.vector)) == index, surface.low, best.vector))
+                best = without if without.height > best.height - 1e-6 else best
     return best
 
 
@@ -125,7 +127,7 @@ def _quasi_newton(surface: Surface, curvature: Floats, tolerance: float) -> tupl
 
 
 def _newton_step(surface: Surface, point: Point, curvature: Floats) -> Floats:
-    """Coordinates that the gradient, or else the step, would push through their bounds stay where they are."""
+    """Coordinates stay put where the gradient, or else the step, would push them through a bound."""
     sides = surface.sides(point.vector)
     moving = sides * point.gradient <= 0
     while True:

@@ -35,7 +35,8 @@ def require_variation(samples: Samples) -> None:
         )
     if np.ptp(samples.values) <= _ROUNDING * np.abs(samples.values).max():
         raise GeokrigeError(
-            f"All the values are equal ({samples.values[0]:g}), so there is no variation to fit. Check the value column."
+            f"All the values are equal ({samples.values[0]:g}), so there is no variation to fit. "
+            "Check the value column."
         )
 
 
@@ -43,12 +44,13 @@ def require_residuals(evidence: Evidence) -> None:
     observations = evidence.observations
     if evidence.freedom < 2:
         raise GeokrigeError(
-            f"Too few samples: the mean {observations.trend.mean!r} leaves {len(evidence)} of them with nothing to "
-            "fit a covariance to. Add samples, or use a simpler mean."
+            f"Too few samples: the mean {observations.trend.mean!r} leaves {len(evidence)} of them with "
+            "nothing to fit a covariance to. Add samples, or use a simpler mean."
         )
     if np.abs(evidence.residuals).max() <= _ROUNDING * np.abs(observations.values).max():
         raise GeokrigeError(
-            f"The mean {observations.trend.mean!r} explains the values exactly, so there is no variation left to fit. "
+            f"The mean {observations.trend.mean!r} explains the values exactly, "
+            "so there is no variation left to fit. "
             "Use a simpler mean."
         )
 
@@ -73,8 +75,9 @@ def prepare(base: Model, samples: Samples, noise: float | None) -> Prepared:
         assert observations.samples is not None
         rest = prepare(base, observations.samples[np.setdiff1d(order, copies)], noise)
         caution = (
-            f"Left out of the fit {counted(len(copies), 'sample')} with the same site and value as an earlier one: "
-            f"{name_rows(observations.rows[copies])}. If they are true repeats, give their error variance as noise=."
+            f"Left out of the fit {counted(len(copies), 'sample')} with the same site and value as an "
+            f"earlier one: {name_rows(observations.rows[copies])}. If they are true repeats, give their "
+            "error variance as noise=."
         )
         return Prepared(rest.observations, rest.replicate_variance, (caution,))
     means = np.bincount(sites, observations.values)[sites] / np.bincount(sites)[sites]

@@ -27,8 +27,8 @@ class Fit:
         neighbors: how many each sample was conditioned on in Vecchia's likelihood, or None for the exact one.
         variogram: the empirical variogram that seeded the fit, or None if the samples gave none.
         start: the variogram's model, or the kernel that was given.
-        notes: whatever was assumed or approximated, and then the cautions.
-        cautions: those of the notes that were also issued as warnings.
+        notes: the cautions, and then whatever was assumed or approximated.
+        cautions: the doubts about the model, each of which was also issued as a warning.
     """
 
     model: Model
@@ -70,7 +70,8 @@ class Fit:
 
     def _headline(self) -> str:
         chosen, among = self._candidates[0], len(self._candidates)
-        text = f"Fit to {self._count:,} samples by {self.method.upper()}: log likelihood {self.log_likelihood:.3f}"
+        text = f"Fit to {self._count:,} samples by {self.method.upper()}"
+        text += f": log likelihood {self.log_likelihood:.3f}"
         return text + (
             f"; chosen from {among} candidates, weight {chosen['weight']:.2f}" if among > 1 else ""
         )

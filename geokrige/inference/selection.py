@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from geokrige._arrays import Floats
 from geokrige.inference.candidates import Candidate, Fitter
 from geokrige.inference.cautions import overlong
+from geokrige.inference.dispersion import dispersion
 from geokrige.inference.evidence import Evidence
 from geokrige.model import Kernel
 from geokrige.model.families import Decaying
 
 FAMILIES = ("exponential", "spherical", "matern32", "matern52", "squared_exponential")  # rough to smooth
 _PLAUSIBLE = 10.0  # a candidate this far behind in BIC has under 1% of the leader's weight
-_TIE = 2.0  # a difference in BIC that is barely evidence (Kass and Raftery 1995)
+_TIE = 4.0  # in BIC: odds of about 7 to 1
 _SAMPLES_PER_PARAMETER = 6  # with fewer, a direction is not looked for
 _LEAST_FOR_NESTING = 100
 _NEEDLE = 10.0  # the ratio of two lengths
@@ -29,8 +31,11 @@ def search(
     given = [fitter.given(kernel, anisotropy) for kernel in kernels or () if isinstance(kernel, Kernel)]
     names = FAMILIES if kernels is None else [name for name in kernels if isinstance(name, str)]
     for name in names:
-        families.append(fitter.family(name, _leader(families) if families else None))
+        families.append(fitter.family(name, leader(families) if families else None))
         report(0.3 * len(families) / len(names))
+    if is_choice(kernels, anisotropy, fitter.evidence):
+        factor = _dispersion(given + families, fitter.evidence)
+        given, families = ([replace(c, dispersion=factor) for c in group] for group in (given, families))
     shapeable = sorted((c for c in families if isinstance(c.model.kernel, Decaying)), key=lambda c: c.bic)
     shaped = _anisotropic(fitter, shapeable, anisotropy, report)
     if shaped and anisotropy != "auto":
@@ -38,8 +43,21 @@ def search(
         shaped = [c for c in shaped if c.anisotropy == anisotropy]
     found = given + families + shaped
     if kernels is None and len(fitter.evidence) >= _LEAST_FOR_NESTING:
-        found += [fitter.nested(short, _leader(found)) for short in ("exponential", "matern32")]
+        found += [fitter.nested(short, leader(found)) for short in ("exponential", "matern32")]
     return found
+
+
+def is_choice(kernels: Sequence[str | Kernel] | None, anisotropy: str, evidence: Evidence) -> bool:
+    """Whether there may be more than one candidate."""
+    if kernels is None or len(kernels) > 1:
+        return True
+    return isinstance(kernels[0], str) and anisotropy == "auto" and evidence.dimension > 1
+
+
+def _dispersion(simplest: list[Candidate], evidence: Evidence) -> float:
+    """Judged before any direction is fitted, since a freer model can bend itself round an outlier."""
+    model = leader(simplest).model
+    return dispersion(model, evidence) if np.isfinite(model.kernel.sill) else 1.0
 
 
 def _anisotropic(
@@ -77,7 +95,7 @@ def _promising(simpler: Candidate, pioneer: Candidate, so_far: list[Candidate]) 
     Where anisotropy counts, fits without it rank the families badly: it makes smooth ground look rough.
     """
     isotropic = next(c for c in so_far if c.name == pioneer.name)
-    best = _leader(so_far).bic
+    best = leader(so_far).bic
     if pioneer.bic < isotropic.bic:
         return pioneer.bic < best + _PLAUSIBLE
     return simpler.bic + pioneer.bic - isotropic.bic < best + _PLAUSIBLE
@@ -100,27 +118,32 @@ def _forms(evidence: Evidence, anisotropy: str, isotropic_size: int) -> list[str
     return forms + [f for f in extra if len(evidence) >= _SAMPLES_PER_PARAMETER * (isotropic_size + extra[f])]
 
 
-def _leader(candidates: list[Candidate]) -> Candidate:
+def leader(candidates: list[Candidate]) -> Candidate:
     return min(candidates, key=lambda candidate: candidate.bic)
 
 
-def choose(candidates: list[Candidate], evidence: Evidence, *, automatic: bool) -> Candidate:
-    """The lowest BIC. In an automatic fit, a near tie goes to the simpler model and then to the rougher.
+def choose(candidates: list[Candidate], white: Candidate, evidence: Evidence) -> Candidate:
+    """For an automatic fit: of those near the lowest BIC, the simplest, and of those the roughest.
 
     Wrongly assuming smoothness makes the ground look surer than it is, and the reverse costs little.
+    Layering is the rule in the ground, so it does not count against a model here.
     """
-    leader = _leader(candidates)
-    if not automatic or leader.name == "nugget":
-        return leader
-    tied = [c for c in candidates if c.bic < leader.bic + _TIE and c.name != "nugget"]
+    lowest = leader(candidates).bic
     roughness = {name: place for place, name in enumerate(FAMILIES)}
     return min(
-        tied, key=lambda c: (c.size, bool(overlong(c.optimum, evidence)), roughness.get(c.name, 0), c.bic)
+        (c for c in candidates if c.bic < lowest + _TIE and c.beats(white)),
+        key=lambda c: (
+            c.size - (c.anisotropy == "layered"),
+            bool(overlong(c.optimum, evidence)),
+            roughness.get(c.name, 0),
+            c.bic,
+        ),
+        default=white,
     )
 
 
 def weights(candidates: list[Candidate]) -> Floats:
-    """exp(−BIC / 2), scaled to sum to 1: roughly each candidate's probability, given equal odds beforehand."""
+    """exp(−BIC / 2), scaled to sum to 1: roughly each candidate's probability, from equal odds."""
     scores = np.array([candidate.bic for candidate in candidates])
     odds = np.exp((scores.min() - scores) / 2)
     return odds / odds.sum()

@@ -24,7 +24,7 @@ _NESTING = 6.0  # the ratio of one structure's range to the next
 
 
 def ranked(evidence: Evidence, freedom: Freedom, models: Iterable[Model]) -> list[tuple[float, Model]]:
-    """The models that have a likelihood, best first, each with its overall variance fitted if that is free."""
+    """The models that have a likelihood, best first, each with its overall variance fitted if free."""
     found = []
     for model in models:
         scaling = freedom.scaling(model, evidence)
@@ -50,7 +50,7 @@ def other_noises(model: Model, freedom: Freedom, evidence: Evidence, shares: Seq
 
 
 def other_ranges(model: Model, freedom: Freedom, evidence: Evidence, count: int) -> list[Model]:
-    """With ranges from twice the spacing to twice the site. Nested structures keep their order, spread apart."""
+    """With ranges from twice the spacing to twice the site. Nested structures are spread apart."""
     order = sorted(decaying(model.kernel).values(), key=_typical_range)
     steps = {id(part): _NESTING ** (place - (len(order) - 1) / 2) for place, part in enumerate(order)}
 

@@ -27,7 +27,7 @@ from geokrige.model.families import Decaying
 
 NOISE_FLOOR = 1e-10  # of the sill: below it a smooth kernel's matrix cannot be factorised
 _VARIANCE_LIMITS = (1e-12, 1e6)  # of the total at the start
-_SHAPE_LIMITS = {"nu": (0.05, 50.0), "alpha": (0.01, 1000.0), "power": (0.1, 2.0)}
+_SHAPE_LIMITS = {"nu": (0.05, 50.0), "alpha": (0.001, 1000.0), "power": (0.1, 2.0)}
 _PERIODIC_LENGTH_LIMITS = (0.01, 100.0)
 
 

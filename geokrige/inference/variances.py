@@ -10,7 +10,7 @@ from geokrige.model.kernel import Composite, Product
 
 
 def scaling_variances(kernel: Kernel, held: Collection[str]) -> list[str]:
-    """Free variances that scale the whole kernel when they are scaled together; none if held ones prevent it."""
+    """Free variances that together scale the whole kernel; none if held ones prevent that."""
     return _sort_out(kernel, _names(kernel), held, [])
 
 
