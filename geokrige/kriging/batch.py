@@ -10,7 +10,7 @@ import numpy as np
 
 from geokrige._arrays import Floats, Ints
 from geokrige._compiled import compiled_inner
-from geokrige.kriging.lanes import LANES, every, least, load, root, store
+from geokrige.kriging.lanes import LANES, aligned_zeros, every, least, load, root, store
 from geokrige.kriging.tree import Indices
 from geokrige.model.assembly import SCRATCH_ROWS, Program, evaluate
 
@@ -41,15 +41,7 @@ def new_batch(size: int, dimension: int) -> Batch:
     second[:entries] = np.arange(entries) - first[:entries] * (first[:entries] + 1) // 2
     lanes = [(dimension * size,), (size,), (size,), (padded,), (3, size)]
     buffers = [(3, _CAPACITY), (SCRATCH_ROWS, _CAPACITY)]
-    return Batch(first, second, *map(_aligned, [*((*shape, LANES) for shape in lanes), *buffers]))
-
-
-def _aligned(shape: tuple[int, ...]) -> Floats:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    count = int(np.prod(shape))
-    room = np.zeros(count + LANES)
-    start = -room.ctypes.data % 64 // 8
-    return room[start : start + count].reshape(shape)
+    return Batch(first, second, *map(aligned_zeros, [*((*shape, LANES) for shape in lanes), *buffers]))
 
 
 @compiled_inner

@@ -9,14 +9,13 @@ import numpy as np
 from scipy import linalg
 
 from geokrige._arrays import Floats
-from geokrige._parallel import tiles
 from geokrige.kriging.prediction import Covariates, Prediction, Update
 from geokrige.kriging.support import Support
 from geokrige.kriging.system import DenseSystem
+from geokrige.kriging.triangular import products, squared_lengths
 from geokrige.model.assembly import Program, covariance
 
-_TILE_ENTRIES = 1 << 19
-_PANEL = 128
+_TILE_ENTRIES = 1 << 18
 
 
 def inverse_factor(system: DenseSystem) -> Floats:
@@ -47,7 +46,7 @@ class DensePredictor:
 
     @property
     def tile_size(self) -> int:
-        return max(_TILE_ENTRIES // max(len(self.inverse), 64), 256)
+        return 32 * max(_TILE_ENTRIES // (32 * max(len(self.inverse), 64)), 2)
 
     def predict(self, points: Floats, covariates: Covariates) -> Prediction:
         return self.update(points, covariates).applied_to(self.support.variance(self.program, points))
@@ -55,9 +54,12 @@ class DensePredictor:
     def update(self, points: Floats, covariates: Covariates) -> Update:
         cross, design = self._cross_and_design(points, covariates)
         shape = (len(points), len(cross) // len(points))
-        change = _products(design @ self.inverse_triangle - cross @ self.pulls, shape)
-        for panel in tiles(len(self.inverse), _PANEL):  # so as to skip the zeros of the triangle
-            change -= _products(cross[:, : panel.stop] @ self.inverse[panel, : panel.stop].T, shape)
+        from_trend = (design @ self.inverse_triangle - cross @ self.pulls).reshape(*shape, design.shape[1])
+        change = from_trend @ from_trend.transpose(0, 2, 1)
+        if shape[1] == 1:
+            change[:, 0, 0] -= squared_lengths(self.inverse, cross)
+        else:
+            change -= products(self.inverse, cross, shape[1])
         return Update(self.system.mean(cross, design).reshape(shape), change, Counter())
 
     def joint(self, points: Floats, covariates: Covariates) -> tuple[Floats, Floats]:
@@ -79,9 +81,3 @@ class DensePredictor:
         design = self.support.over(lambda at: observations.trend.design(at, covariates), points)
         rows = cross.shape[0] * cross.shape[1]
         return cross.reshape(rows, cross.shape[2]), design.reshape(rows, design.shape[2])
-
-
-def _products(rows: Floats, shape: tuple[int, int]) -> Floats:
-    """The inner products among each target's rows."""
-    grouped = rows.reshape(*shape, rows.shape[1])
-    return grouped @ grouped.transpose(0, 2, 1)

@@ -1,17 +1,29 @@
 """Eight numbers that compiled code treats as one, so that eight small systems are solved at once.
 
-An array of them has shape (rows, LANES). LLVM maps the vector to whatever registers the machine has.
+`load` and `store` see any C-ordered array as rows of LANES.
+LLVM maps the vector to whatever registers the machine has.
 """
 
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
+from geokrige._arrays import Floats
+
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    count = int(np.prod(shape))
+    room = np.zeros(count + LANES)
+    start = -room.ctypes.data % 64 // 8
+    return room[start : start + count].reshape(shape)
 
 
 class _LanesType(types.Type):
