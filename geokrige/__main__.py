@@ -1,0 +1,4 @@
+from geokrige.cli import main
+
+if __name__ == "__main__":
+    main()

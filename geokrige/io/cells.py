@@ -1,0 +1,124 @@
+"""One cell as people type it: a number in any notation, a non-detect, a blank or text."""
+
+import datetime
+import math
+import re
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any, NamedTuple
+
+from geokrige.io.units import is_unit
+
+_BLANK = re.compile(
+    r"[-–—_.*?=/:]*|n[./]?[asmrt]\.?|nan|<na>|nat|null|none|nil|missing|no ?(data|sample|result|value)|i/?s"
+    r"|not (sampled|measured|analy[sz]ed|tested|available|recorded)|#(n/a|value!|div/0!|ref!|num!|name\?|null!)",
+    re.IGNORECASE,
+)
+_NOT_DETECTED = r"n\.?d\.?|b\.?d\.?l?\.?|blq|(?:not|non)[- ]?detect(?:ed)?|<\s*(?:lo[dqr]|m?dl|rl|pql)"
+_BARE_NON_DETECT = re.compile(_NOT_DETECTED, re.IGNORECASE)
+_QUANTITY = re.compile(
+    rf"(?P<below>(?:(?:{_NOT_DETECTED})\s*)?(?:<=?|≤)|{_NOT_DETECTED})?(?P<above>>=?|≥)?\s*\(?\s*<?"
+    r"(?P<sign>[-+]?)(?P<digits>[.,]?\d+(?:[.,' ]\d+)*\.?)(?:[ed](?P<power>[-+]?\d+))?\)?\s*(?P<suffix>\D.*)?",
+    re.IGNORECASE,
+)
+_GROUPED = r"[1-9]\d{{0,2}}(?:[{0}' ]\d{{3}})+|[1-9]\d?(?:[{0}]\d\d)+[{0}]\d{{3}}"
+_WITH_POINT = re.compile(rf"(?:\d*|{_GROUPED.format(',')})(?:\.\d*)?")
+_WITH_COMMA = re.compile(rf"(?:\d*|{_GROUPED.format('.')})(?:,\d+)?")
+_TYPOGRAPHY = str.maketrans(
+    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "＜": "<"}
+)
+_DATE = re.compile(r"\d{1,4}[-/. ](\d{1,2}|[a-z]{3,9})[-/. ]\d{1,4}([ t].*)?|\d{4}-\d\d", re.IGNORECASE)
+_ANGLE = re.compile(
+    r"(?P<before>[NSEW])?\s*(?P<sign>[-+]?)(?P<degrees>\d{1,3}(?:[.,]\d+)?)"
+    r"(?:[^\w.,]+(?P<minutes>\d{1,2}(?:[.,]\d+)?)(?:[^\w.,]+(?P<seconds>\d{1,2}(?:[.,]\d+)?))?)?"
+    r"[^\w.,]*(?P<after>[NSEW])?",
+    re.IGNORECASE,
+)
+
+
+class Quantity(NamedTuple):
+    """A number, read with each decimal mark. A reading that is not possible is None."""
+
+    with_point: float | None
+    with_comma: float | None
+    bound: str = ""  # "<" for a non-detect, ">" for a result over the range
+    unit: str = ""
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark that this cell proves."""
+        return "," if self.with_point is None else "." if self.with_comma is None else None
+
+
+_NOTHING = Quantity(math.nan, math.nan)
+
+
+def as_text(cell: Any) -> str:
+    """A cell as a label. A whole number that a spreadsheet holds as 12.0 is '12'."""
+    if isinstance(cell, float):
+        return "" if math.isnan(cell) else f"{cell:.15g}"
+    return "" if cell is None else " ".join(str(cell).replace("\u200b", "").split())
+
+
+def quantity(cell: Any) -> Quantity | None:
+    """What a cell says, with NaN for a blank, or None if it is not a number."""
+    if isinstance(cell, Real):
+        return Quantity(float(cell), float(cell))
+    text = as_text(cell).translate(_TYPOGRAPHY)
+    if text.startswith(("'", '="')):  # how spreadsheets mark a number as text
+        text = text.strip("'=\"")
+    match = _QUANTITY.fullmatch(text)
+    if match is None:
+        if _BARE_NON_DETECT.fullmatch(text):
+            return _NOTHING._replace(bound="<")
+        if text.lower().lstrip("+-") in ("inf", "infinity"):
+            return Quantity(math.inf, math.inf)
+        return _NOTHING if _BLANK.fullmatch(text) else None
+    digits, suffix = match["digits"], match["suffix"] or ""
+    if "(" in text and not match["below"]:  # brackets may mean negative, or estimated
+        return None
+    bound = "<" if match["below"] or suffix in ("U", "UJ", "ND") else ">" if match["above"] else ""
+    unit = "" if suffix in ("U", "UJ", "ND", "J", "B", "*") else suffix
+    if unit and not (is_unit(unit) and (len(unit) > 1 or unit in "m%°")):
+        return None
+    point, comma = (
+        float(
+            f"{match['sign']}{re.sub(rf'[^0-9{mark}]', '', digits).replace(',', '.')}e{match['power'] or 0}"
+        )
+        if digits.isascii() and pattern.fullmatch(digits)
+        else None
+        for mark, pattern in ((".", _WITH_POINT), (",", _WITH_COMMA))
+    )
+    if match["power"] and point is not None and comma is not None and point != comma:
+        point, comma = (point, None) if "." in digits else (None, comma)
+    return None if point is None and comma is None else Quantity(point, comma, bound, unit)
+
+
+def angle(cell: Any) -> float | None:
+    """Degrees from 45° 39' 26.5" N, -64:00:51 or 22.87N."""
+    match = _ANGLE.fullmatch(as_text(cell).translate(_TYPOGRAPHY).replace("º", "°"))
+    if match is None:
+        return None
+    degrees, minutes, seconds = (
+        float((match[part] or "0").replace(",", ".")) for part in ("degrees", "minutes", "seconds")
+    )
+    negative = match["sign"] == "-" or (match["before"] or match["after"] or "N").upper() in "SW"
+    size = degrees + minutes / 60 + seconds / 3600
+    return None if max(minutes, seconds) > 60 else -size if negative else size
+
+
+def kind_of(cell: Any) -> str:
+    """'blank', 'number' (dates and non-detects too) or 'text'."""
+    if isinstance(cell, datetime.date):
+        return "number"
+    read = quantity(cell)
+    if read is None:
+        text = as_text(cell)
+        return "number" if _DATE.fullmatch(text) or ("°" in text and angle(text) is not None) else "text"
+    return "blank" if read.with_point != read.with_point and not read.bound else "number"
+
+
+def proven_marks(cells: Iterable[Any]) -> set[str]:
+    """The decimal marks that these cells prove to be in use."""
+    marked = (quantity(cell) for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell))
+    return {read.mark for read in marked if read is not None and read.mark}

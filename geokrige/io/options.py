@@ -1,0 +1,121 @@
+"""What a caller may say about a file, and how reading reports back."""
+
+from __future__ import annotations
+
+import json
+import shlex
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from geokrige.errors import GeokrigeError, finite, one_of, warn, whole
+
+Column: TypeAlias = str | int
+Notes: TypeAlias = list[str]
+
+NON_DETECT_SHARES = {"half": 0.5, "limit": 1.0, "sqrt2": 2**-0.5, "zero": 0.0, "omit": np.nan}
+NAMED_ROLES = (
+    "hole", "date", "ground", "analyte", "result", "units", "qualifier", "from", "to", "at", "azimuth", "dip",
+)  # fmt: skip
+_CHOICES = {
+    "non_detects": tuple(NON_DETECT_SHARES),
+    "repeats": ("keep", "latest", "mean", "max"),
+    "per_hole": ("mean", "max", "min"),
+    "decimal": (".", ","),
+    "dates": ("dmy", "mdy"),
+    "downward": ("positive", "negative", "from_vertical"),
+}
+_FLAGS = {"columns": "column", "covariates": "covariate"}
+
+
+class Caution(str):
+    """A note that is also issued as a warning, once reading has succeeded."""
+
+
+def issue_cautions(notes: Iterable[str]) -> list[str]:
+    """The notes as plain text, each once, after a warning for each caution among them."""
+    distinct = list(dict.fromkeys(notes))
+    for note in distinct:
+        if isinstance(note, Caution):
+            warn(str(note))
+    return [str(note) for note in distinct]
+
+
+def option(name: str, example: Any = None) -> str:
+    """An option as it is spelt in Python and in a shell: decimal="," (--decimal ,)."""
+    flag = "--" + _FLAGS.get(name, name).replace("_", "-")
+    if example is None:
+        return f"{name}= ({flag})"
+    word = "=".join(map(str, *example.items())) if isinstance(example, dict) else str(example)
+    return f"{name}={json.dumps(example, ensure_ascii=False)} ({flag} {shlex.quote(word)})"
+
+
+def listed(names: Iterable[Any], most: int = 40) -> str:
+    """The first names in quotes, and a count of the rest."""
+    every = list(names)
+    shown = ", ".join(repr(str(name)[:60]) for name in every[:most])
+    return shown + (f" and {len(every) - most:,} more" if len(every) > most else "")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of the readers, checked once. `read_samples` explains each."""
+
+    value: Column | None = None
+    x: Column | None = None
+    y: Column | None = None
+    z: Column | None = None
+    depth: Column | None = None
+    crs: Any = None
+    error_sd: str | float | None = None
+    covariates: Any = ()
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    where: Mapping[str, Any] = field(default_factory=dict)
+    locations: Any = None
+    units: str | None = None
+    non_detects: str = "half"
+    detection_limit: str | float | None = None
+    repeats: str | None = None
+    depth_range: Any = None
+    z_range: Any = None
+    per_hole: str | None = None
+    sheet: Column | None = None
+    header: int | None = None
+    missing: Any = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    dates: str | None = None
+    downward: str | None = None
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Options:
+        """The options among a reader's arguments."""
+        given = {k: v for k, v in keywords.items() if k in cls.__dataclass_fields__ and v is not None}
+        for name in given.keys() & _CHOICES:
+            one_of(name, given[name], _CHOICES[name])
+        for name in given.keys() & {"covariates", "missing"}:
+            given[name] = as_tuple(given[name])
+        for name in given.keys() & {"depth_range", "z_range"}:
+            given[name] = _as_range(name, given[name])
+        for name in given.keys() & {"columns", "where"}:
+            if not isinstance(given[name], Mapping):
+                raise GeokrigeError(f"{name} must be a dictionary, not {given[name]!r}.")
+        for role in given.get("columns", {}):
+            one_of("A key of columns", role, NAMED_ROLES)
+        if "header" in given:
+            given["header"] = whole("header", given["header"], least=0)
+        return cls(**given)
+
+
+def as_tuple(given: Any) -> tuple[Any, ...]:
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+
+
+def _as_range(name: str, given: Any) -> tuple[float, float]:
+    ends = sorted(finite(name, end) for end in as_tuple(given))
+    if len(ends) != 2:
+        raise GeokrigeError(f"{name} must be two numbers, such as (0, 1.5), not {given!r}.")
+    return ends[0], ends[1]
