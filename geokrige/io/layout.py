@@ -116,12 +116,7 @@ def _find_header(records: list[Record], kinds: list[list[str]], numeric: set[int
             continue
         score = (min(roles, 2), sum(j in numeric and not is_unit(names[j]) for j in words), len(words))
         if score > best_score or (score == best_score and best is not None and is_comment(records[best][1])):
-            widths = {
-                len(row)
-                for (_, cells), row in zip(records, kinds, strict=True)
-                if "number" in row and not is_comment(cells)
-            }
-    best, best_score = i, score
+            best, best_score = i, score
     return best
 
 

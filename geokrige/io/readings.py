@@ -165,6 +165,7 @@ def to_samples(readings: pd.DataFrame, plan: Plan, name: str, units: str | None,
         rows=readings.index,
         holes=readings.get("hole"),
         non_detect=readings.get("non_detect"),
+        detection_limit=readings.get("limit"),
         notes=dict.fromkeys(map(str, notes)),
     )
     issue_cautions(notes)
