@@ -3,7 +3,7 @@
     python benchmarks/satellite.py satellite_temps.npz [--project]
 
 The file holds lon (500), lat (300), and temp and train (300 × 500). The data are MODIS surface temperatures,
-published at github.com/finnlindgren/heatoncomparison. Degrees are taken as plain coordinates unless --project.
+published at github.com/finnlindgren/heatoncomparison. Degrees are plain coordinates unless --project.
 """
 
 import argparse

@@ -68,7 +68,9 @@ def krige(
 ) -> None:
     """Map the estimate and its variance, with a saved model or an automatic fit.
 
-    -o takes .nc, .zarr, .tif or .csv, or .asc for the estimate alone. The default is kriging.nc, or no file under --json or --at.
+    -o takes .nc, .zarr, .tif or .csv, or .asc for the estimate alone.
+
+    Without -o it writes kriging.nc, or no file under --json or --at.
 
     Example: geokrige krige data/meuse.csv --value zinc --transform log --threshold 500 -o zinc.tif
     """

@@ -38,7 +38,8 @@ class DensePredictor:
     @classmethod
     def of(cls, system: DenseSystem, support: Support) -> DensePredictor:
         inverse = inverse_factor(system)
-        return cls(system, support, inverse, np.linalg.inv(system.triangle), inverse.T @ system.basis)
+        inverse_triangle = np.asarray(np.linalg.inv(system.triangle), dtype=np.float64)
+        return cls(system, support, inverse, inverse_triangle, inverse.T @ system.basis)
 
     @property
     def program(self) -> Program:

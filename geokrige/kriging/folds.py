@@ -63,6 +63,6 @@ def require_trend_without_each(observations: Observations, folds: Ints) -> None:
         inside = basis[folds == fold]
         if np.linalg.eigvalsh(inside.T @ inside)[-1] > 1 - 1e-10:
             raise GeokrigeError(
-                f"Without {name_rows(observations.rows[folds == fold])}, the mean {observations.trend.mean!r} "
+                f"Without {name_rows(observations.rows[folds == fold])}, the model's mean "
                 "cannot be estimated. Use a simpler mean, or leave out fewer samples at a time."
             )

@@ -10,11 +10,18 @@ import numpy as np
 from scipy import linalg
 
 from geokrige._arrays import Floats, Ints
+from geokrige._memory import require_memory
+from geokrige._progress import progress
+from geokrige.errors import GeokrigeError, name_rows, warn
 from geokrige.kriging.dense import inverse_factor
 from geokrige.kriging.folds import members
 from geokrige.kriging.local import NeighbourhoodPredictor
-from geokrige.kriging.prediction import Prediction, gather, part_of
-from geokrige.kriging.system import DenseSystem
+from geokrige.kriging.prediction import Prediction, cautions, gather, part_of
+from geokrige.kriging.routes import DENSE, Route
+from geokrige.kriging.support import Support
+from geokrige.kriging.system import DenseSystem, require_dense_room
+from geokrige.model import Model
+from geokrige.model.observations import Observations
 
 
 class Dependence(NamedTuple):
@@ -30,8 +37,50 @@ class Dependence(NamedTuple):
         return cls(count, count)
 
 
-class ClosedForm:
-    """Every fold from one factor (Dubrule 1983; Ginsbourger and Schärer 2021).
+def hold_out(
+    models: list[Model], observed: list[Observations], route: Route, folds: Ints
+) -> tuple[Floats, Floats, Dependence | None]:
+    """The means and variances, of shape (models, n), and the first model's dependence, if known."""
+    require_memory(
+        48 * len(models) * len(folds), f"Cross-validating {len(models):,} models", "Use fewer models."
+    )
+    laws: list[Prediction] = []
+    dependence, events = None, Counter[str | float]()
+    with progress("Cross-validating") as report:
+
+        def report_member(share: float) -> None:
+            report((len(laws) + share) / len(models))
+
+        for model, observations in zip(models, observed, strict=True):
+            if route.kind == DENSE:
+                require_dense_room(len(observations), matrices=4)
+                closed = _ClosedForm(DenseSystem.of(model, observations), folds)
+                law, dependence = closed.law, dependence or closed.dependence()
+            else:
+                at_points = Support.of(None, observations.coords.shape[1])
+                predictor = route.neighbourhoods(model, observations, at_points, observations.coords, folds)
+                law = _from_neighbourhoods(predictor, folds, report_member)
+            _require_scorable(law, observations, route)
+            report_member(1)
+            laws.append(law)
+            events |= law.events
+    for caution in cautions(events):
+        warn(caution)
+    return np.array([law.mean for law in laws]), np.array([law.variance for law in laws]), dependence
+
+
+def _require_scorable(law: Prediction, observations: Observations, route: Route) -> None:
+    if np.isnan(law.mean).all():
+        raise GeokrigeError(f"No sample has another within {route.radius:g}. Use a larger radius.")
+    if (law.variance <= 0).any():
+        raise GeokrigeError(
+            f"The model claims to predict {name_rows(observations.rows[law.variance <= 0])} with no "
+            "error at all, which cannot be scored. Give the model some noise."
+        )
+
+
+class _ClosedForm:
+    """Every fold from one factor (Dubrule 1983).
 
     With P = K⁻¹ − K⁻¹F(FᵀK⁻¹F)⁻¹FᵀK⁻¹ = MᵀM, a fold g has residuals (P_gg)⁻¹ (Py)_g of covariance (P_gg)⁻¹.
     The trend is thereby estimated afresh without each fold.
@@ -54,7 +103,7 @@ class ClosedForm:
         self.law = Prediction(observations.trend.known + observations.values - residual, variance, Counter())
 
     def dependence(self) -> Dependence:
-        """From the z-scores' correlation matrix R: their mean has variance ΣR/n², their mean square 2ΣR²/n²."""
+        """With correlations R, the z-scores' mean has variance ΣR/n², and their mean square 2ΣR²/n²."""
         unit: Floats = self._loadings / np.linalg.norm(self._loadings, axis=0)
         correlation, count = unit.T @ unit, len(unit)
         return Dependence(
@@ -62,7 +111,7 @@ class ClosedForm:
         )
 
 
-def from_neighbourhoods(
+def _from_neighbourhoods(
     predictor: NeighbourhoodPredictor, folds: Ints, report: Callable[[float], None]
 ) -> Prediction:
     observations = predictor.observations

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from geokrige._arrays import Floats
 
+intrinsic: Any = extending.intrinsic  # its own type does not allow for the context, which callers omit
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 

@@ -12,14 +12,16 @@ import numpy as np
 from geokrige._arrays import Floats
 from geokrige.kriging.dense import DensePredictor
 from geokrige.kriging.local import NeighbourhoodPredictor
+from geokrige.kriging.mixture import require_no_overflow
 from geokrige.kriging.prediction import Covariates, Prediction
 from geokrige.model.assembly import point_variance
 
 
 def lognormal_covariance(mean: Floats, variance: Floats, matrix: Floats) -> tuple[Floats, Floats]:
     """The mean (..., q) and covariance (..., q, q) of the exponentials of normal variables."""
-    expected = np.exp(mean + variance / 2)
-    return expected, expected[..., :, None] * expected[..., None, :] * np.expm1(matrix)
+    with np.errstate(over="ignore"):
+        expected = require_no_overflow(np.exp(mean + variance / 2))
+        return expected, require_no_overflow(expected[..., None] * expected[..., None, :] * np.expm1(matrix))
 
 
 @dataclass(frozen=True, eq=False)

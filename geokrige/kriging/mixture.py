@@ -9,6 +9,7 @@ from scipy import special
 
 from geokrige._arrays import Floats
 from geokrige._parallel import map_threads, tiles
+from geokrige.errors import GeokrigeError
 from geokrige.model.transforms import Transform
 
 _TILE_ENTRIES = 1 << 17
@@ -16,10 +17,19 @@ _MOST_STEPS = 200
 
 
 def standardised(limit: Floats | float, mean: Floats, sd: Floats) -> Floats:
-    """(limit − mean) / sd. A value known exactly, and equal to the limit but for rounding, is not above it."""
+    """(limit − mean) / sd. A certain value, equal to the limit but for rounding, is not above it."""
     gap = limit - mean
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(sd == 0, np.where(gap >= -1e-11 * np.abs(mean), np.inf, -np.inf), gap / sd)
+
+
+def require_no_overflow(moment: Floats) -> Floats:
+    if np.isinf(moment).any():
+        raise GeokrigeError(
+            "The result overflows on its way back to the data's units. A model's variance, noise and mean "
+            "are on the transformed scale: check that they were not given in the data's units."
+        )
+    return moment
 
 
 class Mixture:
@@ -32,7 +42,9 @@ class Mixture:
         self._members: list[tuple[Transform, Floats, Floats]] = []
 
     def add(self, transform: Transform, mean: Floats, variance: Floats) -> None:
-        self.add_moments(*transform.moments(mean, variance))
+        with np.errstate(over="ignore"):
+            moments = transform.moments(mean, variance)
+        self.add_moments(*map(require_no_overflow, moments))
         sd = np.sqrt(variance)
         for above, limit in zip(self._above, transform.forward(self._thresholds), strict=True):
             above += special.ndtr(-standardised(limit, mean, sd))
@@ -57,7 +69,10 @@ class Mixture:
 
 
 def quantiles(
-    transforms: Sequence[Transform], means: Sequence[Floats], sds: Sequence[Floats], levels: Floats
+    transforms: Sequence[Transform],
+    means: Sequence[Floats] | Floats,
+    sds: Sequence[Floats] | Floats,
+    levels: Floats,
 ) -> Floats:
     """The mixture's own quantiles, of shape (l, m), for `levels` of shape (l, 1) or (l, m)."""
     if len(transforms) == 1:

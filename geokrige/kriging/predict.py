@@ -50,7 +50,7 @@ def krige(
     Args:
         model: a Model, or a sequence of them for an equal mixture.
         samples: the data, or None for the prior.
-        where: a Grid, an xarray object, points of shape (m, d), or Samples. A chunked one gives a lazy result.
+        where: a Grid, an xarray object, points of shape (m, d), or Samples. Chunks make the result lazy.
         neighbors: use only so many nearest samples, and estimate the mean from them.
         radius: use only the samples this near, along the kernel's longest axis. A target with none is NaN.
         block: predict the average over a block of this size: one number, or one for each of x, y, z.
@@ -106,8 +106,8 @@ def _require_covariance_possible(question: Question, route: Route, targets: Targ
         raise GeokrigeError("covariance=True needs points, not a grid. Pass grid.points as the targets.")
     if route.kind != DENSE:
         raise GeokrigeError(
-            "Separate neighbourhoods give no joint law, so covariance=True cannot go with neighbors or radius. "
-            "Leave those out."
+            "Separate neighbourhoods give no joint law, so covariance=True cannot go with neighbors or "
+            "radius. Leave those out."
         )
     if question.support.is_block and any(model.transform for model in question.models):
         raise GeokrigeError(

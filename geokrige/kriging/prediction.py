@@ -35,7 +35,7 @@ class Update(NamedTuple):
     events: Events
 
     def applied_to(self, prior: Floats) -> Prediction:
-        """For q = 1. At an exact datum the variance is a difference of equals, so what is left is rounding."""
+        """For q = 1. At an exact datum the variance is a difference of equals, so only rounding is left."""
         variance = prior + self.change[:, 0, 0]
         return Prediction(
             self.mean[:, 0], np.where(variance <= _ROUNDING * prior, 0.0, variance), self.events
@@ -77,14 +77,15 @@ def cautions(events: Events) -> list[str]:
     if events[FLATTENED]:
         said.append(
             f"At {counted(events[FLATTENED], 'target')} the neighbours could not support the trend (too few, "
-            "collinear, or with a constant covariate), so a constant mean was used there. Use more neighbours."
+            "collinear, or with a constant covariate), so a constant mean was used there. "
+            "Use more neighbours."
         )
     if jitters := [key for key in events if isinstance(key, float)]:
         said.append(
             f"The covariance matrix is numerically singular in "
             f"{counted(sum(events[key] for key in jitters), 'neighbourhood')}, so a jitter of up to "
-            f"{max(jitters):.0e} of the sill was added to its diagonal there. Give the model some noise, or use "
-            "a rougher kernel."
+            f"{max(jitters):.0e} of the sill was added to its diagonal there. Give the model some noise, "
+            "or use a rougher kernel."
         )
     return said
 

@@ -66,8 +66,8 @@ class Question:
         self.require_closed_form("The variance of a block's average")
         if (len(self.levels) or len(self.thresholds)) and any(model.transform for model in self.models):
             raise GeokrigeError(
-                "Under a transform, a block's average has an exact mean and variance but no exact quantiles or "
-                f"probabilities. Leave those out, or krige points. Or else: {_BY_SIMULATION}"
+                "Under a transform, a block's average has an exact mean and variance but no exact quantiles "
+                "or probabilities. Leave those out, krige points, or average fields from gk.simulate."
             )
 
     def require_closed_form(self, what: str) -> None:

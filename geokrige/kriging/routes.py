@@ -40,8 +40,8 @@ class Route:
         reach = math.inf if radius is None else positive("radius", radius)
         if neighbors is None and radius is None and samples > DENSE_LIMIT:
             text = (
-                f"one trend from all {samples:,} samples, and {sum(sizes_at_all_scales(samples)[0])} near and "
-                "far neighbours for each target"
+                f"one trend from all {samples:,} samples, and {sum(sizes_at_all_scales(samples)[0])} near "
+                "and far neighbours for each target"
             )
             warn(
                 f"With more than {DENSE_LIMIT:,} samples, kriging switched to neighbourhoods: {text}. Pass "
@@ -55,8 +55,8 @@ class Route:
             return cls(DENSE, count, reach, f"dense: exact, from {counted(samples, 'sample')}")
         if MOST_NEIGHBOURS < count < samples:
             raise GeokrigeError(
-                f"neighbors may be at most {MOST_NEIGHBOURS:,}, or else all {samples:,} samples, not {count:,}. "
-                "From 20 to 100 is usual."
+                f"neighbors may be at most {MOST_NEIGHBOURS:,}, or else all {samples:,} samples, "
+                f"not {count:,}. From 20 to 100 is usual."
             )
         text = "the samples" if count == samples else f"the nearest {counted(count, 'sample')}"
         return cls(LOCAL, count, reach, f"local: {text}{'' if radius is None else f' within {reach:g}'}")

@@ -12,7 +12,7 @@ from geokrige._parallel import map_threads, tiles
 from geokrige.kriging.mixture import quantiles
 from geokrige.model.transforms import Identity, Transform
 
-_NODES = 32
+_NODES, _NODES_FOR_MIXTURES = 32, 80  # a mixture's quantiles can turn sharply
 _REACH = 7.0  # in standard deviations
 
 
@@ -34,7 +34,8 @@ def crps(transforms: Sequence[Transform], means: Floats, sds: Floats, observed: 
     if len(transforms) == 1 and isinstance(transforms[0], Identity):  # Gneiting and Raftery 2007
         miss = observed - means[0]
         return miss * (2 * special.ndtr(z) - 1) + sds[0] * (2 * _density(z) - 1 / np.sqrt(np.pi))
-    nodes, weights = (part[:, None] / 2 for part in special.roots_legendre(_NODES))
+    rule = special.roots_legendre(_NODES if len(transforms) == 1 else _NODES_FOR_MIXTURES)
+    nodes, weights = (part[:, None] / 2 for part in rule)
 
     def work(tile: slice) -> Floats:
         kink, total = np.clip(z[tile], -_REACH, _REACH), np.zeros(tile.stop - tile.start)

@@ -82,7 +82,7 @@ class Search:
             size = min(2 * size, count, MOST_NEIGHBOURS + 1)
 
     def at_all_scales(self, points: Floats, groups: Ints | None = None) -> Indices:
-        """The nearest sites, then the nearest of ever sparser subsets, which reach across gaps. Needs `ordered`."""
+        """The nearest of all sites, then of ever sparser subsets, which reach across gaps. Needs `ordered`."""
         return self._staged(points, *sizes_at_all_scales(len(self)), math.inf, groups)
 
     def _staged(
@@ -95,4 +95,4 @@ class Search:
 
 def _mapped(points: Floats, metric: Floats) -> Floats:
     """Not by BLAS, whose rounding can depend on how many points come together."""
-    return sum(points[:, axis, None] * metric[:, axis] for axis in range(len(metric)))  # type: ignore[return-value]
+    return np.sum([points[:, axis, None] * metric[:, axis] for axis in range(len(metric))], axis=0)

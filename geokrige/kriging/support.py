@@ -59,7 +59,7 @@ class Support:
         return program._replace(variances=np.where(program.families == NUGGET, 0.0, program.variances))
 
     def over(self, linear: Callable[[Floats], Floats], points: Floats) -> Floats:
-        """For a function of points that gives (m, c), its value for each quantity: (m, q, c), or (m, 1, c)."""
+        """For a function of points that gives (m, c), its value for each quantity: (m, q or 1, c)."""
         if not self.averaged:
             return np.stack([linear(points + offset) for offset in self.offsets], axis=1)
         total = linear(points + self.offsets[0])
@@ -68,7 +68,7 @@ class Support:
         return (total / len(self.offsets) if self.is_block else total)[:, None]
 
     def within(self, program: Program, points: Floats) -> Floats:
-        """The prior covariance among a block's points: (m, q, q), or (1, q, q) if it is the same everywhere."""
+        """The prior covariance among a block's points: (m, q, q), or (1, q, q) for a stationary kernel."""
         centres = points if BROWNIAN in program.families else np.zeros_like(points[:1])
         return np.array([covariance(self.seen(program), centre + self.offsets) for centre in centres])
 

@@ -27,7 +27,7 @@ def _has_wide_registers() -> bool:
 def squared_lengths(triangle: Floats, vectors: Floats) -> Floats:
     """One for each row of `vectors`. Both arrays are C-ordered, and T has zeros above its diagonal.
 
-    OpenBLAS runs its narrower kernels on processors that it does not recognise, at half the speed of this loop.
+    OpenBLAS runs AVX2 kernels on some processors that have AVX-512, at half the speed of this loop.
     """
     if not _has_wide_registers():
         return products(triangle, vectors, 1)[:, 0, 0]
@@ -61,10 +61,19 @@ def _squared_lengths(triangle: Floats, vectors: Floats, panel: Floats, out: Floa
                     panel[k, lane] = vectors[start + lane, k]
         for top in range(0, size, 6):
             t0, t1, t2 = triangle[top], triangle[min(top + 1, last)], triangle[min(top + 2, last)]
-            t3, t4, t5 = triangle[min(top + 3, last)], triangle[min(top + 4, last)], triangle[min(top + 5, last)]
+            t3, t4, t5 = (
+                triangle[min(top + 3, last)],
+                triangle[min(top + 4, last)],
+                triangle[min(top + 5, last)],
+            )
             s0 = s1 = s2 = s3 = s4 = s5 = (every(0.0), every(0.0), every(0.0), every(0.0))
             for k in range(min(top + 6, size)):
-                row = load(panel, 4 * k), load(panel, 4 * k + 1), load(panel, 4 * k + 2), load(panel, 4 * k + 3)
+                row = (
+                    load(panel, 4 * k),
+                    load(panel, 4 * k + 1),
+                    load(panel, 4 * k + 2),
+                    load(panel, 4 * k + 3),
+                )
                 s0, s1, s2 = _plus(s0, t0[k], row), _plus(s1, t1[k], row), _plus(s2, t2[k], row)
                 s3, s4, s5 = _plus(s3, t3[k], row), _plus(s4, t4[k], row), _plus(s5, t5[k], row)
             for place, sums in enumerate((s0, s1, s2, s3, s4, s5)):

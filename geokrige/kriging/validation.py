@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,16 +10,12 @@ import numpy as np
 
 from geokrige._arrays import Floats, Ints, read_only
 from geokrige._parallel import blas_threads
-from geokrige._progress import progress
-from geokrige.errors import GeokrigeError, name_rows, warn
+from geokrige.errors import GeokrigeError
 from geokrige.kriging.folds import assign_folds, require_trend_without_each
-from geokrige.kriging.held_out import ClosedForm, Dependence, from_neighbourhoods
+from geokrige.kriging.held_out import Dependence, hold_out
 from geokrige.kriging.mixture import Mixture
-from geokrige.kriging.prediction import Events, cautions
-from geokrige.kriging.routes import DENSE, Route, describe_intercept
+from geokrige.kriging.routes import Route, describe_intercept
 from geokrige.kriging.scores import crps, normal_scores
-from geokrige.kriging.support import Support
-from geokrige.kriging.system import DenseSystem, require_dense_room
 from geokrige.kriging.verdict import Z95, judge
 from geokrige.model import Model
 from geokrige.model.model import Models, as_models, scale_of
@@ -63,7 +58,7 @@ class CrossValidation:
 
     @property
     def z_scores(self) -> Floats:
-        """Φ⁻¹ of each sample's predicted rank: for one model, the error over its deviation on the Gaussian scale."""
+        """Φ⁻¹ of each sample's level in its predictive law. For one model, error / sd on its own scale."""
         return read_only(self.residuals["z_score"].values.copy())
 
     def __repr__(self) -> str:
@@ -108,16 +103,9 @@ def cross_validate(
     for observations in dict.fromkeys(observed):
         require_trend_without_each(observations, labels)
     route = Route.of(len(used), neighbors, radius)
-    means, variances, dependence = _held_out(models, observed, route, labels)
+    means, variances, dependence = hold_out(models, observed, route, labels)
     reached = np.isfinite(means).all(axis=0)
-    if not reached.any():
-        raise GeokrigeError(
-            f"No sample has another within the radius of {route.radius:g}. Use a larger radius."
-        )
-    if dependence is None:
-        dependence = Dependence.assumed(
-            labels[reached] if holes or block is not None else np.arange(reached.sum())
-        )
+    together = labels if holes or block is not None else np.arange(len(used))
     table, transformed = _residuals(models, used, means, variances, labels)
     table.attrs = provenance(models, samples) | {
         "route": route.description,
@@ -129,6 +117,7 @@ def cross_validate(
         (residual, used.values) if transformed is None else (transformed[reached], observed[0].values)
     )
     explained = 1 - np.mean(misses**2) / max(float(np.var(spread[reached])), 1e-150)
+    dependence = dependence or Dependence.assumed(together[reached])
     passed, verdict = judge(z, used.rows[reached], float(explained), dependence)
     return CrossValidation(
         residuals=table,
@@ -159,58 +148,22 @@ def _common_samples(observed: list[Observations]) -> Samples:
     return first.samples
 
 
-def _held_out(
-    models: list[Model], observed: list[Observations], route: Route, labels: Ints
-) -> tuple[Floats, Floats, Dependence | None]:
-    """The means and variances, of shape (models, n), and under the first model the z-scores' dependence."""
-    laws, dependence = [], None
-    events: Events = Counter()
-    with progress("Cross-validating") as report:
-        for done, (model, observations) in enumerate(zip(models, observed, strict=True)):
-            if route.kind == DENSE:
-                require_dense_room(len(observations), matrices=4)
-                closed = ClosedForm(DenseSystem.of(model, observations), labels)
-                law, dependence = closed.law, dependence or closed.dependence()
-            else:
-                coords = observations.coords
-                predictor = route.neighbourhoods(
-                    model, observations, Support.of(None, coords.shape[1]), coords, labels
-                )
-                law = from_neighbourhoods(
-                    predictor, labels, lambda share: report((len(laws) + share) / len(models))
-                )
-            if (law.variance <= 0).any():
-                raise GeokrigeError(
-                    f"The model claims to predict {name_rows(observations.rows[law.variance <= 0])} with no error "
-                    "at all, which cannot be scored. Give the model some noise."
-                )
-            laws.append(law)
-            events |= law.events
-            report((done + 1) / len(models))
-    for caution in cautions(events):
-        warn(caution)
-    return np.array([law.mean for law in laws]), np.array([law.variance for law in laws]), dependence
-
-
 def _residuals(
     models: list[Model], samples: Samples, means: Floats, variances: Floats, labels: Ints
 ) -> tuple[xr.Dataset, Floats | None]:
     """The table of residuals, and those on the transformed scale if the models share one."""
     import xarray as xr
 
-    transforms, sds, observed = (
-        [scale_of(model) for model in models],
-        np.sqrt(variances),
-        samples.values.copy(),
-    )
+    transforms = [scale_of(model) for model in models]
+    sds, observed = np.sqrt(variances), samples.values.copy()
     mixture = Mixture(len(samples), np.zeros(0), np.zeros(0))
     for member in zip(transforms, means, variances, strict=True):
         mixture.add(*member)
     layers = mixture.layers()
     misses = np.array([transform.forward(observed) for transform in transforms]) - means
     z = normal_scores(misses / sds)
-    columns = {"observed": observed, **layers, "residual": observed - layers["estimate"], "z_score": z}
-    columns |= {"crps": crps(transforms, means, sds, observed, z), "fold": labels}
+    columns: dict[str, Any] = {"observed": observed, **layers, "residual": observed - layers["estimate"]}
+    columns |= {"z_score": z, "crps": crps(transforms, means, sds, observed, z), "fold": labels}
     about = {"units": samples.coord_units} if samples.coord_units else {}
     places: dict[str, Any] = {"row": samples.rows.copy()}
     places |= {axis: ("row", c, about) for axis, c in zip(AXES, samples.coords.T.copy(), strict=False)}

@@ -37,15 +37,17 @@ def judge(z: Floats, rows: Ints, explained: float, dependence: Dependence) -> tu
     chance_shift = -special.ndtri(_CHANCE / 2) * np.sqrt(max(squares, 1) / dependence.for_mean)
     if abs(z.mean()) > max(chance_shift, _HARMLESS_MEAN):
         faults.append(
-            f"predictions run too {'low' if z.mean() > 0 else 'high'}, by {abs(z.mean()):.2g} standard deviations"
+            f"predictions run too {'low' if z.mean() > 0 else 'high'}, "
+            f"by {abs(z.mean()):.2g} standard deviations"
         )
 
     sentences = [
         f"Failed: {'; '.join(faults)}."
         if faults
         else "Passed: the errors are of the size that the model states.",
-        f"Its 95% intervals held {round(coverage * len(z)):,} of {len(z):,} left-out samples ({coverage:.1%}), "
-        f"and the mean squared z-score is {squares:.3g}, where {low:.2g} to {high:.3g} is acceptable.",
+        f"Its 95% intervals held {round(coverage * len(z)):,} of {len(z):,} left-out samples "
+        f"({coverage:.1%}), and the mean squared z-score is {squares:.3g}, "
+        f"where {low:.2g} to {high:.3g} is acceptable.",
     ]
     if not faults and high > _WEAK_ABOVE:
         sentences.append("With so few independent samples, only a gross fault would show.")

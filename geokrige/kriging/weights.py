@@ -38,7 +38,7 @@ class Sites(NamedTuple):
         return out
 
     def solve(self, indices: Indices, right: Floats) -> tuple[Floats, Floats]:
-        """K⁻¹ · right in each neighbourhood, for `right` of shape (m, c, k), and the jitter that each took."""
+        """K⁻¹ · right in each neighbourhood, for `right` of shape (m, c, k), and each one's jitter."""
         solved, singular = self.attempt(indices, right, 0.0)
         jitters = np.zeros(len(indices))
         for jitter in JITTERS:
@@ -48,7 +48,7 @@ class Sites(NamedTuple):
                 solved[again], singular[again] = self.attempt(indices[again], right[again], jitter)
         if singular.any():
             raise GeokrigeError(
-                "The covariance matrix of a neighbourhood is singular, even with a jitter of 1e-6 of the sill. "
+                "A neighbourhood's covariance matrix is singular, even with a jitter of 1e-6 of the sill. "
                 "Check that the kernel's variance is above zero, and give the model some noise."
             )
         return solved, jitters

@@ -62,7 +62,7 @@ class Conditioning:
         return Sites(program, self.coords, self.error_variance + noise)
 
     def whiten(self, sites: Sites, jitter: float = 0.0) -> tuple[Floats, float]:
-        """The triangle R of the QR factors of the whitened columns, and the log determinant of the covariance.
+        """R from the QR factors of the whitened columns, and the log determinant of the covariance.
 
         Raises:
             numpy.linalg.LinAlgError: a block is not positive definite.
@@ -79,11 +79,15 @@ class Conditioning:
             white = (self.columns[tile] - weighted_sums(weights, indices, self.columns)) / np.sqrt(variance)[
                 :, None
             ]
-            return np.linalg.qr(white, mode="r"), float(np.log(variance).sum())
+            return _triangle(white), float(np.log(variance).sum())
 
         triangles, log_dets = zip(*map_threads(work, self.tiles), strict=True)
         width = self.columns.shape[1]
-        return np.linalg.qr(np.vstack([*triangles, np.zeros((width, width))]), mode="r"), sum(log_dets)
+        return _triangle(np.vstack([*triangles, np.zeros((width, width))])), sum(log_dets)
+
+
+def _triangle(columns: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(columns, mode="r"))
 
 
 def global_trend(model: Model, observations: Observations) -> tuple[Floats, Floats]:
@@ -103,7 +107,7 @@ def global_trend(model: Model, observations: Observations) -> tuple[Floats, Floa
 def approximate_trend(
     model: Model, observations: Observations, search: Search, neighbors: int = _TREND_NEIGHBOURS
 ) -> tuple[Floats, Floats]:
-    """`global_trend` by Vecchia's approximation. Any weights give an unbiased trend, so jitter does no harm."""
+    """`global_trend` by Vecchia's approximation. Any weights leave it unbiased, so jitter does no harm."""
     if observations.design.shape[1] == 0:
         return np.zeros(0), np.zeros((0, 0))
     conditioning = Conditioning.of(observations, neighbors, search)
