@@ -19,7 +19,7 @@ class GeokrigeWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a caution, attributed to the nearest caller outside this package."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("geokrige."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(("geokrige.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, GeokrigeWarning, stacklevel=level)
 

@@ -24,7 +24,7 @@ FIELDS_PER_SET_UP = 300  # how set-up is weighed against drawing. It cannot foll
 _COARSE_BUDGETS = (0, 20, 50, 120, 250, 450, 750, 1200, 2000, 3200, 5000)
 _MARGINS = (2.5, 5.0, math.inf)
 _MOST_SITES = 6000
-_MOST_NUMBERS = 2.5e8
+_MOST_NUMBERS = 4e8
 _ATTEMPTS = 4
 
 
@@ -104,7 +104,11 @@ class Embedding:
             if error < ERROR_BOUND:
                 return cls(lattice, torus, smooth, site_nodes, error + _error_of_unevenness(kernel, lattice))
             if plan.layout.unrolled.any():  # the margin is the likely cause
-                remaining = [other for other in remaining if other.layout.size > 1.5 * plan.layout.size]
+                remaining = [
+                    other
+                    for other in remaining
+                    if other.layout.size > 1.5 * plan.layout.size or not other.layout.unrolled.any()
+                ]
         return None
 
     @property

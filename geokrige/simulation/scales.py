@@ -23,7 +23,8 @@ from geokrige.model.matern import DISTANCES, as_pieces
 
 NEGLIGIBLE = 1e-11  # a correlation that may be cut to zero without disturbing a spectrum
 _FIT_TOLERANCE = 1e-8
-_FITS = ((0.35, 5e-8), (0.15, 1e-7))  # the step in log rate, and the ridge that steadies the solver
+# The step in log rate, and the ridge that steadies the solver. It cycles on a few, so there are several.
+_FITS = ((0.4, 2e-7), (0.35, 5e-8), (0.5, 5e-8), (0.27, 1e-7), (0.15, 1e-7))
 _SCAN = np.geomspace(1e-6, 1e9, 1500)
 
 

@@ -158,7 +158,8 @@ def cautions(method: str, error: float, samples: int, is_local: bool) -> list[st
     notes = []
     if is_local:
         notes.append(
-            f"With {samples:,} samples, each target was conditioned on its own neighbourhood of them."
+            f"With {samples:,} samples, each target was conditioned on its own neighbourhood of them. "
+            "No interval includes the error of that approximation."
         )
     if error >= ERROR_BOUND:
         notes.append(
