@@ -145,10 +145,10 @@ class Fitter:
     def given(self, kernel: Kernel, anisotropy: str) -> Candidate:
         """A kernel that brings its own structure and starting values."""
         evidence, held = self.evidence, self._held_in(kernel)
+        require_valid_at(kernel, evidence.coords)
         model = with_kernel(self.base, kernel, self.noise or 0.0)
-        if anisotropy != "auto" and evidence.dimension > 1:
+        if anisotropy != "auto":
             model = in_form(model, anisotropy, evidence.dimension, held)
-        require_valid_at(model.kernel, evidence.coords)
         if not mean_variance(model.kernel, evidence.coords) > 0:
             raise GeokrigeError(
                 "The kernel's variance is 0, which is no start for a fit. Give a positive one."

@@ -15,7 +15,7 @@ from geokrige.inference.orientation import decaying
 from geokrige.inference.variances import leverages, mean_variance
 from geokrige.model import Model, Nugget
 from geokrige.model.anisotropy import principal_axes
-from geokrige.model.curves import semivariance
+from geokrige.model.curves import nugget_variance, semivariance
 from geokrige.model.families import Decaying
 from geokrige.model.kernel import Product, Sum
 
@@ -23,13 +23,18 @@ _LONGEST_RESOLVED = 5.0  # practical range over the site's extent
 _LEAST_LOSS = 1.0  # of log likelihood, when a length that the data resolve is cut to a tenth
 
 
-def no_structure(model: Model, count: int) -> str:
-    has_nugget = any(isinstance(part, Nugget) for part in model.kernel._leaves())
+def no_structure(model: Model, evidence: Evidence) -> str:
+    consequence = "Sample more closely, or try a transform."
+    if mean_variance(model.kernel, evidence.coords) < evidence.variance / 4:
+        consequence = (
+            "The stated measurement error explains most of their scatter, so the ground will look almost "
+            "certain. Check noise= and error_sd."
+        )
+    elif nugget_variance(model.kernel) > 0:
+        consequence = f"Their scatter is kept as a Nugget, part of the ground. {consequence}"
     return (
-        f"The fit found no spatial structure: these {count:,} samples are as well explained by white noise, "
-        "so a map will show little but their mean. "
-        + "Their scatter is kept as a Nugget, part of the ground, and not filtered out. " * has_nugget
-        + "Sample more closely, or try a transform."
+        "The fit found no spatial structure: white noise explains the samples as well, so a map will show "
+        f"little but their mean. {consequence}"
     )
 
 

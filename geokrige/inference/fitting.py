@@ -69,6 +69,7 @@ def fit(
     require_variation(require_samples(samples))
     kernels, noise = _listed(kernel), None if noise is None else positive("noise", noise, or_zero=True)
     one_of("anisotropy", anisotropy, ("auto", "none", "axes", "rotated"))
+    anisotropy = "none" if samples.dimension == 1 else anisotropy
     restricted = one_of("method", method, ("reml", "ml")) == "reml"
     held = _held(fixed, kernels, noise)
     neighbors = None if neighbors is None else whole("neighbors", neighbors)
@@ -93,7 +94,7 @@ def fit(
     # A structure that was wholly held fixed was not sought, so it cannot be missed.
     if chosen is white or (chosen.size > white.size and not chosen.beats(white)):
         optimum = with_scatter_in_the_ground(optimum, evidence, prepared.replicate_variance)
-        doubts.append(cautions.no_structure(optimum.model, len(stand_in)))
+        doubts.append(cautions.no_structure(optimum.model, evidence))
     else:
         doubts += cautions.about_the_parameters(optimum, evidence, stand_in)
     doubts += cautions.about_the_values(evidence, base)
@@ -156,7 +157,7 @@ def _stand_in(evidence: Evidence, kernels: list[str | Kernel] | None, anisotropy
     screens = all(isinstance(structure, Decaying | Nugget) for structure in structures)
     if len(evidence) <= _MOST_SEARCHED_EXACTLY or not screens:
         return evidence
-    most, neighbors = _FOR_A_CHOICE if is_choice(kernels, anisotropy, evidence) else _FOR_A_START
+    most, neighbors = _FOR_A_CHOICE if is_choice(kernels, anisotropy) else _FOR_A_START
     return evidence.stand_in(most, min(neighbors, evidence.neighbors or neighbors))
 
 

@@ -33,7 +33,7 @@ def search(
     for name in names:
         families.append(fitter.family(name, leader(families) if families else None))
         report(0.3 * len(families) / len(names))
-    if is_choice(kernels, anisotropy, fitter.evidence):
+    if is_choice(kernels, anisotropy):
         factor = _dispersion(given + families, fitter.evidence)
         given, families = ([replace(c, dispersion=factor) for c in group] for group in (given, families))
     shapeable = sorted((c for c in families if isinstance(c.model.kernel, Decaying)), key=lambda c: c.bic)
@@ -47,11 +47,11 @@ def search(
     return found
 
 
-def is_choice(kernels: Sequence[str | Kernel] | None, anisotropy: str, evidence: Evidence) -> bool:
+def is_choice(kernels: Sequence[str | Kernel] | None, anisotropy: str) -> bool:
     """Whether there may be more than one candidate."""
     if kernels is None or len(kernels) > 1:
         return True
-    return isinstance(kernels[0], str) and anisotropy == "auto" and evidence.dimension > 1
+    return isinstance(kernels[0], str) and anisotropy == "auto"
 
 
 def _dispersion(simplest: list[Candidate], evidence: Evidence) -> float:
@@ -104,7 +104,7 @@ def _promising(simpler: Candidate, pioneer: Candidate, so_far: list[Candidate]) 
 def _forms(evidence: Evidence, anisotropy: str, isotropic_size: int) -> list[str]:
     """The anisotropic forms to fit, from the simplest."""
     dimension = evidence.dimension
-    if dimension == 1 or anisotropy == "none":
+    if anisotropy == "none":
         return []
     has_layers = (
         dimension == 3 and min(evidence.extent[2], evidence.extent[:2].max()) > 1e-9 * evidence.diameter

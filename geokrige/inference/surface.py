@@ -71,7 +71,8 @@ class Surface:
     def __init__(self, evidence: Evidence, freedom: Freedom, start: Model, *, profile: bool = True) -> None:
         self.evidence = evidence
         self.scaling = freedom.scaling(start, evidence) if profile else []
-        sill = mean_variance(start.kernel, evidence.coords)
+        # Stated errors can explain all the scatter, which leaves no sill to measure against.
+        sill = mean_variance(start.kernel, evidence.coords) or evidence.variance
         self.floor, self._total = NOISE_FLOOR * sill, sill + start.noise
         self._start = with_model_parameters(start, {"noise": max(start.noise, self.floor)})
         self._leverages = leverages(start.kernel, evidence.coords) | {"noise": 1.0}
@@ -94,7 +95,7 @@ class Surface:
                 return replace(coordinate, knee=value / 2)
             # An intercept begins to count at a share of the semivariance between neighbours.
             nearest = float(np.median(semivariance(self._start, self.evidence.steps)))
-            return replace(coordinate, knee=0.1 * nearest / self._leverage(coordinate))
+            return replace(coordinate, knee=max(0.1 * nearest, self.floor) / self._leverage(coordinate))
         if coordinate.kind in ANGLES and isinstance(structure, Decaying):
             lengths = np.array(structure.length)
             turned = lengths[{"azimuth": [0, 1], "dip": [0, -1], "rake": [1, -1]}[coordinate.kind]]

@@ -1,0 +1,126 @@
+"""`geokrige fit`: a model by likelihood, with its standard errors and the candidates that it beat."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from geokrige.cli.modelling import Fitting, Modelling, describe_model, option, protect, takes_groups
+from geokrige.cli.options import Json, Output, Source, reads_samples
+from geokrige.cli.output import aligned, cautions, emit
+from geokrige.errors import GeokrigeError
+
+if TYPE_CHECKING:
+    from geokrige.inference import Fit
+    from geokrige.spatial import Samples
+
+_MOST_SHOWN = 8
+
+
+@reads_samples
+@takes_groups
+def fit(
+    source: Source,
+    fitting: Fitting,
+    method: Annotated[str, option("Model", "NAME", "reml or ml.")] = "reml",
+    neighbors: Annotated[
+        int | None, option("Model", "COUNT", "Use Vecchia's likelihood with so many neighbours.")
+    ] = None,
+    model: Annotated[
+        Path | None, option("Model", "FILE", "Start from this saved model, with its mean and transform.")
+    ] = None,
+    fixed: Annotated[
+        list[str] | None,
+        option("Model", "NAME", "Hold this parameter of --model, such as length. Repeatable."),
+    ] = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Fit a model by likelihood. With no options, the family and the anisotropy are chosen.
+
+    -o saves the model as JSON, for --model on the other commands.
+
+    Example: geokrige fit data/meuse.csv --value zinc --transform log -o zinc.json
+    """
+    from geokrige.io import save_model
+    from geokrige.io.contents import summarise
+
+    protect(source, output, Modelling(model=model))
+    options: dict[str, Any] = {"method": method, "neighbors": neighbors}
+    if model is not None:
+        samples, result = _refit(source, fitting, model, fixed or [], options)
+    elif fixed:
+        raise GeokrigeError("--fixed holds parameters at a saved model's values. Give it with --model FILE.")
+    else:
+        samples = fitting.read(source)
+        result = fitting.fit(samples, **options)
+
+    candidates = result.candidates.to_dict("records")
+    found = {
+        "samples": summarise(samples),
+        "model": describe_model(result.model)[0],
+        "method": result.method,
+        "log_likelihood": result.log_likelihood,
+        "parameters": result.parameters.to_dict("index"),
+        "candidates": [row | {"model": describe_model(row["model"])[0]} for row in candidates],
+        "notes": [*samples.notes, *result.notes],
+        "output": output,
+    }
+    if output is not None:
+        save_model(result.model, output)
+    emit(found, _lines(found, result), as_json=as_json)
+
+
+def _refit(
+    source: Source, fitting: Fitting, path: Path, fixed: list[str], options: dict[str, Any]
+) -> "tuple[Samples, Fit]":
+    import geokrige as gk
+
+    if clashes := fitting._given("kernel", "mean", "transform"):
+        raise GeokrigeError(f"--model gives the kernel, mean and transform. Leave out {', '.join(clashes)}.")
+    start = gk.load_model(path)
+    if not isinstance(start, gk.Model):
+        raise GeokrigeError(f"{path} holds a mixture, and a fit starts from one model. Give a single model.")
+    samples = Modelling(model=path).read(source)
+    noise = start.noise if fitting.noise is None and "noise" in fixed else fitting.noise
+    options = options | {"mean": start.mean, "transform": start.transform, "noise": noise, "fixed": fixed}
+    return samples, gk.fit(samples, start.kernel, anisotropy=fitting.anisotropy or "auto", **options)
+
+
+def _lines(found: dict[str, Any], result: "Fit") -> Iterator[str]:
+    yield result._headline()
+    yield from repr(result.model).splitlines()[1:]
+    yield "\nParameters"
+    rows = [
+        (name, f"{row['estimate']:.5g}", _error_of(row["standard_error"], row["status"]))
+        for name, row in found["parameters"].items()
+    ]
+    yield from aligned([("", "estimate", "standard error"), *rows], "  ")
+    if len(found["candidates"]) > 1:
+        yield from _candidate_lines(found["candidates"])
+    if notes := [note for note in found["notes"] if note not in cautions()]:
+        yield "\nNotes"
+        yield from (f"  - {note}" for note in notes)
+    if found["output"] is not None:
+        yield f"\nWrote {found['output']}"
+
+
+def _error_of(error: float, status: str) -> str:
+    if status != "estimated":
+        return status
+    return f"{error:.2g}" if error < 10 else f"{error:.0f}" if math.isfinite(error) else "not determined"
+
+
+def _candidate_lines(candidates: list[dict[str, Any]]) -> Iterator[str]:
+    yield "\nCandidates"
+    rows = [
+        (
+            row["kernel"], row["anisotropy"], row["parameters"], f"{row['log_likelihood']:.2f}",
+            f"{row['bic']:.2f}", f"{row['weight']:.3f}", "chosen" if row["chosen"] else "",
+        )
+        for row in candidates[:_MOST_SHOWN]
+    ]  # fmt: skip
+    heads = ("kernel", "anisotropy", "parameters", "log likelihood", "BIC", "weight", "")
+    yield from aligned([heads, *rows], "  ")
+    if rest := candidates[_MOST_SHOWN:]:
+        yield f"  and {len(rest)} more, of weight {sum(row['weight'] for row in rest):.3f} together"
