@@ -1,6 +1,6 @@
 """How often the 95% interval of `estimate_exceedance` covers a known answer. All data are synthetic.
 
-    python benchmarks/coverage.py [SEEDS]
+    python benchmarks/intervals.py [SEEDS]
 
 The answers owe nothing to geokrige's simulation. A Markov line has one by quadrature. The others come
 from a long run of a dense NumPy sampler, whose error is a small part of the intervals under test.
