@@ -18,7 +18,7 @@ def as_floats(name: str, given: Any) -> Floats:
         if np.asarray(given).dtype.kind in "cMm":
             raise TypeError("complex numbers and dates do not count")
         if np.ma.isMaskedArray(given):
-            return np.ascontiguousarray(given.astype(np.float64).filled(np.nan))
+            return np.ascontiguousarray(np.ma.filled(given.astype(np.float64), np.nan))
         if hasattr(given, "isna"):  # pandas has missing values of its own
             given = given.to_numpy(dtype=np.float64, na_value=np.nan)
         return np.array(given, dtype=np.float64, order="C")

@@ -38,7 +38,11 @@ def compiled_in_order(function: Callable[..., Any]) -> Any:
 
 def _elementary(function: Callable[..., Any]) -> Any:
     # Reordering would undo the two-part constants below.
-    return numba.njit(function, forceinline=True, **(_OPTIONS | {"fastmath": {"contract"}}))
+    return numba.njit(function, forceinline=True, error_model="numpy", fastmath={"contract"})
+
+
+def _instruction(function: Callable[..., Any]) -> Any:
+    return intrinsic(function)
 
 
 class _CompileNotice(event.Listener):
@@ -59,7 +63,7 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 
-@intrinsic
+@_instruction
 def float_from_bits(context: Any, bits: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.float64))
@@ -67,7 +71,7 @@ def float_from_bits(context: Any, bits: Any) -> Any:
     return types.float64(types.int64), emit
 
 
-@intrinsic
+@_instruction
 def bits_of_float(context: Any, number: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.int64))

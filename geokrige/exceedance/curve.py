@@ -72,7 +72,7 @@ def exceedance_curve(
     variables: dict[str, Any] = {"minimum" if below else "maximum": ("realization", sign * extremes, about)}
     cell = cell_size(site.targets)
     if thresholds is None:
-        limits = np.unique(sign * np.linspace(*np.quantile(extremes, [0, 0.999]), _DEFAULT_LIMITS))
+        limits = np.unique(sign * np.linspace(extremes.min(), np.quantile(extremes, 0.999), _DEFAULT_LIMITS))
     elif cell is not None:
         units = f"{site.targets.coord_units}{['', '²', '³'][cell[1] - 1]}" if site.targets.coord_units else ""
         variables["area"] = (

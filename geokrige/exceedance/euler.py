@@ -99,7 +99,7 @@ def _terms(own: Floats, theirs: Floats, correlations: Floats, points: int) -> Fl
     )
     given = _both_below(d, e, partial[node, :1]) + _both_below(d, n, partial[node, 1:]) - special.ndtr(d)
     integrals = (given * np.exp(-(values**2) / 2)) @ weights * widths / (2 * np.sqrt(2 * np.pi))
-    return np.bincount(node, integrals, len(own))
+    return np.bincount(node, integrals, len(own)).astype(np.float64)
 
 
 def _pieces(own: Floats, theirs: Floats, pulls: Floats, spreads: Floats) -> tuple[Ints, Floats, Floats]:

@@ -17,7 +17,7 @@ from geokrige.exceedance.scoring import score_draws
 from geokrige.exceedance.tally import Facts, tally_of
 from geokrige.simulation.embedding import ERROR_BOUND
 from geokrige.simulation.law import DenseLaw, Law, LocalLaw
-from geokrige.simulation.simulator import Simulator, draw, simulator_for
+from geokrige.simulation.simulator import Simulator, batch_size, draw, simulator_for
 from geokrige.simulation.site import Site
 
 NEGLIGIBLE = 1e-90  # smaller probabilities would underflow when their scores are cubed
@@ -25,7 +25,6 @@ _STREAM = 2
 _PICKS, _AREA_LEVELS, _LOOKS = 2, 4, 4  # columns for each field, and values of the chosen node for each sign
 _LEFT_OUT = 0.002  # of the accuracy asked for: the most that the nodes left out may add to P
 _ROUNDING = 1e-7  # allowed for in the bounds, relative to the nearer of 0 and 1
-_BATCH_NUMBERS = 1 << 21
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,8 +144,7 @@ class Sampler:
 
     def pieces(self, start: int, stop: int) -> list[range]:
         """Batches of draws. Early ones are small, so that the history of the estimate has detail."""
-        numbers = self.simulator.width + len(self.gaps)
-        most = int(np.clip(_BATCH_NUMBERS // numbers, 8 if numbers < 1e6 else 1, 2048))
+        most = batch_size(self.simulator, len(self.gaps), 2048)
         pieces = []
         while start < stop:
             pieces.append(range(start, min(start + min(most, max(32, start // 4)), stop)))

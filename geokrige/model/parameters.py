@@ -38,7 +38,7 @@ def with_parameters(kernel: Kernel, values: Mapping[str, Value]) -> Kernel:
 
 def named_gradient(kernel: Kernel, raw: Floats) -> dict[str, Value]:
     """A raw gradient from `assembly`, as derivatives by each of `parameters(kernel)`. Angles are in degrees."""
-    named = {}
+    named: dict[str, Value] = {}
     for (prefix, structure), row in zip(_prefixed(kernel), raw, strict=True):
         slopes = structure._gradient(row)
         named |= {prefix + name: slopes[name] for name in structure._parameters()}

@@ -117,7 +117,7 @@ class Embedding:
 
     def draw(self, noise: Floats, count: int) -> tuple[Floats, Floats]:
         lattice, on_node = self.lattice, self.site_nodes >= 0
-        nodes = np.zeros((len(noise), np.count_nonzero(lattice.wanted)))
+        nodes = np.empty((count, np.count_nonzero(lattice.wanted)))
         sites = np.zeros((len(noise), len(on_node)))
         start = 0 if self.torus is None else self.torus.width
         if self.torus is not None:
@@ -127,11 +127,9 @@ class Embedding:
             sites[:, ~on_node] += between
         is_whole = nodes.shape[1] == lattice.size
         for row in range(count):
-            field = nodes[row].reshape(lattice.wanted.shape) if is_whole else np.zeros(lattice.wanted.shape)
-            if self.torus is not None:
-                field += self.torus.field(noise[row])
-            if self.smooth is not None:
-                field += self.smooth.interpolate(coarse[row])
+            field = nodes[row].reshape(lattice.wanted.shape) if is_whole else np.empty(lattice.wanted.shape)
+            short = 0.0 if self.torus is None else self.torus.field(noise[row])
+            np.add(short, 0.0 if self.smooth is None else self.smooth.interpolate(coarse[row]), out=field)
             sites[row, on_node] = field.ravel()[self.site_nodes[on_node]]
             if not is_whole:
                 nodes[row] = field[lattice.wanted]

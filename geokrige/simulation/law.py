@@ -94,7 +94,7 @@ class DenseLaw(Law):
         )
         return cls(
             system.program, points, mean, observations.coords, system.error_variance,
-            design, inverse_factor(system), system.basis, np.linalg.inv(system.triangle),
+            design, inverse_factor(system), system.basis, np.linalg.inv(system.triangle).astype(float),
         )  # fmt: skip
 
     def keeping(self, chosen: Bools) -> DenseLaw:

@@ -93,7 +93,8 @@ class Member:
 
     @property
     def batch(self) -> int:
-        return batch_size(self.simulator, len(self.mean))
+        """Batches are always whole, so that each field is the same to the last bit in any run."""
+        return batch_size(self.simulator, len(self.mean), 64)
 
     def pieces(self, start: int, stop: int) -> Iterator[range]:
         """This model's fields from start to stop, cut where batches end."""

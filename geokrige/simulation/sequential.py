@@ -121,12 +121,13 @@ class Sequential:
         return len(self.order) + (0 if self.embedding is None else self.embedding.width)
 
     def draw(self, noise: Floats, count: int) -> tuple[Floats, Floats]:
-        values = (noise[:, : len(self.order)] * self.spreads).T
+        own, first = len(self.order), 0 if self.embedding is None else self.embedding.lattice.size
+        values = np.zeros((first + own, len(noise)))
+        values[first:] = (noise[:, :own] * self.spreads).T
         if self.embedding is not None:
-            values = np.vstack([self.embedding.draw(noise[:, len(self.order) :], count)[0].T, values])
-        values = np.ascontiguousarray(values)
+            values[:first, :count] = self.embedding.draw(noise[:, own:], count)[0].T
         _draw_in_order(values, self.order, self.indices, self.weights)
-        return np.ascontiguousarray(values[self.target_places].T), np.ascontiguousarray(
+        return np.ascontiguousarray(values[self.target_places, :count].T), np.ascontiguousarray(
             values[self.site_places].T
         )
 

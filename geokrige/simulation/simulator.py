@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -22,7 +23,9 @@ from geokrige.simulation.sequential import Sequential
 
 _ALWAYS_DENSE, _MOST_DENSE, _MOST_DENSE_LOCAL = 500, 12_000, 1500  # targets
 _ROOT_TOLERANCE = 1e-14  # of the sill
-_BATCH_NUMBERS = 1 << 21
+_BATCH_NUMBERS = 6e6  # large batches make the matrix products efficient
+
+_this_thread = threading.local()
 
 
 class Prior(Protocol):
@@ -40,7 +43,7 @@ class Prior(Protocol):
         """The largest error in the covariance, as a share of the sill."""
 
     def draw(self, noise: Floats, count: int) -> tuple[Floats, Floats]:
-        """The values at the targets and at the sites, for the first `count` rows of noise."""
+        """The values at the targets for the first `count` rows of noise, and at the sites for every row."""
 
 
 class Simulator(Protocol):
@@ -112,8 +115,8 @@ class Kriged:
         own, errors, extra = np.split(noise, np.cumsum([self.prior.width, len(self.law.sites)]), axis=1)
         fields, at_sites = self.prior.draw(own, count)
         if len(self.law.sites):
-            fields -= self.law.kriged(at_sites + errors * np.sqrt(self.law.errors), extra)
-        return fields[:count]
+            fields -= self.law.kriged(at_sites + errors * np.sqrt(self.law.errors), extra)[:count]
+        return fields
 
 
 def simulator_for(kernel: Kernel, law: Law, lattice: Lattice | None) -> Simulator:
@@ -133,10 +136,9 @@ def simulator_for(kernel: Kernel, law: Law, lattice: Lattice | None) -> Simulato
     return Kriged(beside or Sequential.at_points(kernel, law.points, law.sites), law)
 
 
-def batch_size(simulator: Simulator, targets: int) -> int:
-    """Fields are always made in batches of this size, so that each is the same to the last bit in any run."""
-    numbers = simulator.width + targets
-    return 1 << int(np.log2(np.clip(_BATCH_NUMBERS // numbers, 8 if numbers < 1e6 else 1, 64)))
+def batch_size(simulator: Simulator, targets: int, most: int) -> int:
+    """How many fields to make at once. It depends on the problem alone, never on the machine."""
+    return 1 << int(np.log2(np.clip(_BATCH_NUMBERS // (simulator.width + targets), 1, most)))
 
 
 @compiled
@@ -145,9 +147,18 @@ def _fill_with_normals(generator: np.random.Generator, out: Floats) -> None:
         out[i] = generator.standard_normal()
 
 
+def _noise_buffer(size: int) -> Floats:
+    """Each thread reuses one, since touching fresh memory costs as much as the normal numbers do."""
+    if size > _BATCH_NUMBERS:
+        return np.empty(size)
+    if len(getattr(_this_thread, "noise", ())) <= size:
+        _this_thread.noise = np.empty(size + 1)
+    return _this_thread.noise[:size]
+
+
 def draw(simulator: Simulator, generator: np.random.Generator, size: int, count: int) -> Floats:
     """The first `count` deviations of a batch of `size`."""
-    noise = np.empty((size, simulator.width))
+    noise = _noise_buffer(size * simulator.width).reshape(size, simulator.width)
     _fill_with_normals(generator, noise[:count].reshape(-1))
     noise[count:] = 0.0
     return simulator.deviations(noise, count)

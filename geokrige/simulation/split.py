@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import reduce
 from itertools import product
 from operator import add, mul
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Split:
     ) -> list[Split]:
         """For each budget of coarse nodes, the split with the most that they can resolve taken as smooth."""
         products = [term for term in terms(kernel) if all(factor.variance > 0 for factor in term)]
-        blends = {
+        blends: dict[Structure, Blend] = {
             factor: _blend(factor, lattice, sites)
             for term in products
             for factor in term
@@ -122,9 +123,10 @@ class Split:
                 for f in term
             ]
             error += math.prod(factor.variance for factor in term) * sum(half[2] for half in halves)
-            *mixed, wholly_smooth = product(*(half[:2] for half in halves))
-            short += [reduce(mul, factors) for factors in mixed if None not in factors]  # type: ignore[arg-type]
-            smooth.append(reduce(mul, wholly_smooth))  # type: ignore[arg-type]
+            pieces: list[Any] = list(product(*(half[:2] for half in halves)))
+            *mixed, wholly_smooth = pieces
+            short += [reduce(mul, factors) for factors in mixed if None not in factors]
+            smooth.append(reduce(mul, wholly_smooth))
         return reduce(add, short) if short else None, reduce(add, smooth) if smooth else None, error
 
 

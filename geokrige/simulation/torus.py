@@ -41,7 +41,8 @@ class Layout:
         if not np.isfinite(padding).all() or np.prod(padding / steps + 1) > 1e12:
             return None
         places, tied = lattice.in_steps(sites), np.full(len(sites), padding.any())
-        periods, unrolled = [], []
+        periods: list[int] = []
+        unrolled = []
         for place, count, pad in zip(places.T, lattice.counts, padding / steps, strict=True):
             low, high = -_chained(-place, 0, pad), _chained(place, count - 1, pad)
             full, short = high - low + pad, count - 1 + margin * pad if pad else 0

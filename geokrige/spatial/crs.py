@@ -93,7 +93,8 @@ def project_locally(points: Floats, geographic: CRS) -> tuple[Floats, CRS, str]:
     x, y, z = (directions.min(axis=0) + directions.max(axis=0)) / 2
     longitude, latitude = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(4).tolist()
     conversion = AzimuthalEquidistantConversion(latitude, longitude, _LOCAL_ORIGIN, _LOCAL_ORIGIN)
-    local = ProjectedCRS(conversion, name=_LOCAL_NAME, geodetic_crs=geographic.geodetic_crs.to_2d())
+    datum = (geographic.geodetic_crs or geographic).to_2d()
+    local = ProjectedCRS(conversion, name=_LOCAL_NAME, geodetic_crs=datum)
     projected = reproject(points, geographic, local)
 
     arc = np.hypot(*(projected[:, :2] - _LOCAL_ORIGIN).T).max() / _EARTH_RADIUS

@@ -149,7 +149,7 @@ def _at_points(where: Any, dimension: int | None) -> Targets:
             )
         where, crs = np.column_stack(axes), crs_of(where)
     points = as_points("The targets", where, dimension)
-    kept = np.isfinite(points).all(axis=1)
+    kept = np.asarray(np.isfinite(points).all(axis=1))
     if not kept.any():
         raise GeokrigeError("The region is empty: there is no target with finite coordinates.")
     if not kept.all():
