@@ -14,7 +14,8 @@ from geokrige.model.families import Decaying, Nugget
 from geokrige.model.kernel import Kernel, terms
 
 MOST_NEIGHBOURS = 2000
-_NEAREST, _PER_SCALE, _THINNING, _MOST_SCALES = 32, 12, 4, 6
+_NEAR, _FAR = 48, 72  # neighbours from all the sites, and from the sparser subsets together
+_THINNING, _MOST_SUBSETS, _LEAST_SUBSET = 4, 5, 32
 
 
 def search_metric(kernel: Kernel, dimension: int) -> Floats:
@@ -39,9 +40,9 @@ def search_metric(kernel: Kernel, dimension: int) -> Floats:
 
 def sizes_at_all_scales(sites: int) -> tuple[list[int], list[int]]:
     """How many neighbours each scale gives, and from how many sites."""
-    thinned = [sites // _THINNING**scale for scale in range(1, _MOST_SCALES)]
-    limits = [sites, *(limit for limit in thinned if limit >= _NEAREST)]
-    return [_NEAREST] + [_PER_SCALE] * (len(limits) - 1), limits
+    thinned = [sites // _THINNING**scale for scale in range(1, _MOST_SUBSETS + 1)]
+    subsets = [size for size in thinned if size >= _LEAST_SUBSET]
+    return [_NEAR, *(_FAR // len(subsets) for _ in subsets)], [sites, *subsets]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,7 @@ class Search:
             size = min(2 * size, count, MOST_NEIGHBOURS + 1)
 
     def at_all_scales(self, points: Floats, groups: Ints | None = None) -> Indices:
-        """The nearest of all sites, then of ever sparser subsets, which reach across gaps. Needs `ordered`."""
+        """The nearest of all sites, then of sparser subsets, which reach across gaps. Needs `ordered`."""
         return self._staged(points, *sizes_at_all_scales(len(self)), math.inf, groups)
 
     def _staged(

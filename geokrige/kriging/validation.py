@@ -100,6 +100,10 @@ def cross_validate(
     observed = observe(models, samples, samples.dimension)
     used = _common_samples(observed)
     labels, scheme = assign_folds(used, folds, block, holes, seed)
+    if np.ptp(used.values) == 0:
+        raise GeokrigeError(
+            f"All the values equal {used.values[0]:g}, so there is nothing to predict. Check the column."
+        )
     for observations in dict.fromkeys(observed):
         require_trend_without_each(observations, labels)
     route = Route.of(len(used), neighbors, radius)

@@ -151,9 +151,9 @@ def test_the_automatic_route_is_near_exact_deep_in_a_gap(switch_early):
     )
     samples = gk.Samples(coords, values)
     exact = gk.krige(model, samples, points, neighbors=len(samples))
-    with pytest.warns(gk.GeokrigeWarning, match="68 near and far"):
+    with pytest.warns(gk.GeokrigeWarning, match="120 near and far"):
         automatic = gk.krige(model, samples, points)
-    plain = gk.krige(model, samples, points, neighbors=68)
+    plain = gk.krige(model, samples, points, neighbors=120)
     ours, theirs = (
         ((r["estimate"] - exact["estimate"]) ** 2 / exact["variance"]).mean() for r in (automatic, plain)
     )

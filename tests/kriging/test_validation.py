@@ -140,6 +140,7 @@ def test_samples_out_of_reach_are_left_out_of_the_scores():
         ({"radius": 1e-6}, "No sample has another"),
         ({"samples": gk.Samples([[0, 0], [1, 1]], [1, 2]), "holes": True}, "each sample's borehole"),
         ({"samples": gk.Samples([[0, 0]], [1])}, "one sample"),
+        ({"samples": gk.Samples([[0, 0], [1, 1]], [7, 7])}, "All the values equal 7"),
         ({"samples": None}, "Expected Samples"),
         (
             {
