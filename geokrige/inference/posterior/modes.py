@@ -1,0 +1,103 @@
+"""The first proposal: a normal approximation at each mode that a search can find."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from geokrige._arrays import Floats
+from geokrige.errors import GeokrigeError
+from geokrige.inference.posterior.proposal import Proposal
+from geokrige.inference.posterior.space import Target
+
+Heights = Callable[[Floats], Floats]
+
+_SCOUTS = 30  # draws from the prior, for each coordinate
+_CLIMBS = 4  # from the best of them, besides that from the given model
+_WIDEST = 2.0  # standard deviation of a coordinate at a mode
+_NEGLIGIBLE = 12.0  # log mass below the best mode's
+
+
+class Mode(NamedTuple):
+    place: Floats
+    root: Floats
+    log_mass: float
+
+
+def first_proposal(target: Target, rng: np.random.Generator) -> Proposal:
+    heights, space = partial(target.heights, smooth=True), target.space
+    scouts = np.vstack([space.start(), space.at_levels(rng.random((_SCOUTS * len(space), len(space))))])
+    found = heights(scouts)
+    starts = [i for i in (0, *(1 + np.argsort(-found[1:])[:_CLIMBS])) if np.isfinite(found[i])]
+    if not starts:
+        raise GeokrigeError(
+            "The covariance matrix is singular at the model and at every value tried from the priors. "
+            "Let the noise be sampled, or give the model some."
+        )
+    modes: list[Mode] = []
+    for start in starts:
+        place = _climb(heights, scouts[start])
+        if all(np.linalg.norm(np.linalg.solve(mode.root, place - mode.place)) > 1 for mode in modes):
+            modes.append(_approximate(heights, place))
+    best = max(mode.log_mass for mode in modes)
+    places, roots, log_masses = map(
+        np.array, zip(*(m for m in modes if m.log_mass > best - _NEGLIGIBLE), strict=True)
+    )
+    weights = np.exp((log_masses - best) / 2)  # flattened, because the masses are rough
+    return Proposal(weights / weights.sum(), places, roots)
+
+
+def _widths(heights: Heights, place: Floats) -> Floats:
+    """Roughly the standard deviation along each coordinate alone. A period's may be a millionth of another's."""
+    widths, height = np.full(len(place), 0.3), heights(place[None])[0]
+    for _ in range(6):
+        curvature = 2 * height - heights(place + np.diag(widths)) - heights(place - np.diag(widths))
+        change = np.clip(np.abs(curvature), 0.1, 100) ** -0.5
+        before, widths = widths, np.minimum(widths * change, _WIDEST)
+        if np.abs(np.log(widths / before)).max() < 0.7:
+            break
+    return widths
+
+
+def _climb(heights: Heights, start: Floats) -> Floats:
+    widths, step = _widths(heights, start), 1e-4
+    stencil = np.vstack([np.zeros(len(start)), step * np.eye(len(start))])
+    wall = 1e3 - heights(start[None])[0]
+
+    def depth(move: Floats) -> tuple[float, Floats]:
+        depths = -heights(start + widths * (move + stencil))
+        if not np.isfinite(depths).all():
+            return wall, np.zeros(len(start))
+        return depths[0], (depths[1:] - depths[0]) / step
+
+    options = {"maxfun": 40 + 5 * len(start), "gtol": 0.01, "ftol": 1e-8}
+    found = optimize.minimize(depth, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
+    return start + widths * found.x
+
+
+def _approximate(heights: Heights, place: Floats) -> Mode:
+    """Laplace's approximation, from second differences."""
+    widths, step, height = _widths(heights, place), 0.2, heights(place[None])[0]
+    moves = step * np.diag(widths)
+
+    def bend(move: Floats) -> float:
+        return float(2 * height - heights(np.array([place + move, place - move])).sum()) / step**2
+
+    curvature = np.diag([bend(move) for move in moves])
+    with np.errstate(invalid="ignore"):
+        for i, j in combinations(range(len(place)), 2):
+            curvature[i, j] = curvature[j, i] = (
+                bend(moves[i] + moves[j]) - curvature[i, i] - curvature[j, j]
+            ) / 2
+    if not np.isfinite(curvature).all():  # the mode lies against a wall
+        curvature = np.eye(len(place))
+    curvatures, directions = np.linalg.eigh(curvature)
+    axes = widths[:, None] * directions
+    axes = axes / np.maximum(np.sqrt(np.abs(curvatures)), np.linalg.norm(axes, axis=0) / _WIDEST)
+    root = np.linalg.cholesky(axes @ axes.T)
+    return Mode(place, root, height + float(np.log(root.diagonal()).sum()))

@@ -1,0 +1,130 @@
+"""The prior of one number, the unbounded coordinate in which it is sampled, and the defaults."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from geokrige._arrays import Floats
+from geokrige.errors import GeokrigeError
+from geokrige.inference.coordinates import ANGLES, Coordinate, by_prefix
+from geokrige.inference.evidence import Evidence
+from geokrige.inference.variances import leverages
+from geokrige.model import Kernel, Periodic
+from geokrige.model.families import MATERN_ORDERS, Decaying
+
+NOISE_FLOOR = 1e-8  # of the data's variance: noise-free data would else lead to singular matrices
+_VALID = {"nu": MATERN_ORDERS, "power": (0.0, 2.0)}
+_NO_MASS = 1e-12
+_Z95 = 1.6449
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """A SciPy distribution, cut to (low, high).
+
+    Its coordinate is log(value − low), or with an upper bound too, the logit of the share of the way there.
+    """
+
+    law: Any
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, law: Any, low: float = 0.0, high: float = math.inf) -> Prior:
+        first, last = law.support()
+        return cls(law, max(low, float(first)), min(high, float(last)))
+
+    @property
+    def mass(self) -> float:
+        """The share of the distribution that the cut keeps."""
+        return float(self.law.cdf(self.high) - self.law.cdf(self.low)) if self.low < self.high else 0.0
+
+    def quantile(self, levels: Any) -> Floats:
+        return np.asarray(_inverse_cdf(self.law, self.law.cdf(self.low) + self.mass * np.asarray(levels)))
+
+    def holds(self, values: Any) -> Any:
+        return (values > self.low) & (values < self.high)
+
+    def log_density(self, values: Floats) -> Floats:
+        """Up to a constant."""
+        return np.where(self.holds(values), self.law.logpdf(values), -np.inf)
+
+    def value(self, places: Floats) -> Floats:
+        if self.high == math.inf:
+            return self.low + np.exp(places)
+        return self.low + (self.high - self.low) * special.expit(places)
+
+    def place(self, values: Floats) -> Floats:
+        return np.log(values - self.low) - (0.0 if self.high == math.inf else np.log(self.high - values))
+
+    def log_slope(self, places: Floats) -> Floats:
+        """The logarithm of the value's derivative by the coordinate, up to a constant."""
+        return places if self.high == math.inf else places - 2 * np.logaddexp(0, places)
+
+
+def _inverse_cdf(law: Any, levels: Any) -> Any:
+    return law.ppf(levels) if hasattr(law, "ppf") else law.icdf(levels)
+
+
+def stated_prior(coordinate: Coordinate, law: Any) -> Prior:
+    """The user's distribution on the values that the parameter can take."""
+    from scipy import stats
+
+    subject = f"The prior for {coordinate.name!r}"
+    is_law = all(hasattr(law, method) for method in ("logpdf", "cdf", "support"))
+    if not is_law or isinstance(law, type | stats.rv_continuous):
+        raise GeokrigeError(
+            f"{subject} must be a frozen continuous SciPy distribution, such as "
+            f"scipy.stats.lognorm(1, scale=100), not {type(law).__name__}. To hold a value, use fixed=."
+        )
+    if np.shape(law.support()) != (2,) or np.isnan(law.support()).any():
+        raise GeokrigeError(
+            f"{subject} has invalid arguments, or arrays of them. Give it one valid number each."
+        )
+    low, high = _VALID.get(coordinate.kind, (0.0, math.inf))
+    if coordinate.kind in ANGLES:
+        middle = float(_inverse_cdf(law, 0.5))
+        low, high = middle - 360, middle + 360
+    prior = Prior.of(law, low, high)
+    if not prior.mass > _NO_MASS:
+        valid = "above 0" if high == math.inf else f"from {low:g} to {high:g}"
+        raise GeokrigeError(f"{subject} has no mass on valid values, which are {valid}. Move it there.")
+    return prior
+
+
+def default_prior(coordinate: Coordinate, kernel: Kernel, evidence: Evidence, *, free_shape: bool) -> Prior:
+    """Proper and weakly informative. The scales come from the samples, and never from a fitted value."""
+    from scipy import stats
+
+    kind, structure = coordinate.kind, by_prefix(kernel).get(coordinate.prefix)
+    # A standard deviation that is half a Student's t with 3 degrees of freedom has a square that is F(1, 3).
+    if kind == "noise":
+        return Prior.of(stats.f(1, 3, scale=evidence.variance / 4), NOISE_FLOOR * evidence.variance)
+    if kind == "variance":
+        leverage = leverages(kernel, evidence.coords)[coordinate.name] or 1.0
+        return Prior.of(stats.f(1, 3, scale=evidence.variance / leverage))
+    if kind in ANGLES:
+        assert isinstance(structure, Decaying)
+        # Half a turn brings an ellipsoid back to itself, unless the turn is about a tilted one's vertical.
+        span = 360 if kind == "azimuth" and (structure.dip or structure.rake) else 180
+        return Prior.of(stats.uniform(getattr(structure, kind) - span / 2, span), -math.inf)
+    if kind == "nu":
+        return Prior.of(stats.lognorm(1, scale=1.5), 0.05, 50.0)
+    if kind == "power":
+        return Prior.of(stats.uniform(0.1, 1.9))
+    if kind == "alpha" or (kind == "length" and isinstance(structure, Periodic)):
+        return Prior.of(stats.lognorm(1.5))
+    shortest, longest = float(np.median(evidence.gaps)), 2 * evidence.diameter
+    spread = max(1.0, math.log(longest / shortest) / (2 * _Z95))
+    reach = _reach(structure, free_shape) if isinstance(structure, Decaying) else 1.0
+    return Prior.of(stats.lognorm(spread, scale=math.sqrt(shortest * longest) / reach))
+
+
+def _reach(structure: Decaying, free_shape: bool) -> float:
+    """The practical range in lengths. A shape that is sampled counts at its family's default."""
+    return (type(structure)() if free_shape else replace(structure, length=1.0))._reach()
