@@ -1,7 +1,25 @@
 """Figures. Each function takes `ax=` and returns the axes."""
 
+from geokrige.plot._decisions import area, boreholes, convergence, exceedance_curve, maximum, refinement
+from geokrige.plot._maps import field, samples, zones
+from geokrige.plot._transect import transect
 from geokrige.plot._validation import cross_validation
 from geokrige.plot._variogram import variogram
 from geokrige.plot._variogram_pairs import variogram_cloud, variogram_map
 
-__all__ = ["cross_validation", "variogram", "variogram_cloud", "variogram_map"]
+__all__ = [
+    "area",
+    "boreholes",
+    "convergence",
+    "cross_validation",
+    "exceedance_curve",
+    "field",
+    "maximum",
+    "refinement",
+    "samples",
+    "transect",
+    "variogram",
+    "variogram_cloud",
+    "variogram_map",
+    "zones",
+]

@@ -1,0 +1,96 @@
+"""From any result to the one layer that a figure can show, and the words for it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geokrige.errors import GeokrigeError, finite, one_of
+from geokrige.plot._frame import limit_text, place_text
+from geokrige.plot._style import plain, with_units
+from geokrige.spatial.grid import AXES, _with_standard_dims
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def layer_of(result: Any, layer: str | None) -> xr.DataArray:
+    """A variable of a Dataset, by default the estimate. "sd" is the root of its variance."""
+    if not hasattr(result, "dims") or not hasattr(result, "coords"):
+        raise GeokrigeError(
+            f"Expected a result of gk.krige, gk.simulate or gk.read_grid, not {type(result).__name__}."
+        )
+    if not hasattr(result, "data_vars"):
+        if layer not in (None, result.name):
+            raise GeokrigeError(f"This result is one layer, so it has no {layer!r}. Leave the layer out.")
+        return result
+    names = [str(name) for name in result.data_vars] + ["sd"] * ("variance" in result)
+    layer = one_of("layer", layer or ("estimate" if "estimate" in names else next(iter(names), "")), names)
+    if layer in result:
+        return result[layer]
+    about = {"long_name": f"standard deviation of {result.attrs.get('long_name', 'value')}"}
+    sd = (result["variance"] ** 0.5).rename("sd")
+    sd.attrs = about | {"units": result.attrs.get("units", "")}
+    return sd
+
+
+def sliced(array: xr.DataArray, at: Mapping[str, float]) -> xr.DataArray:
+    """The line, plane or points that `at` chooses. What was chosen stays as scalar coordinates."""
+    if "point" not in array.dims and array.ndim > 1:
+        array = _with_standard_dims(array)
+    for name, wanted in at.items():
+        one_of("A slice's keyword", name, [str(dim) for dim in array.dims])
+        steps = array[name].values
+        nearest = int(np.abs(steps - finite(name, wanted)).argmin())
+        reach = 0.51 * np.abs(np.diff(steps)).max(initial=0) if name in AXES else 0
+        if abs(steps[nearest] - wanted) > reach + 1e-9 * abs(wanted):
+            raise GeokrigeError(f"The result has no {name}={wanted:g}. It has {_choices(steps)}.")
+        array = _cut(array, name, nearest)
+    for dim in [dim for dim in array.dims if dim not in (*AXES, "point") and array.ndim > 1]:
+        if array.sizes[dim] > 1 and dim != "realization":
+            raise GeokrigeError(
+                f"Choose one {dim} with {dim}=. The result has {_choices(array[dim].values)}."
+            )
+        array = array.isel({dim: 0})
+    for dim in AXES[::-1]:
+        if array.ndim > 1 and array.sizes.get(dim) == 1:
+            array = array.isel({dim: 0})
+    return _cut(array, "z", array.sizes["z"] // 2) if array.ndim == 3 else array
+
+
+def _cut(array: xr.DataArray, dim: str, index: int) -> xr.DataArray:
+    """The slice keeps the step across it, which says what lies near."""
+    step, cut = np.abs(np.diff(array[dim].values)).max(initial=0), array.isel({dim: index})
+    return cut.assign_attrs({f"{dim}_step": step})
+
+
+def _choices(steps: Any) -> str:
+    return ", ".join(map(str, steps)) if len(steps) <= 6 else f"{steps.min()} to {steps.max()}"
+
+
+def scalar(array: xr.DataArray, name: str) -> float | None:
+    return float(array[name]) if name in array.coords and array[name].ndim == 0 else None
+
+
+def label_of(array: xr.DataArray) -> str:
+    name, units = str(array.attrs.get("long_name") or array.name or "value"), array.attrs.get("units")
+    if (limit := scalar(array, "threshold")) is not None:
+        name = name.replace("the threshold", limit_text(limit, array["threshold"].attrs.get("units")))
+    if (level := scalar(array, "level")) is not None:
+        name = name.replace("quantiles", "median" if level == 0.5 else f"{100 * level:g}% quantile", 1)
+    return with_units(name, None if units == "1" else units)
+
+
+def title_of(array: xr.DataArray) -> str:
+    """Which slice and which realization this is."""
+    parts = [
+        f"{'elevation' if axis == 'z' else axis} = {place_text(place, array.attrs.get(f'{axis}_step', 0))} "
+        f"{array[axis].attrs.get('units', '')}".strip()
+        for axis in AXES
+        if (place := scalar(array, axis)) is not None
+    ]
+    if (number := scalar(array, "realization")) is not None:
+        parts.insert(0, f"realization {number:.0f}")
+    return plain(", ".join(parts))
