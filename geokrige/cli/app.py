@@ -9,9 +9,10 @@ from geokrige.cli.fit import fit
 from geokrige.cli.inspect import inspect
 from geokrige.cli.krige import krige
 from geokrige.cli.output import guarded
+from geokrige.cli.simulate import simulate
 from geokrige.cli.variogram import variogram
 
-COMMANDS = [inspect, variogram, fit, krige]
+COMMANDS = [inspect, variogram, fit, krige, simulate]
 
 app = typer.Typer(
     add_completion=False,

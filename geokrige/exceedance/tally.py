@@ -143,4 +143,4 @@ def _unseen_score(method: str, facts: Facts, sums: Floats) -> float:
         return 1.0 if method == "plain" else 0.5
     if sums[1, 0] ** 2 <= _FEW_HITS * sums[2, 0]:
         return facts.heaviest if sums[1, 0] == 0 else max(facts.heaviest, sums[2, 0] / sums[1, 0])
-    return min(sums[2, 0] / sums[1, 0], 0.5)
+    return min(sums[2, 0] / sums[1, 0] / 2, 0.5)  # the score of a typical hit, from one of the two signs

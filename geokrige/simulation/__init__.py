@@ -1,5 +1,5 @@
 """Random fields that honour the model and the data."""
 
-from geokrige.simulation.realizations import simulate
+from geokrige.simulation.fields import simulate
 
 __all__ = ["simulate"]

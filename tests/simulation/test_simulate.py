@@ -76,7 +76,7 @@ def test_lazy_fields_are_the_same_and_stream_to_a_file(model, meuse, grid, tmp_p
     def refuse(*args, **kwargs):
         raise AssertionError("a lazy result was computed")
 
-    monkeypatch.setattr("geokrige.simulation.realizations._CHUNK_BYTES", 8 * 7 * np.prod(grid.shape))
+    monkeypatch.setattr("geokrige.simulation.lazy._CHUNK_BYTES", 8 * 7 * np.prod(grid.shape))
     template = xr.DataArray(np.ones(grid.shape), {"y": grid.y, "x": grid.x})
     template[0, :5] = np.nan
     with dask.config.set(scheduler=refuse):

@@ -1,0 +1,69 @@
+"""`geokrige simulate`: equally likely fields, given the samples."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+from geokrige.cli.cluster import Scheduler, on_cluster
+from geokrige.cli.modelling import Modelling, Region, describe_model, option, protect, takes_groups
+from geokrige.cli.options import Json, Output, Source, reads_samples
+from geokrige.cli.output import emit
+from geokrige.errors import counted, whole
+
+_MOST_BYTES_HELD = 500e6  # more than this streams to the file, where Dask is installed
+
+
+@reads_samples
+@takes_groups
+def simulate(
+    source: Source,
+    modelling: Modelling,
+    region: Region,
+    size: Annotated[int, option("Simulation", "COUNT", "The number of fields.")] = 1,
+    seed: Annotated[
+        int | None, option("Simulation", "NUMBER", "Repeats a run. By default one is drawn.")
+    ] = None,
+    scheduler: Scheduler = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Draw equally likely fields that honour the samples, with a saved model or an automatic fit.
+
+    -o takes .nc, .zarr, .tif or .csv. Without it the fields go to fields.nc.
+
+    Example: geokrige simulate data/meuse.csv --value zinc --transform log --size 100 --seed 1 -o zinc.nc
+    """
+    import math
+
+    import geokrige as gk
+    from geokrige._seeds import settle_seed
+    from geokrige.io.contents import summarise
+    from geokrige.io.grid_writer import require_grid_path
+    from geokrige.simulation.lazy import lazy_fields
+    from geokrige.simulation.realizations import Realizations
+    from geokrige.simulation.site import Site
+
+    output, size, seed = output or Path("fields.nc"), whole("--size", size), settle_seed(seed)
+    protect(source, require_grid_path(output), modelling, region)
+    with on_cluster(scheduler):
+        samples = modelling.read(source)
+        grid = region.targets(samples, modelling.covariates)
+        model, fit = modelling.obtain(samples)
+        is_large = 8 * size * math.prod(grid.shape) > _MOST_BYTES_HELD
+        if scheduler or (is_large and output.suffix.lower() in (".nc", ".zarr") and find_spec("dask")):
+            fields = lazy_fields(Realizations(Site.of(model, samples, grid), size, seed))
+        else:
+            fields = gk.simulate(model, samples, grid, size=size, seed=seed)
+        gk.write_grid(fields, output)
+
+    record, text = describe_model(model)
+    about = {key: fields.attrs[key] for key in ("seed", "method", "covariance_error")}
+    found = {"samples": summarise(samples), "model": record, "shape": dict(fields.sizes), **about}
+    found |= {"output": output, "notes": [*samples.notes, *(fit.notes if fit else ())]}
+    lines = [
+        text,
+        f"\nDrew {counted(size, 'field')} of {' × '.join(map(str, grid.shape))} nodes with seed {seed}",
+        f"  {about['method']}, covariance error {about['covariance_error']:.1g} of the sill",
+        f"\nWrote {output}",
+    ]
+    emit(found, lines, as_json=as_json)

@@ -1,0 +1,64 @@
+"""The verb `simulate`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geokrige._arrays import Floats, Ints
+from geokrige._memory import require_memory
+from geokrige._seeds import settle_seed
+from geokrige.errors import whole
+from geokrige.kriging.lazy import is_chunked
+from geokrige.model.model import Models, as_models
+from geokrige.model.trend import covariate_names
+from geokrige.simulation.lazy import lazy_fields, masked_like
+from geokrige.simulation.realizations import Realizations
+from geokrige.simulation.site import Site
+from geokrige.spatial import Samples, Where
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def simulate(
+    model: Models, samples: Samples | None, where: Where, *, size: int = 1, seed: int | None = None
+) -> xr.DataArray:
+    """Equally likely fields of the ground, given the data, in the data's units.
+
+    Each field is mean + Z − Λ(Z at the samples + ε), where Z is an unconditional field, ε a draw of the
+    measurement errors and Λ the kriging weights (Chilès and Delfiner 2012, §7.3). The samples stay where
+    they are, and the uncertainty of an estimated mean is included. Fields show a `Nugget`, but not `noise`.
+
+    Args:
+        model: a Model, or a sequence of them, which then take turns in an order drawn from the seed.
+        samples: the data, or None for the prior.
+        where: a Grid, an xarray object, points or Samples. A chunked xarray object gives a lazy result.
+        size: the number of realizations. Realization k is the same for any size and thread count.
+        seed: by default one is drawn.
+
+    Returns:
+        An array over (realization, z, y, x) or (realization, point). Its attributes hold the `seed`, the
+        `method`, and `covariance_error`, the largest error in the covariance as a share of the sill.
+    """
+    size, seed = whole("size", size), settle_seed(seed)
+    if is_chunked(where):
+        needs_values = any(covariate_names(member.mean) for member in as_models(model))
+        site = Site.of(model, samples, where.compute() if needs_values else where)  # type: ignore[union-attr]
+        return masked_like(where, lazy_fields(Realizations(site, size, seed)))
+    site = Site.of(model, samples, where)
+    require_memory(
+        8 * size * site.targets.kept.size,
+        f"{size:,} fields of {site.targets.kept.size:,} nodes",
+        "Ask for fewer, or pass a chunked xarray target and write the lazy result to a file. "
+        "estimate_exceedance needs no stored fields.",
+    )
+    realizations = Realizations(site, size, seed)
+    fields = np.empty((size, *site.targets.kept.shape))
+
+    def store(numbers: Ints, batch: Floats) -> None:
+        fields[numbers] = site.targets.spread(batch)
+
+    realizations.each(store)
+    return realizations.label(fields)

@@ -1,0 +1,65 @@
+"""Realizations as a Dask array, so that they can stream to a file without being held together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geokrige._arrays import Floats
+from geokrige._parallel import blas_threads, tiles
+from geokrige.simulation.realizations import Member, Realizations
+from geokrige.simulation.site import Site
+from geokrige.spatial.grid import _with_standard_dims
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_CHUNK_BYTES = 1 << 26
+
+
+def lazy_fields(realizations: Realizations) -> xr.DataArray:
+    """A task makes whole fields, since the nodes of one field cannot be drawn apart."""
+    import dask
+    import dask.array as da
+
+    site, members = realizations.site, list(realizations.members())
+    fitting = max(_CHUNK_BYTES // (8 * site.targets.kept.size), 1)
+    per_chunk = max(fitting - fitting % members[0].batch, min(fitting, members[0].batch))
+    counts = tuple(tile.stop - tile.start for tile in tiles(realizations.size, per_chunk))
+    chunks = (counts, *((count,) for count in site.targets.kept.shape))
+    shared, meta = dask.delayed(_Shared(site, members), traverse=False), np.empty((0,) * len(chunks))
+    return realizations.label(da.map_blocks(_chunk, shared, chunks=chunks, dtype=np.float64, meta=meta))
+
+
+def masked_like(template: Any, fields: xr.DataArray) -> xr.DataArray:
+    """NaN where a lazy DataArray is NaN or False, without reading it yet."""
+    import dask.array as da
+
+    if hasattr(template, "data_vars") or "point" in fields.dims:
+        return fields
+    template = _with_standard_dims(template)
+    template = template.squeeze([d for d in template.dims if d not in fields.dims and template.sizes[d] == 1])
+    if set(template.dims) != set(fields.dims[1:]):
+        return fields
+    inside = (template if template.dtype == bool else template.notnull()).transpose(*fields.dims[1:])
+    return fields.copy(data=da.where(da.asarray(inside.data).rechunk(-1), fields.data, np.nan))
+
+
+@dataclass(frozen=True, eq=False)
+class _Shared:
+    site: Site
+    members: list[Member]
+
+
+@blas_threads(1)
+def _chunk(shared: _Shared, block_info: Any = None) -> Floats:
+    start, stop = block_info[None]["array-location"][0]
+    targets, models = shared.site.targets, len(shared.site.models)
+    fields = np.empty((stop - start, len(targets)))
+    for turn, member in enumerate(shared.members):
+        first, last = (-((turn - end) // models) for end in (start, stop))
+        for piece in member.pieces(first, last):
+            fields[turn + models * np.array(piece, dtype=np.int64) - start] = member.fields(piece)
+    return targets.spread(fields)
