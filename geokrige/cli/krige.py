@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from geokrige.cli.cluster import Scheduler, on_cluster
 from geokrige.cli.modelling import (
     Modelling,
     Region,
@@ -63,6 +64,7 @@ def krige(
             "--cross-validate", help="Also score the model by leave-one-out.", rich_help_panel="Kriging"
         ),
     ] = False,
+    scheduler: Scheduler = None,
     output: Output = None,
     as_json: Json = False,
 ) -> None:
@@ -78,6 +80,7 @@ def krige(
     from geokrige.errors import warn
     from geokrige.io.contents import summarise
     from geokrige.io.grid_writer import require_grid_path
+    from geokrige.kriging.lazy import in_chunks
 
     output = output or (None if as_json or at else Path("kriging.nc"))
     protect(source, output and require_grid_path(output), modelling, region)
@@ -86,9 +89,12 @@ def krige(
     samples = modelling.read(source)
     where = _points(at, samples.dimension, region) if at else region.targets(samples, modelling.covariates)
     _require_format(output, samples.dimension, at_points=bool(at))
-    model, fit = modelling.obtain(samples)
     near: dict[str, Any] = {"neighbors": neighbors, "radius": radius}
-    result = gk.krige(model, samples, where, measurement=measurement, **asked, **near)
+    with on_cluster(scheduler):
+        model, fit = modelling.obtain(samples)
+        if scheduler and isinstance(where, gk.Grid):
+            where = in_chunks(where, modelling.covariates)
+        result = gk.krige(model, samples, where, measurement=measurement, **asked, **near).compute()
     check = gk.cross_validate(model, samples, **near) if cross_validate else None
     if output is not None and output.suffix.lower() == ".asc":
         gk.write_grid(result[["estimate"]], output)

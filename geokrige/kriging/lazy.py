@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,13 +11,15 @@ import numpy as np
 
 from geokrige._arrays import Floats
 from geokrige._parallel import blas_threads
-from geokrige.errors import GeokrigeError
+from geokrige.errors import GeokrigeError, GeokrigeWarning
 from geokrige.kriging.prediction import Predictor
 from geokrige.kriging.question import Question
 from geokrige.spatial import Grid, Samples
 from geokrige.spatial.crs import reproject
 from geokrige.spatial.grid import AXES, _with_standard_dims
 from geokrige.spatial.targets import Targets
+
+_CHUNK_NODES = 1 << 16
 
 
 def is_chunked(where: Any) -> bool:
@@ -78,6 +81,18 @@ class ChunkedTargets:
         return {"estimate": result[0], "variance": result[1]} | {k: a for k, a in extra.items() if len(a)}
 
 
+def in_chunks(grid: Grid, names: list[str]) -> Any:
+    """The grid, with its mask and the named covariates, as a chunked xarray target."""
+    import xarray as xr
+
+    labels = replace(Targets.of(np.zeros((1, grid.dimension)), None), grid=grid, crs=grid.crs).coords()
+    inside = np.ones(grid.shape, dtype=bool) if grid.mask is None else grid.mask
+    mask = xr.DataArray(inside, labels, grid.dims)
+    layers = {name: mask.copy(data=np.where(inside, grid.covariates[name], np.nan)) for name in names}
+    target = mask.coords.to_dataset().assign(layers) if layers else mask
+    return target.chunk(round(_CHUNK_NODES ** (1 / grid.dimension)))
+
+
 def _grid_outline(source: Any, samples: Samples | None) -> Targets:
     grid = Grid.like(source.chunk())
     corners = Grid(*(np.unique(axis[[0, -1]]) for axis in grid.axes), crs=grid.crs)
@@ -124,5 +139,15 @@ def _run(stack: Floats, task: _Task) -> Floats:
         columns = stack[:, kept]
         points = reproject(np.ascontiguousarray(columns[:dimension].T), *task.moved)
         covariates = dict(zip(task.names, columns[dimension:-1], strict=True))
-        result[:, kept] = np.vstack(list(question.answer(task.predictors, points, covariates)[0].values()))
+        layers, cautions = question.answer(task.predictors, points, covariates)
+        result[:, kept] = np.vstack(list(layers.values()))
+        _tell_the_client(cautions)
     return result
+
+
+def _tell_the_client(cautions: list[str]) -> None:
+    """A plain warning would reach only the worker's log."""
+    distributed = sys.modules.get("distributed")
+    if distributed is not None and hasattr(distributed.worker.thread_state, "key"):
+        for caution in cautions:
+            distributed.warn(caution, GeokrigeWarning)

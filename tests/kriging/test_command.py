@@ -84,3 +84,19 @@ def test_an_input_raster_is_never_replaced(folder):
     before = (folder / "map.tif").read_bytes()
     assert "replace the input" in run("--model", "model.json", "--grid", "map.tif", "-o", "map.tif").stderr
     assert (folder / "map.tif").read_bytes() == before
+
+
+def test_a_cluster_gives_the_same_maps_and_its_cautions():
+    distributed = pytest.importorskip("distributed")
+    distance = pd.read_csv(DATA / "meuse_grid.csv").set_index(["y", "x"])["dist"].to_xarray()
+    gk.write_grid(distance, "dist.tif")
+    gk.save_model(gk.Model(KERNEL, mean=["dist"], transform="log"), "drift.json")
+    local = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**local) as cluster:
+        for model in ("model.json", "drift.json"):
+            options = ["--model", model, "--grid", "dist.tif", "--radius", 300]
+            options += ["--drift", "dist=dist.tif"] * (model == "drift.json")
+            here = run(*options, "-o", "here.nc")
+            there = run(*options, "-o", "there.nc", "--scheduler", cluster.scheduler_address)
+            assert "The result is NaN at" in here.stderr and there.stderr == here.stderr
+            xr.testing.assert_allclose(xr.load_dataset("there.nc"), xr.load_dataset("here.nc"))
