@@ -76,7 +76,8 @@ CASES = [
 def main(seeds=400):
     warnings.filterwarnings("ignore", "The estimate did not converge")
     print(
-        f"{seeds} seeds, rtol={RTOL}. Width is the mean half-width over 1.96 standard deviations of the estimates."
+        f"{seeds} seeds, rtol={RTOL}. Width is the mean half-width over 1.96 standard "
+        "deviations of the estimates."
     )
     print("| Field | P | Method | Coverage | Width | Fields |\n|---|---|---|---|---|---|")
     for name, problem, limit, area, answer in CASES:

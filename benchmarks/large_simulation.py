@@ -34,10 +34,12 @@ def against_the_exact_route():
     shift = float((((fields.mean("realization") - exact["estimate"]) / sd) ** 2).mean()) - 1 / size
     print(f"Samples drawn from neighbours: covariance error {fields.covariance_error:.1e} of the sill")
     print(
-        f"Mean of the fields: off by {np.sqrt(max(shift, 0)):.3f} kriging standard deviations (root mean square)"
+        f"Mean of the fields: off by {np.sqrt(max(shift, 0)):.3f} kriging standard "
+        "deviations (root mean square)"
     )
     print(
-        f"Variance of the fields over the exact one: {float((fields.var('realization', ddof=1) / sd**2).mean()):.4f}"
+        "Variance of the fields over the exact one: "
+        f"{float((fields.var('realization', ddof=1) / sd**2).mean()):.4f}"
     )
     for right, found in zip(answers, local, strict=True):
         print(f"P = {right.probability:.3g} exactly, {found.probability:.3g} from neighbourhoods (each ±1%)")
@@ -53,7 +55,8 @@ def at_full_size():
     middle = time.perf_counter()
     found = gk.estimate_exceedance(MODEL, samples, grid, float(fields.max()), seed=1)
     print(
-        f"100,000 samples to 257²: 100 fields in {middle - started:.1f} s, error {fields.covariance_error:.1e}"
+        f"100,000 samples to 257²: 100 fields in {middle - started:.1f} s, error "
+        f"{fields.covariance_error:.1e}"
     )
     print(f"{found!r}\n  in {time.perf_counter() - middle:.1f} s")
     print(f"Peak memory so far: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:,.0f} MB")

@@ -89,7 +89,7 @@ _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 @_elementary
 def exp(x: float) -> float:
-    """e^x for x < 700, to a few units in the last place, and 0 below -300. The library's does not vectorise."""
+    """e^x for x < 700, to a few units in the last place, and 0 below -300, in a form that vectorises."""
     bounded = x if x > _EXP_FLOOR else _EXP_FLOOR
     shifted = bounded * (1 / math.log(2)) + _ROUNDER
     twos = shifted - _ROUNDER

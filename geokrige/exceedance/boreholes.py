@@ -33,9 +33,9 @@ def suggest_boreholes(
     """The sites whose results are expected to do most to settle where the limit is exceeded.
 
     The doubt is Σ p (1 − p) over the targets, with p each one's probability of exceeding. Its expected value
-    after further measurements is Σ 2 T(a, √((1 − s) / (1 + s))), with T Owen's function, a the limit in standard
-    deviations and s the share of the variance that they explain (Chevalier and others 2014). Sites are chosen
-    one at a time, each given those before, with the model's noise as the error of a measurement.
+    after further measurements is Σ 2 T(a, √((1 − s) / (1 + s))), with T Owen's function, a the limit in
+    standard deviations and s the share of the variance that they explain (Chevalier and others 2014). Sites
+    are chosen one at a time, each given those before, with the model's noise as the error of a measurement.
 
     The sum runs over up to 1,000 targets and the choice over up to 300, both picked in proportion to their
     doubt. In 3-D a borehole is vertical and sampled at up to 5 depths. A mixture's doubt is the mean of its
@@ -70,7 +70,8 @@ def suggest_boreholes(
                 plan.drill(chosen[-1])
     if len(chosen) < count:
         warn(
-            f"Only {counted(len(chosen), 'site')} can be suggested: no other target is in doubt about this limit."
+            f"Only {counted(len(chosen), 'site')} can be suggested: "
+            "no other target is in doubt about this limit."
         )
 
     targets = site.targets

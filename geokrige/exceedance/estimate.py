@@ -188,7 +188,8 @@ class _Run:
         rows = [facts.settled_by for facts in self.facts if facts.settled_by is not None]
         if rows:
             notes.append(
-                f"The sample in row {rows[0]} is in the region and {'below' if event.below else 'above'} the limit "
+                f"The sample in row {rows[0]} is in the region and "
+                f"{'below' if event.below else 'above'} the limit "
                 f"of {event.threshold:g}. That settles the question, for a model without noise."
             )
         elif self.fields == 0:
@@ -200,7 +201,8 @@ class _Run:
         if not converged:
             notes.append(
                 f"The estimate did not converge: after max_fields={self.fields:,} fields its interval is "
-                f"{found.low:.3g} to {found.high:.3g}, wider than rtol={question.rtol:g} asks. Raise max_fields"
+                f"{found.low:.3g} to {found.high:.3g}, wider than rtol={question.rtol:g} asks. "
+                "Raise max_fields"
                 f"{'' if question.method in ('auto', 'importance') else ', or use the method auto'}."
             )
         if rows or not converged:

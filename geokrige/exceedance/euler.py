@@ -103,7 +103,7 @@ def _terms(own: Floats, theirs: Floats, correlations: Floats, points: int) -> Fl
 
 
 def _pieces(own: Floats, theirs: Floats, pulls: Floats, spreads: Floats) -> tuple[Ints, Floats, Floats]:
-    """The range of each node's value that matters, cut round the steep steps: (node, start, width) of each piece."""
+    """The values of each node that matter, cut round the steep steps: (node, start, width) of each piece."""
     low, high = np.maximum(own, -_CERTAIN)[:, None], np.sqrt(np.maximum(own, 0) ** 2 + 50)[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
         middles, widths = theirs / pulls, spreads / np.abs(pulls)

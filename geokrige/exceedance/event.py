@@ -21,7 +21,7 @@ MEASURES = {1: "length", 2: "area", 3: "volume"}
 
 
 def cell_size(targets: Targets) -> tuple[float, int] | None:
-    """The length, area or volume that one node stands for, and its dimension. None unless on a metric grid."""
+    """The length, area or volume that one node stands for, and its dimension. None off a metric grid."""
     if targets.grid is None or targets.reprojected:
         return None
     steps = [abs(step) for step in targets.grid.spacing if step]

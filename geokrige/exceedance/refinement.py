@@ -38,7 +38,8 @@ def refine_exceedance(
         options: passed to `estimate_exceedance`.
 
     Returns:
-        `probability`, `low`, `high` and `converged` over `factor`, with the `spacing` along x and the `nodes`.
+        `probability`, `low`, `high` and `converged` over `factor`, with the `spacing` along x and the
+        `nodes`.
     """
     import xarray as xr
 

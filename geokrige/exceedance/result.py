@@ -68,7 +68,8 @@ class Exceedance:
         digits = int(np.clip(math.ceil(math.log10(ratio)) + 1, 2, 10))
         lines = [
             f"P({event}) = {self.probability:.{digits}g}, 95% interval {low:.{digits}g} to {high:.{digits}g}",
-            f"  {self.fields:,} fields by the {self.method} method, gain {self.variance_reduction:.3g}, seed {self.seed}",
+            f"  {self.fields:,} fields by the {self.method} method, gain "
+            f"{self.variance_reduction:.3g}, seed {self.seed}",
         ]
         if len(self.by_model) > 1:
             lines.append(

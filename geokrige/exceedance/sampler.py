@@ -70,7 +70,8 @@ class Question:
             facts = replace(facts, control=control, is_euler=needed == 1)
         elif self.method == "control":
             raise GeokrigeError(
-                "The control variate needs exact fields, since its mean would otherwise be wrong, and at this "
+                "The control variate needs exact fields, since its mean would otherwise be "
+                "wrong, and at this "
                 "size they are approximate. Use method='auto' or 'importance'."
             )
         levels = Levels.of(law, gaps, needed)

@@ -38,9 +38,9 @@ def excursion_zones(
     """Where the ground is above the limit (1), below it (−1), or undecided (0).
 
     With probability `confidence`, every node marked above is above and every node marked below is below, all
-    at once: the contour-avoiding set of Bolin and Lindgren (2015). Nodes join in order of their own certainty,
-    for as long as that share of simulated fields agrees with all of them. A map of single nodes' probabilities
-    cut at the same level makes no such promise, and its zones are larger.
+    at once: the contour-avoiding set of Bolin and Lindgren (2015). Nodes join in order of their own
+    certainty, for as long as that share of simulated fields agrees with all of them. A map of single nodes'
+    probabilities cut at the same level makes no such promise, and its zones are larger.
 
     Args:
         threshold: in the data's units.

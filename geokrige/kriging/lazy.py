@@ -16,7 +16,7 @@ from geokrige.kriging.prediction import Predictor
 from geokrige.kriging.question import Question
 from geokrige.spatial import Grid, Samples
 from geokrige.spatial.crs import reproject
-from geokrige.spatial.grid import AXES, _with_standard_dims
+from geokrige.spatial.grid import AXES, with_standard_dims
 from geokrige.spatial.targets import Targets
 
 _CHUNK_NODES = 1 << 16
@@ -44,7 +44,7 @@ class ChunkedTargets:
         import dask.array as da
 
         at_points = "point" in where.dims
-        source = where if at_points else _with_standard_dims(where)
+        source = where if at_points else with_standard_dims(where)
         outline = _point_outline(source, samples) if at_points else _grid_outline(source, samples)
         sizes = source.unify_chunks().chunksizes
         chunks = tuple(sizes.get(dim, -1) for dim in outline.dims)

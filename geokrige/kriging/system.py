@@ -62,7 +62,8 @@ class DenseSystem:
         coefficients, dual = _regress(factor, basis, triangle, observations.values)
         if jitter:
             warn(
-                f"The covariance matrix is numerically singular, so a jitter of {jitter:.2g} was added to its "
+                "The covariance matrix is numerically singular, so a jitter of "
+                f"{jitter:.2g} was added to its "
                 f"diagonal; estimates then miss the data by up to {jitter * np.abs(dual).max():.2g}. "
                 "Give the model some noise, or use a rougher kernel."
             )

@@ -100,7 +100,7 @@ class Decaying(Structure):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Exponential(Decaying):
-    """variance · exp(−r): rough ground, valid in 1 to 3 dimensions (Chilès and Delfiner 2012, §2.5)."""
+    """variance · exp(−r): rough ground, valid in 1-D to 3-D (Chilès and Delfiner 2012)."""
 
     _name, _family = "exponential", rho.EXPONENTIAL
 
@@ -110,7 +110,7 @@ class Exponential(Decaying):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class SquaredExponential(Decaying):
-    """variance · exp(−r²/2): infinitely smooth, valid in 1 to 3 dimensions (Rasmussen and Williams 2006, §4.2)."""
+    """variance · exp(−r²/2): infinitely smooth, valid in 1-D to 3-D (Rasmussen and Williams 2006)."""
 
     _name, _family = "squared_exponential", rho.SQUARED_EXPONENTIAL
 
@@ -120,9 +120,9 @@ class SquaredExponential(Decaying):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Matern(Decaying):
-    """variance · 2^(1−ν)/Γ(ν) · z^ν K_ν(z), with z = √(2ν) r (Rasmussen and Williams 2006, §4.2).
+    """variance · 2^(1−ν)/Γ(ν) · z^ν K_ν(z), with z = √(2ν) r (Rasmussen and Williams 2006).
 
-    Valid in 1 to 3 dimensions, for `nu` from 0.01 to 1000. The order 1/2 is the exponential.
+    Valid in 1-D to 3-D, for `nu` from 0.01 to 1000. The order 1/2 is the exponential.
     """
 
     nu: float = 1.5
@@ -133,7 +133,8 @@ class Matern(Decaying):
         super().__post_init__()
         if not MATERN_ORDERS[0] <= self.nu <= MATERN_ORDERS[1]:
             raise GeokrigeError(
-                f"nu must be from 0.01 to 1000, not {self.nu:g}. Its limits are Nugget and SquaredExponential."
+                f"nu must be from 0.01 to 1000, not {self.nu:g}. "
+                "Its limits are Nugget and SquaredExponential."
             )
 
     def _lowered(self, rounding: float, free_shape: bool) -> Lowered:
@@ -149,7 +150,7 @@ class Matern(Decaying):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Spherical(Decaying):
-    """variance · (1 − 3r/2 + r³/2) up to r = 1, then 0. Valid in 1 to 3 dimensions (Chilès and Delfiner 2012)."""
+    """variance · (1 − 3r/2 + r³/2) up to r = 1, then 0. Valid in 1-D to 3-D (Chilès and Delfiner 2012)."""
 
     _name, _family = "spherical", rho.SPHERICAL
 
@@ -158,7 +159,7 @@ class Spherical(Decaying):
 class Cubic(Decaying):
     """variance · (1 − 7r² + 35r³/4 − 7r⁵/2 + 3r⁷/4) up to r = 1, then 0.
 
-    Valid in 1 to 3 dimensions (Chilès and Delfiner 2012, §2.5).
+    Valid in 1-D to 3-D (Chilès and Delfiner 2012).
     """
 
     _name, _family = "cubic", rho.CUBIC
@@ -166,14 +167,14 @@ class Cubic(Decaying):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Wendland(Decaying):
-    """variance · (1 − r)⁴ (1 + 4r) up to r = 1, then 0. Valid in 1 to 3 dimensions (Wendland 1995)."""
+    """variance · (1 − r)⁴ (1 + 4r) up to r = 1, then 0. Valid in 1-D to 3-D (Wendland 1995)."""
 
     _name, _family = "wendland", rho.WENDLAND
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Stable(Decaying):
-    """variance · exp(−r^power), for 0 < power ≤ 2. Valid in 1 to 3 dimensions (Chilès and Delfiner 2012)."""
+    """variance · exp(−r^power), for 0 < power ≤ 2. Valid in 1-D to 3-D (Chilès and Delfiner 2012)."""
 
     power: float = 1.5
 
@@ -192,7 +193,7 @@ class Stable(Decaying):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RationalQuadratic(Decaying):
-    """variance · (1 + r²/2α)^(−α), a blend of scales. Valid in 1 to 3 dimensions (Rasmussen and Williams 2006)."""
+    """variance · (1 + r²/2α)^(−α), a blend of scales. Valid in 1-D to 3-D (Rasmussen and Williams 2006)."""
 
     alpha: float = 1.0
 

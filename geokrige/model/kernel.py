@@ -219,7 +219,8 @@ def require_valid_at(kernel: Kernel, points: Floats) -> None:
             )
         if not leaf._stationary and (points < 0).any():
             raise GeokrigeError(
-                f"{name} starts at 0, but a coordinate is {points.min():g}. Shift the coordinates to be 0 or more."
+                f"{name} starts at 0, but a coordinate is {points.min():g}. "
+                "Shift the coordinates to be 0 or more."
             )
 
 

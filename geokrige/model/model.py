@@ -81,7 +81,8 @@ def as_models(given: Any) -> list[Model]:
     dimensions = sorted({d for model in models if (d := kernel_dimension(model.kernel)) is not None})
     if len(dimensions) > 1:
         raise GeokrigeError(
-            f"The mixture holds models of different dimension ({' and '.join(f'{d}-D' for d in dimensions)}). "
+            "The mixture holds models of different dimension "
+            f"({' and '.join(f'{d}-D' for d in dimensions)}). "
             "Mix only models of the same samples."
         )
     return models

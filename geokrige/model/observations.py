@@ -116,7 +116,8 @@ def _twins_averaged(samples: Samples) -> Samples:
     shared = np.flatnonzero(counts > 1)
     groups = "; ".join(name_rows(samples.rows[site == index]) for index in shared[:5])
     warn(
-        f"The model has no noise, so samples at the same place were averaged at {counted(len(shared), 'site')}: "
+        "The model has no noise, so samples at the same place were averaged at "
+        f"{counted(len(shared), 'site')}: "
         f"{groups}{'; and more' if len(shared) > 5 else ''}. Give the model noise to keep them apart."
     )
     merged = samples[first]

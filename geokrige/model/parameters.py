@@ -6,6 +6,7 @@ A simple kernel's are plain ("length"). In a sum or product each carries its str
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError
@@ -29,15 +30,15 @@ def parameters(kernel: Kernel) -> dict[str, Value]:
 
 def with_parameters(kernel: Kernel, values: Mapping[str, Value]) -> Kernel:
     """The kernel with those of `values` that are its own in place."""
-    leaves = (
-        replace(structure, **{n: values[prefix + n] for n in structure._parameters() if prefix + n in values})  # type: ignore[arg-type]
-        for prefix, structure in _prefixed(kernel)
-    )
-    return kernel._rebuilt(leaves)
+    leaves = []
+    for prefix, structure in _prefixed(kernel):
+        own: dict[str, Any] = {n: values[prefix + n] for n in structure._parameters() if prefix + n in values}
+        leaves.append(replace(structure, **own))
+    return kernel._rebuilt(iter(leaves))
 
 
 def named_gradient(kernel: Kernel, raw: Floats) -> dict[str, Value]:
-    """A raw gradient from `assembly`, as derivatives by each of `parameters(kernel)`. Angles are in degrees."""
+    """A raw gradient from `assembly`, as derivatives by each of `parameters(kernel)`, angles per degree."""
     named: dict[str, Value] = {}
     for (prefix, structure), row in zip(_prefixed(kernel), raw, strict=True):
         slopes = structure._gradient(row)

@@ -101,7 +101,8 @@ class Log(Transform):
 class BoxCox(Transform):
     """(value^power − 1) / power, and the logarithm at power 0 (Box and Cox 1964).
 
-    Scores below −1/power stand for the value 0. A negative power is refused, since the mean would be infinite.
+    Scores below −1/power stand for the value 0. A negative power is refused, since the mean would be
+    infinite.
     """
 
     power: float
@@ -113,7 +114,7 @@ class BoxCox(Transform):
 
     @classmethod
     def of(cls, samples: Samples) -> BoxCox:
-        """The power from 0 to 2, to two decimals, under which the declustered values are most nearly normal."""
+        """The power from 0 to 2, to two decimals, that makes the declustered values most nearly normal."""
         require_in_domain(Log(), samples)
         weights = cell_weights(samples)
         scaled = samples.values / np.exp(weights @ np.log(samples.values))  # so that the Jacobian is 1
@@ -303,7 +304,8 @@ def require_in_domain(transform: Transform, samples: Samples) -> None:
     outside = samples.values <= 0
     if transform.needs_positive and outside.any():
         raise GeokrigeError(
-            f"The {transform.name} transform needs values above zero, but {samples.name} is zero or negative in "
+            f"The {transform.name} transform needs values above zero, but {samples.name} is "
+            "zero or negative in "
             f"{name_rows(samples.rows[outside])}. Enter non-detects with their limit (as <0.5), "
             "learn a 'normal_score' transform from these samples, or use no transform."
         )

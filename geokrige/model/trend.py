@@ -24,7 +24,8 @@ def as_mean(given: Any) -> Mean:
         return given
     if isinstance(given, str | list | tuple) or given is None:
         raise GeokrigeError(
-            f"mean must be a number, 'constant', 'linear', 'quadratic' or a list of covariate names, not {given!r}."
+            "mean must be a number, 'constant', 'linear', 'quadratic' or a list of covariate "
+            f"names, not {given!r}."
         )
     return finite("mean", given)
 
@@ -108,7 +109,8 @@ class Trend:
                 else "the sites are collinear (on one line, plane or conic)"
             )
             raise GeokrigeError(
-                f"The mean {self.mean!r} cannot be estimated: {cause}. Use a simpler mean, such as 'constant'."
+                f"The mean {self.mean!r} cannot be estimated: {cause}. "
+                "Use a simpler mean, such as 'constant'."
             )
 
 

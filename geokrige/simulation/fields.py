@@ -28,7 +28,7 @@ def simulate(
     """Equally likely fields of the ground, given the data, in the data's units.
 
     Each field is mean + Z − Λ(Z at the samples + ε), where Z is an unconditional field, ε a draw of the
-    measurement errors and Λ the kriging weights (Chilès and Delfiner 2012, §7.3). The samples stay where
+    measurement errors and Λ the kriging weights (Chilès and Delfiner 2012). The samples stay where
     they are, and the uncertainty of an estimated mean is included. Fields show a `Nugget`, but not `noise`.
 
     Args:

@@ -15,7 +15,7 @@ from geokrige.spatial import Targets
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """The smallest box of a grid that holds the wanted nodes. Arrays on it are (z, y, x); lists run x, y, z."""
+    """The smallest box of a grid that holds the wanted nodes. Arrays are (z, y, x); lists run x, y, z."""
 
     axes: tuple[Floats, ...]
     steps: Floats  # signed

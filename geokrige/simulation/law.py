@@ -32,7 +32,7 @@ _ROUNDING = 1e-13  # of the prior variance
 
 @dataclass(frozen=True, eq=False)
 class Law(ABC):
-    """A conditional field is `mean` + an unconditional one − `kriged` of what that one measures at the sites."""
+    """A conditional field is `mean` + an unconditional one − `kriged` of that one's measurements."""
 
     program: Program
     points: Floats
@@ -162,7 +162,7 @@ class DenseLaw(Law):
 
 @dataclass(frozen=True, eq=False)
 class LocalLaw(Law):
-    """Each target is kriged from its own neighbourhood about a global trend, as `krige` does for large data."""
+    """Each target is kriged from its own neighbourhood about a global trend, as in `krige` on large data."""
 
     indices: Indices
     weights: Floats
@@ -210,7 +210,8 @@ class LocalLaw(Law):
         renumbered = (np.cumsum(used) - 1).astype(np.int32)
         return LocalLaw(
             self.program, self.points[chosen], self.mean[chosen], self.sites[used], self.errors[used],
-            renumbered[self.indices[chosen]], self.weights[chosen], self.from_trend[chosen], self.variance[chosen],
+            renumbered[self.indices[chosen]], self.weights[chosen], self.from_trend[chosen],
+            self.variance[chosen],
         )  # fmt: skip
 
     def _variance(self) -> Floats:

@@ -11,7 +11,7 @@ from geokrige._arrays import Floats
 from geokrige._parallel import blas_threads, tiles
 from geokrige.simulation.realizations import Member, Realizations
 from geokrige.simulation.site import Site
-from geokrige.spatial.grid import _with_standard_dims
+from geokrige.spatial.grid import with_standard_dims
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,7 +39,7 @@ def masked_like(template: Any, fields: xr.DataArray) -> xr.DataArray:
 
     if hasattr(template, "data_vars") or "point" in fields.dims:
         return fields
-    template = _with_standard_dims(template)
+    template = with_standard_dims(template)
     template = template.squeeze([d for d in template.dims if d not in fields.dims and template.sizes[d] == 1])
     if set(template.dims) != set(fields.dims[1:]):
         return fields

@@ -13,7 +13,8 @@ _ACCEPTABLE = 100  # times the tolerance
 def matrix_root(matrix: Floats, tolerance: float) -> tuple[Floats, float]:
     """A (rank, n) matrix R with RᵀR = `matrix`, and the largest entry of what is left over.
 
-    Pivoted Cholesky is fast, but can go astray where the matrix is slightly indefinite. Eigenvectors then take over.
+    Pivoted Cholesky is fast, but can go astray where the matrix is slightly indefinite. Eigenvectors then
+    take over.
     """
     if len(matrix) == 0 or matrix.diagonal().max() <= tolerance:
         return np.zeros((0, len(matrix))), float(np.abs(matrix).max(initial=0.0))

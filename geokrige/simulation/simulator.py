@@ -174,8 +174,10 @@ def cautions(method: str, error: float, samples: int, is_local: bool) -> list[st
         )
     if error >= ERROR_BOUND:
         notes.append(
-            f"The simulation ({method}) has a covariance error of {error:.1e} of the sill, above the bound of "
-            f"{ERROR_BOUND:.0e}: an exact route does not fit in memory, or the grid's steps are slightly uneven. "
+            f"The simulation ({method}) has a covariance error of {error:.1e} of the sill, "
+            "above the bound of "
+            f"{ERROR_BOUND:.0e}: an exact route does not fit in memory, or the grid's steps "
+            "are slightly uneven. "
             f"Up to {_MOST_DENSE:,} targets are exact with up to 4,000 samples."
         )
     for note in notes:

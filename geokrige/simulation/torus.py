@@ -36,7 +36,7 @@ class Layout:
 
     @classmethod
     def of(cls, lattice: Lattice, sites: Floats, padding: Floats, margin: float) -> Layout | None:
-        """Along each axis the torus spans the sites that are chained to the grid, or else `margin` paddings."""
+        """Along each axis the torus spans the sites chained to the grid, or else `margin` paddings."""
         steps = np.where(lattice.counts > 1, np.abs(lattice.steps), np.inf)
         if not np.isfinite(padding).all() or np.prod(padding / steps + 1) > 1e12:
             return None

@@ -94,7 +94,7 @@ class Grid:
 
     def _aligned(self, name: str, array: Any) -> Any:
         """An xarray layer goes by its coordinates, since rasters usually run north to south."""
-        array = _with_standard_dims(array).transpose(*self.dims)
+        array = with_standard_dims(array).transpose(*self.dims)
         for dim, axis, step in zip(AXES, self.axes, self.spacing, strict=False):
             if dim in array.coords:
                 try:
@@ -154,7 +154,7 @@ class Grid:
         """
         if not hasattr(data_array, "dims"):
             raise GeokrigeError(f"Grid.like needs an xarray object, not {type(data_array).__name__}.")
-        array = _with_standard_dims(data_array)
+        array = with_standard_dims(data_array)
         dims = [dim for dim in AXES if dim in array.dims and dim in array.coords]
         if not dims or dims != list(AXES[: len(dims)]):
             raise GeokrigeError(
@@ -251,7 +251,7 @@ def _even_axis(name: str, given: ArrayLike) -> Floats:
     return read_only(axis)
 
 
-def _with_standard_dims(array: Any) -> Any:
+def with_standard_dims(array: Any) -> Any:
     if len(array.dims) == 1:
         return array.rename({next(iter(array.dims)): "x"}) if "x" not in array.dims else array
     names = {dim: axis for dim in array.dims for axis in AXES if str(dim).lower() in _AXIS_NAMES[axis]}

@@ -81,13 +81,16 @@ class Samples:
             "rows": np.arange(count) if rows is None else np.array(rows, dtype=np.int64),
             "holes": None if holes is None else np.array(holes, dtype=np.str_),
             "non_detect": None if non_detect is None else np.array(non_detect, dtype=np.bool_),
-            "detection_limit": None if detection_limit is None else as_floats("detection_limit", detection_limit),
+            "detection_limit": None
+            if detection_limit is None
+            else as_floats("detection_limit", detection_limit),
         }
         drift = {key: as_floats(f"covariate {key!r}", array) for key, array in dict(covariates or {}).items()}
         for label, column in [*columns.items(), *((f"covariate {k!r}", v) for k, v in drift.items())]:
             if column is not None and column.shape != (count,):
                 raise GeokrigeError(
-                    f"{label} must have shape ({count},), one entry for each row of coords, not {column.shape}. "
+                    f"{label} must have shape ({count},), one entry for each row of coords, "
+                    f"not {column.shape}. "
                     f"coords was read as {counted(count, 'point')} of shape (n, d) = {points.shape}."
                 )
         self._set(coords=points, covariates=drift, crs=as_crs(crs), notes=tuple(notes), **columns)

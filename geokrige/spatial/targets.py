@@ -113,10 +113,12 @@ class Targets:
         return full
 
     def label(self, values: Floats, attrs: Mapping[str, Any] | None = None, **leading: Any) -> xr.DataArray:
-        """Values of shape (..., m) as a DataArray. `leading` names the first axes and gives their coordinates."""
+        """Values of shape (..., m) as a DataArray. `leading` gives the first axes and their coordinates."""
         return self.label_spread(self.spread(values), attrs, **leading)
 
-    def label_spread(self, values: Any, attrs: Mapping[str, Any] | None = None, **leading: Any) -> xr.DataArray:
+    def label_spread(
+        self, values: Any, attrs: Mapping[str, Any] | None = None, **leading: Any
+    ) -> xr.DataArray:
         """As `label`, for values that already have the shape of a result. They may be lazy."""
         import xarray as xr
 

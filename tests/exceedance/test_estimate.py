@@ -15,7 +15,7 @@ WHITE = gk.Model(gk.Nugget(), mean=0)
 
 
 def shared_level(share):
-    """Every pair of nodes has the correlation `share`, so that probabilities are one-dimensional integrals."""
+    """Every pair of nodes has the correlation `share`, so probabilities are single integrals."""
     return gk.Model(gk.SquaredExponential(variance=share, length=1e9) + gk.Nugget(variance=1 - share), mean=0)
 
 

@@ -127,7 +127,8 @@ def test_a_file_of_format_version_1_opens():
         ('{"format": "geokrige-model", "format_version": 99}', "Upgrade"),
         ('{"format": "geokrige-model", "format_version": 1, "model": {}}', "'kernel' is missing"),
         (
-            '{"format": "geokrige-model", "format_version": 1, "model": {"kernel": {"family": "cubic", "length": -1}}}',
+            '{"format": "geokrige-model", "format_version": 1, "model": '
+            '{"kernel": {"family": "cubic", "length": -1}}}',
             "length must be positive",
         ),
     ],
