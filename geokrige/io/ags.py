@@ -15,6 +15,7 @@ from geokrige.io.options import Notes
 from geokrige.io.table import Table, distinct_names
 from geokrige.spatial.crs import as_crs
 
+_AGS3 = re.compile(r'(?m)^\s*"\*\*\??\w{3,4}"')
 _GRIDS = {"OSGB": "EPSG:27700", "OSI": "EPSG:29902", "ITM": "EPSG:2157"}
 _COORDINATES = (
     {"x": "LOCA_NATE", "y": "LOCA_NATN", "ground": "LOCA_GL"},
@@ -44,13 +45,12 @@ class _Group:
 
 
 def is_ags(text: str) -> bool:
-    return bool(
-        re.search(r'(?im)^\s*("?GROUP"?\s*[,;\t]\s*"?\w{3,4}"?[,;\t" ]*$|"\*\*\??\w{3,4}")', text[:2000])
-    )
+    start = text[:2000]
+    return bool(_AGS3.search(start) or re.search(r'(?im)^\s*"?GROUP"?[,;\t ].*\s+"?HEADING"?[,;\t ]', start))
 
 
 def read_ags(text: str, source: str, notes: Notes) -> list[Table]:
-    if re.search(r'(?m)^\s*"\*\*\??\w{3,4}"', text[:2000]):
+    if _AGS3.search(text[:2000]):
         raise GeokrigeError(
             f"{source} is an AGS3 file, and only AGS4 can be read. Export or convert it to AGS4."
         )

@@ -13,25 +13,16 @@ import xarray as xr
 
 from geokrige._memory import require_memory
 from geokrige.errors import GeokrigeError
+from geokrige.io.georeference import with_crs
 from geokrige.io.options import Caution, Notes
 from geokrige.io.roles import role_of
 from geokrige.io.table import distinct_names
+from geokrige.io.text import first_bytes
 from geokrige.spatial.crs import as_crs
 
 FORMAT_ATTRIBUTE = "geokrige_format"
 FORMAT_VERSION = 1
 _RASTER_DRIVERS = {b"II": "GTiff", b"MM": "GTiff", b"DSRB": "GS7BG", b"DSBB": "GSBG"}
-
-
-def with_crs(grids: Any, crs: Any) -> Any:
-    """An xarray object with its CRS as rioxarray and CF record it."""
-    if crs is None:
-        return grids
-    grids = grids.assign_coords(spatial_ref=((), 0, crs.to_cf() | {"spatial_ref": crs.to_wkt()})).copy()
-    for layer in grids.data_vars.values() if isinstance(grids, xr.Dataset) else [grids]:
-        layer.attrs.pop("grid_mapping", None)
-        layer.encoding["grid_mapping"] = "spatial_ref"
-    return grids
 
 
 def read_raster(path: Path, start: bytes, notes: Notes) -> xr.Dataset:
@@ -86,11 +77,17 @@ def read_cf(path: Path) -> xr.Dataset:
             grids = xr.open_dataset(path.absolute(), **settings)
         except ValueError:  # a calendar that cannot be decoded should not hide the maps
             grids = xr.open_dataset(path.absolute(), decode_times=False, **settings)
+    # The classic format reads a file that was cut short as zeros.
+    stored = sum(v.size * np.dtype(v.encoding.get("dtype", "i1")).itemsize for v in grids.data_vars.values())
+    if first_bytes(path).startswith(b"CDF") and stored > path.stat().st_size:
+        grids.close()
+        raise GeokrigeError(f"{path} is shorter than its header promises. Copy it again.")
     version = grids.attrs.get(FORMAT_ATTRIBUTE, FORMAT_VERSION)
     if int(version) > FORMAT_VERSION:
         grids.close()
         raise GeokrigeError(
-            f"{path} is in format {version}, from a newer geokrige; this one reads up to {FORMAT_VERSION}. Upgrade it."
+            f"{path} is in format {version}, from a newer geokrige; this one reads up to "
+            f"{FORMAT_VERSION}. Upgrade it."
         )
     return grids
 

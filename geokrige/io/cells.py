@@ -11,22 +11,23 @@ from geokrige.io.units import is_unit
 
 _BLANK = re.compile(
     r"[-–—_.*?=/:]*|n[./]?[asmrt]\.?|nan|<na>|nat|null|none|nil|missing|no ?(data|sample|result|value)|i/?s"
-    r"|not (sampled|measured|analy[sz]ed|tested|available|recorded)|#(n/a|value!|div/0!|ref!|num!|name\?|null!)",
+    r"|not (sampled|measured|analy[sz]ed|tested|available|recorded)"
+    r"|#(n/a|value!|div/0!|ref!|num!|name\?|null!)",
     re.IGNORECASE,
 )
+_PLAIN = re.compile(r"-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")  # the commonest cells, which need no thought
 _NOT_DETECTED = r"n\.?d\.?|b\.?d\.?l?\.?|blq|(?:not|non)[- ]?detect(?:ed)?|<\s*(?:lo[dqr]|m?dl|rl|pql)"
 _BARE_NON_DETECT = re.compile(_NOT_DETECTED, re.IGNORECASE)
 _QUANTITY = re.compile(
     rf"(?P<below>(?:(?:{_NOT_DETECTED})\s*)?(?:<=?|≤)|{_NOT_DETECTED})?(?P<above>>=?|≥)?\s*\(?\s*<?"
-    r"(?P<sign>[-+]?)(?P<digits>[.,]?\d+(?:[.,' ]\d+)*\.?)(?:[ed](?P<power>[-+]?\d+))?\)?\s*(?P<suffix>\D.*)?",
+    r"(?P<sign>[-+]?)(?P<digits>[.,]?\d+(?:[.,' ]\d+)*\.?)"
+    r"(?:[ed](?P<power>[-+]?\d+))?\)?\s*(?P<suffix>\D.*)?",
     re.IGNORECASE,
 )
 _GROUPED = r"[1-9]\d{{0,2}}(?:[{0}' ]\d{{3}})+|[1-9]\d?(?:[{0}]\d\d)+[{0}]\d{{3}}"
 _WITH_POINT = re.compile(rf"(?:\d*|{_GROUPED.format(',')})(?:\.\d*)?")
 _WITH_COMMA = re.compile(rf"(?:\d*|{_GROUPED.format('.')})(?:,\d+)?")
-_TYPOGRAPHY = str.maketrans(
-    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "＜": "<"}
-)
+_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’＜＞．，－０１２３４５６７８９", "--   '<>.,-0123456789")
 _DATE = re.compile(r"\d{1,4}[-/. ](\d{1,2}|[a-z]{3,9})[-/. ]\d{1,4}([ t].*)?|\d{4}-\d\d", re.IGNORECASE)
 _ANGLE = re.compile(
     r"(?P<before>[NSEW])?\s*(?P<sign>[-+]?)(?P<degrees>\d{1,3}(?:[.,]\d+)?)"
@@ -62,11 +63,15 @@ def as_text(cell: Any) -> str:
 
 def quantity(cell: Any) -> Quantity | None:
     """What a cell says, with NaN for a blank, or None if it is not a number."""
+    if isinstance(cell, str) and _PLAIN.fullmatch(cell):
+        return Quantity(float(cell), None if "." in cell else float(cell))
     if isinstance(cell, Real):
         return Quantity(float(cell), float(cell))
     text = as_text(cell).translate(_TYPOGRAPHY)
     if text.startswith(("'", '="')):  # how spreadsheets mark a number as text
         text = text.strip("'=\"")
+    if text.endswith("-") and text[0].isdigit():  # as accounting programs write it
+        text = "-" + text[:-1]
     match = _QUANTITY.fullmatch(text)
     if match is None:
         if _BARE_NON_DETECT.fullmatch(text):

@@ -10,6 +10,7 @@ import numpy as np
 
 from geokrige.errors import GeokrigeError
 from geokrige.io.cells import kind_of
+from geokrige.io.dates import holds_dates
 from geokrige.io.grids import GridFile
 from geokrige.io.laboratory import analytes
 from geokrige.io.options import Options
@@ -67,12 +68,13 @@ def list_contents(given: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 def _table(table: Table, options: Options) -> dict[str, Any]:
     roles = {name: role for role in _SHOWN_ROLES for name in table.candidates(role)}
-    columns = [
+    columns: list[dict[str, Any]] = [
         {"name": name, "units": table.unit_of(name), "role": roles.get(name), **_counts(table, name)}
         for name in table.names
     ]
     found = analytes(table, options)
     plain = [c["name"] for c in columns if c["numbers"] > c["texts"] and c["role"] in (None, "z", "ground")]
+    plain = [name for name in plain if not holds_dates(table, name, options)]
     choices = list(found) or [*plain, *table.candidates("result")]
     return {
         "name": table.sheet,

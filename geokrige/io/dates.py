@@ -88,8 +88,10 @@ def _order(table: Table, name: str, texts: list[str], notes: Notes) -> str:
             )
             return "dmy" if day_first else "mdy"
     raise GeokrigeError(
-        f"{table.at(np.argmax(table.labels(name) == unequal[0][0]))}: the date {unequal[0][0]!r} in {name!r} is "
-        f"ambiguous. Give {option('dates', 'dmy')} if the day comes first, or {option('dates', 'mdy')} if the "
+        f"{table.at(np.argmax(table.labels(name) == unequal[0][0]))}: the date {unequal[0][0]!r} in "
+        f"{name!r} is "
+        f"ambiguous. Give {option('dates', 'dmy')} if the day comes first, or {option('dates', 'mdy')} "
+        "if the "
         "month does."
     )
 

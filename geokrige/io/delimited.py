@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 
 from geokrige._memory import require_memory
@@ -52,10 +53,15 @@ def read_delimited(text: str, template: Table, options: Options) -> list[Table]:
         raise GeokrigeError(f"{source} has over {MAX_COLUMNS:,} columns, the limit. Check its line ends.")
     layout = find_layout(head, options.header, source)
     data = [cells for number, cells in head if number >= layout.first_row and not is_comment(cells)]
-    marks = proven_marks(cell for cells in data for cell in cells)
+    if separator in (_SPACES, "\t") and _has_row_names(layout, data):
+        layout = replace(layout, names=["", *layout.names], units=["", *layout.units])
+    marks = {options.decimal} if options.decimal else proven_marks(cell for cells in data for cell in cells)
     template = replace(template, marks=marks, separator=separator, notes=[*template.notes])
 
-    body = text[sum(len(line) + 1 for line in text.split("\n", layout.first_row - 1)[:-1]) :]
+    start = 0
+    for _ in range(layout.first_row - 1):
+        start = text.index("\n", start) + 1
+    body = text[start:]
     cells = _parse_regular(body, layout, template, _text_columns(layout, data, template, options))
     if cells is None:
         cells = _parse_irregular(body, layout, separator, source, template.notes)
@@ -84,14 +90,14 @@ def _words(line: str) -> list[str]:
 
 
 def _quoted(lines: Sequence[str], separator: str) -> tuple[list[str], int]:
-    for strict in (True, False):
+    for strict in (True,) if lines[0].count('"') % 2 else (True, False):
         candidates = (line + "\n" for line in lines) if strict else lines[:1]
         reader = csv.reader(candidates, delimiter=separator, skipinitialspace=True, strict=strict)
         try:
             return next(reader), reader.line_num
         except csv.Error:
             continue
-    return lines[0].split(separator), 1
+    return [cell.strip('"') for cell in lines[0].split(separator)], 1
 
 
 def _head_lines(text: str) -> list[str]:
@@ -113,16 +119,13 @@ def _find_separator(lines: list[str]) -> str:
     sample = [line for line in lines if line.strip() and not COMMENT.match(line)] or lines
     sample = [line[:2000] for line in (sample if len(sample) < 60 else sample[:10] + sample[-50:])]
     split = {each: [cells for _, cells in records(sample, each)] for each in ("\t", ";", "|", ",", _SPACES)}
-    numbers = {
-        each: [[cell for cell in cells if kind_of(cell) == "number"] for cells in rows if len(cells) > 1]
-        for each, rows in split.items()
-    }
+    numbers = {each: _numbers_in(rows) for each, rows in split.items()}
     hits = {each: sum(map(bool, rows)) for each, rows in numbers.items()}
     digits = {
         each: sum(c.isdigit() for row in rows for cell in row for c in cell) for each, rows in numbers.items()
     }
     for each in ("\t", ";", "|"):
-        if hits[each] > 0.6 * max(hits.values()) and not (each == "\t" and _is_padding(split)):
+        if hits[each] >= max(*hits.values(), 1) / 2 and not (each == "\t" and _is_padding(split)):
             return each
     width = Counter(map(len, split[","])).most_common(1)[0][0]
     has_header = width > 1 and any(
@@ -131,15 +134,28 @@ def _find_separator(lines: list[str]) -> str:
     return "," if (has_header and hits[","]) or digits[","] >= digits[_SPACES] else _SPACES
 
 
-def _is_padding(split: dict[str, list[list[str]]]) -> bool:
+def _numbers_in(rows: list[Sequence[str]]) -> list[list[str]]:
+    """The numbers in each row that is as wide as some other row, which a title seldom is."""
+    widths = Counter(map(len, rows))
+    alike = [cells for cells in rows if len(cells) > 1 and (widths[len(cells)] > 1 or len(rows) == 1)]
+    return [[cell for cell in cells if kind_of(cell) == "number"] for cells in alike]
+
+
+def _is_padding(split: dict[str, list[Sequence[str]]]) -> bool:
     """Whether tabs only line up columns that are regular without them."""
     by_tab, by_space = ({len(cells) for cells in split[each]} for each in ("\t", _SPACES))
     return len(by_tab) > 1 and len(by_space) == 1
 
 
+def _has_row_names(layout: Layout, data: list[Sequence[str]]) -> bool:
+    """Whether each row starts with its own number, under no name, as R writes tables."""
+    width = len(layout.names) + 1
+    return all(len(cells) == width and cells[0] == str(i) for i, cells in enumerate(data, 1))
+
+
 def _text_columns(layout: Layout, data: list[Sequence[str]], table: Table, options: Options) -> list[int]:
     """The columns that the C parser must leave as text: labels such as 007, and numbers in doubt."""
-    marks = {options.decimal} if options.decimal else set(table.marks)
+    marks = set(table.marks)
     if len(marks) > 1 or (table.separator == "," and marks == {","}):
         return list(range(len(layout.names)))
     hole = str(options.columns.get("hole", "")).casefold()
@@ -152,14 +168,15 @@ def _text_columns(layout: Layout, data: list[Sequence[str]], table: Table, optio
 
 def _parse_regular(body: str, layout: Layout, table: Table, as_text: list[int]) -> pd.DataFrame | None:
     """The cells, if every line is one row of the header's width."""
-    separator, width, count = table.separator or ",", len(layout.names), body.count("\n") + 1
+    separator, width, raw = table.separator or ",", len(layout.names), body.encode()
+    count = int(np.count_nonzero(np.frombuffer(raw, np.uint8) == ord("\n"))) + 1  # quicker than str.count
     require_memory(8 * width * count, f"Reading {table.source}", "Check that its rows match its header.")
     if separator == _SPACES and any(mark in body for mark in "<>#"):
         return None
     try:
         with warnings.catch_warnings(action="ignore"):
             cells = pd.read_csv(
-                io.BytesIO(body.encode()),
+                io.BytesIO(raw),
                 sep=r"\s+" if separator == _SPACES else separator,
                 decimal="," if set(table.marks) == {","} and separator != "," else ".",
                 header=None,
@@ -179,6 +196,8 @@ def _parse_regular(body: str, layout: Layout, table: Table, as_text: list[int]) 
         separator == _SPACES or '"' in body or body.count(separator) != count * (width - 1)
     ):
         return None
+    for column in set(as_text) & set(cells):  # each later step then looks at a repeated label only once
+        cells[column] = pd.Categorical.from_codes(*pd.factorize(cells[column].to_numpy()), validate=False)
     return cells.set_axis(pd.RangeIndex(layout.first_row, layout.first_row + count))
 
 
@@ -191,7 +210,7 @@ def _parse_irregular(body: str, layout: Layout, separator: str, source: str, not
         if not named <= len(cells) <= width and "".join(cells[width:] or cells).strip():
             if is_comment(cells) or _is_prose(cells, separator):
                 cells = ["# " + " ".join(cells)]
-            elif len(cells) > width or separator == _SPACES:
+            elif len(cells) > width or separator == _SPACES or len(cells) == 1:
                 raise _wrong_width(f"{source}, line {number}", len(cells), width, separator)
             else:
                 short.append(number)
@@ -208,14 +227,19 @@ def _parse_irregular(body: str, layout: Layout, separator: str, source: str, not
 
 def _is_prose(cells: Sequence[str], separator: str) -> bool:
     kinds = [kind_of(cell) for cell in islice(cells, 50)]
-    return "text" in kinds and ("number" not in kinds or (separator == _SPACES and kinds[:3] == ["text"] * 3))
+    has_words = "text" in kinds and any(re.search(r"[^\W\d]", cell) for cell in cells)
+    return has_words and ("number" not in kinds or (separator == _SPACES and kinds[:3] == ["text"] * 3))
 
 
 def _wrong_width(place: str, found: int, width: int, separator: str) -> GeokrigeError:
-    remedy = {
-        ",": "Put quotes round any cell that holds a comma, a decimal comma too",
-        _SPACES: "With spaces as the separator, write NA in an empty cell and put quotes round a name with spaces",
-    }.get(separator, "Put quotes round any cell that holds the separator")
+    remedy = (
+        "Complete the line"
+        if found == 1
+        else {
+            ",": "Put quotes round any cell that holds a comma, a decimal comma too",
+            _SPACES: "Write NA in an empty cell, and put quotes round a name that holds spaces",
+        }.get(separator, "Put quotes round any cell that holds the separator")
+    )
     return GeokrigeError(
         f"{place}: {counted(found, 'cell')}, but the table has {counted(width, 'column')}. {remedy}; "
         f"or correct {option('separator')} or {option('header')}."

@@ -143,7 +143,8 @@ def _intervals(rows: pd.DataFrame, table: Table, options: Options, notes: Notes)
     if len(bad := rows[(rows["to"] <= rows["from"]) | (rows["from"] < 0)]):
         raise GeokrigeError(
             f"{table.source}, {table.row_word} {bad.index[0]}: the interval from {bad['from'].iloc[0]:g} to "
-            f"{bad['to'].iloc[0]:g} has no length, or a negative length or depth. Correct {name_rows(bad.index)}."
+            f"{bad['to'].iloc[0]:g} has no length, or a negative length or depth. Correct "
+            f"{name_rows(bad.index)}."
         )
     ordered = rows.sort_values(["collar", "from"], kind="stable")
     step = ordered["from"] - ordered.groupby("collar")["to"].cummax().groupby(ordered["collar"]).shift()
@@ -153,7 +154,8 @@ def _intervals(rows: pd.DataFrame, table: Table, options: Options, notes: Notes)
         )
     if len(gaps := step[step > _TOUCHING]):
         notes.append(
-            f"Between assays lie {counted(len(gaps), 'gap')}, {gaps.sum():,.6g} long in all, above {name_rows(gaps.index)}."
+            f"Between assays lie {counted(len(gaps), 'gap')}, {gaps.sum():,.6g} long in all, above "
+            f"{name_rows(gaps.index)}."
         )
     if options.depth_range:
         top, bottom = options.depth_range
@@ -254,7 +256,8 @@ def _path(table: Table, members: Any, depth: Floats, tangents: Floats) -> tuple[
     repeated = np.diff(depth[members]) == 0
     if (odd := (repeated & (agreement < 1 - 1e-12)) | (agreement < -0.99)).any():
         raise GeokrigeError(
-            f"{table.at(members[1:][odd][0])}: this survey contradicts the one before it, at the same depth or by "
+            f"{table.at(members[1:][odd][0])}: this survey contradicts the one before it, at the same "
+            "depth or by "
             "turning right round. Keep one of them."
         )
     members = members[np.append(True, ~repeated)]
@@ -295,7 +298,8 @@ def _placed(
     collar, depth = rows["collar"].to_numpy(dtype=np.int64), rows["depth"].to_numpy()
     points = tops[collar]
     for hole, members in rows.groupby(collar).indices.items():
-        points[members] += desurvey.offsets(*paths.get(hole, _STRAIGHT_DOWN), depth[members])
+        stations, tangents = paths.get(hole, _STRAIGHT_DOWN)
+        points[members] += desurvey.offsets(stations, tangents, depth[members])
     if len(vertical := pd.unique(rows["hole"][~np.isin(collar, list(paths))])):
         note = f"Took {counted(len(vertical), 'hole')} with no survey as vertical: {listed(vertical, 10)}."
         notes.append(Caution(note) if has_surveys else note)

@@ -9,8 +9,8 @@ from typing import Any
 import xarray as xr
 
 from geokrige.errors import GeokrigeError, finite
-from geokrige.io.binary_grids import with_crs
-from geokrige.io.grids import PLACED, Lattice, assign_crs, open_binary_grid, open_text_grid
+from geokrige.io.georeference import assign_crs, with_crs
+from geokrige.io.grids import PLACED, Lattice, open_binary_grid, open_text_grid
 from geokrige.io.options import Column, Notes, Options, issue_cautions
 from geokrige.io.sources import format_of
 from geokrige.io.text import existing_file, read_text

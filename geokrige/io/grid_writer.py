@@ -150,13 +150,15 @@ def _write_projection(crs: Any, temporary: Path, target: Path) -> None:
     if sidecar.exists() and sidecar.read_text(errors="replace") != text:
         if crs is None:
             warn(
-                f"This result has no CRS, but {sidecar} will be taken for its own. Delete that file if it is stale."
+                f"This result has no CRS, but {sidecar} will be taken for its own. Delete that file if "
+                "it is stale."
             )
         elif sharers := [
             s for s in {".shp", ".asc", ".csv"} - {target.suffix} if target.with_suffix(s).exists()
         ]:
             raise GeokrigeError(
-                f"Writing {target} would replace {sidecar}, which belongs to {target.with_suffix(sharers[0])}. "
+                f"Writing {target} would replace {sidecar}, which belongs to "
+                f"{target.with_suffix(sharers[0])}. "
                 "Choose another name."
             )
     if text:

@@ -16,9 +16,10 @@ import xarray as xr
 from geokrige._memory import require_memory
 from geokrige.errors import GeokrigeError, finite, whole
 from geokrige.io import gslib
-from geokrige.io.binary_grids import read_cf, read_numpy, read_raster, with_crs
+from geokrige.io.binary_grids import read_cf, read_numpy, read_raster
 from geokrige.io.cells import as_text, kind_of
 from geokrige.io.delimited import read_delimited
+from geokrige.io.georeference import AXIS_OF, standardise, with_crs
 from geokrige.io.numeric import mask_codes, read_plain
 from geokrige.io.options import Caution, Column, Notes, Options, as_tuple, listed, option
 from geokrige.io.places import plan_columns, read_plan
@@ -26,11 +27,10 @@ from geokrige.io.roles import role_of
 from geokrige.io.table import Table, did_you_mean
 from geokrige.io.text import first_bytes, read_text
 from geokrige.io.text_grids import from_rows, is_text_raster, read_text_raster
-from geokrige.io.units import canonical, factor, length_unit, split_name
-from geokrige.spatial.crs import as_crs, could_be_degrees, crs_of, length_units
+from geokrige.io.units import split_name
+from geokrige.spatial.crs import as_crs
 
 PLACED = "The values are indexed"
-_AXIS_OF = {"x": "x", "longitude": "x", "y": "y", "latitude": "y", "z": "z"}
 _WIDEST_LIST = 4  # a table of numbers with no header and more columns than this is a matrix
 _UNWRITTEN = 9.9e36  # NetCDF's default fill is just above this
 
@@ -72,7 +72,7 @@ class GridFile:
         *,
         any_name: bool = False,
     ) -> xr.Dataset:
-        """Load the variable `value` and any extras as float64. With `any_name`, an unnamed grid takes that name."""
+        """Load `value` and any extras as float64. With `any_name`, an unnamed grid takes that name."""
         with self.grids as grids:
             if any_name and self.names == ["value"] and value is not None:
                 chosen = grids[["value"]].rename(value=str(value)) if value not in grids.coords else grids
@@ -112,7 +112,8 @@ class GridFile:
         found = Table(self.source, pd.DataFrame(columns=names)).find(value)
         if found is None:
             raise GeokrigeError(
-                f"{self.source} has no variable {wanted!r}.{did_you_mean(wanted, names)} Choose from {listed(names)}."
+                f"{self.source} has no variable {wanted!r}.{did_you_mean(wanted, names)} Choose from "
+                f"{listed(names)}."
             )
         return found
 
@@ -151,48 +152,6 @@ def open_binary_grid(path: Path, lattice: Lattice | None = None) -> GridFile:
     return GridFile(str(path), standard, notes)
 
 
-def standardise(grids: xr.Dataset, notes: Notes) -> xr.Dataset:
-    """`grids` with its axes called x, y and z and placed last, and its CRS in `spatial_ref`."""
-    names: dict[str, Any] = {}
-    crs, in_degrees = _stated_crs(grids), False
-    for name in [*grids.dims, *grids.coords]:
-        attrs = grids[name].attrs
-        role = role_of(str(name)) or role_of(str(attrs.get("standard_name", "")).replace("projection_", ""))
-        axis = _AXIS_OF.get(role or "") or str(attrs.get("axis", "")).lower()
-        if axis in ("x", "y", "z") and axis not in names and name in grids.coords and grids[name].ndim == 1:
-            names[axis] = name
-            in_degrees |= role == "longitude" or (axis == "x" and canonical(str(attrs.get("units"))) == "deg")
-    grids = grids.rename(
-        {name: axis for axis, name in names.items() if name != axis and axis not in grids.variables}
-    )
-    if crs is None and in_degrees and "y" in names:
-        crs = as_crs("EPSG:4326")
-        notes.append("Longitude and latitude were taken to be on WGS 84.")
-    for axis in names:
-        own, unit = length_unit(grids[axis].attrs.get("units")), length_units(crs)
-        scale = (factor(own, unit) if own and unit and axis != "z" else None) or 1.0
-        attrs = grids[axis].attrs | ({"units": unit} if scale != 1 else {})
-        grids = grids.assign_coords(
-            {axis: (grids[axis].dims, grids[axis].values.astype(np.float64) * scale, attrs)}
-        )
-    return with_crs(grids.transpose(..., *(axis for axis in "zyx" if axis in grids.dims)), crs)
-
-
-def _stated_crs(grids: xr.Dataset) -> Any:
-    from pyproj import CRS, exceptions
-
-    mappings = [
-        name for name, a in grids.variables.items() if {"grid_mapping_name", "crs_wkt"} & set(a.attrs)
-    ]
-    crs = crs_of(grids.set_coords(mappings))
-    try:
-        return crs or (CRS.from_cf(grids[mappings[0]].attrs) if mappings else None)
-    except (exceptions.CRSError, KeyError) as error:
-        raise GeokrigeError(
-            f"The grid mapping {mappings[0]!r} is not understood ({error}). Correct it."
-        ) from None
-
-
 def text_tables(path: Path, text: str, options: Options, notes: Notes) -> list[Table]:
     """The tables of a GSLIB or delimited file, in the CRS of a .prj file beside it."""
     crs = None if options.crs is not None else _sidecar_crs(path, notes)
@@ -223,7 +182,7 @@ def is_grid_table(table: Table, text: str, options: Options) -> bool:
     if options.x is not None or options.locations is not None:
         return False
     if gslib.column_count(text):
-        return not any(table.candidates(role) for role in (*_AXIS_OF, "along", "depth", "date"))
+        return not any(table.candidates(role) for role in (*AXIS_OF, "along", "depth", "date"))
     is_wide = not table.has_header and len(table.names) > _WIDEST_LIST
     return is_wide and not as_text(options.value).isdecimal()
 
@@ -258,7 +217,8 @@ def _from_list(table: Table, options: Options, notes: Notes) -> xr.Dataset:
     )
     if not columns:
         raise GeokrigeError(
-            f"{table.source} shows no coordinates among {listed(table.names)}. Give {option('x')} and {option('y')}."
+            f"{table.source} shows no coordinates among {listed(table.names)}. Give {option('x')} and "
+            f"{option('y')}."
         )
     # A grid cannot be reprojected and stay one, so degrees stay degrees.
     plan = read_plan(
@@ -285,7 +245,7 @@ def _from_list(table: Table, options: Options, notes: Notes) -> xr.Dataset:
 
 def _from_gslib(table: Table, text: str, options: Options, lattice: Lattice, notes: Notes) -> xr.Dataset:
     nodes = len(table.frame)
-    counts, origin, spacing = gslib.stated_lattice(text, nodes)
+    counts, first, steps = gslib.stated_lattice(text, nodes)
     shape = (
         [whole("shape", n) for n in as_tuple(lattice.shape)]
         if lattice.shape is not None
@@ -293,12 +253,13 @@ def _from_gslib(table: Table, text: str, options: Options, lattice: Lattice, not
     )
     if not shape or math.prod(shape) != nodes:
         raise GeokrigeError(
-            f"{table.source} has {nodes:,} rows and no coordinate columns. For a GSLIB grid, give read_grid a "
+            f"{table.source} has {nodes:,} rows and no coordinate columns. For a GSLIB grid, give "
+            "read_grid a "
             f"shape=(ny, nx) with that many nodes; for points, give {option('x')} and {option('y')}."
         )
     shape = shape[1:] if len(shape) == 3 and shape[0] == 1 else shape
-    spacing = lattice.spacing if lattice.spacing is not None else spacing[: len(shape)] if spacing else 1.0
-    origin = lattice.origin if lattice.origin is not None else origin and origin[: len(shape)]
+    spacing = lattice.spacing if lattice.spacing is not None else steps[: len(shape)] if steps else 1.0
+    origin = lattice.origin if lattice.origin is not None else first and first[: len(shape)]
     if origin is None:
         origin = [finite("spacing", step) / 2 for step in as_tuple(spacing)]
     arrays = {
@@ -345,34 +306,3 @@ def _per_axis(name: str, given: Any, default: float, dims: str) -> dict[str, flo
             f"{name} needs one number, or one for each of {', '.join(dims)}, and no step is 0. Not {given!r}."
         )
     return dict(zip(dims, numbers * len(dims), strict=False))
-
-
-def assign_crs(grids: xr.Dataset, given: Any, source: str) -> xr.Dataset:
-    """`grids` in the CRS that the caller states, unless the file contradicts it."""
-    own, crs = crs_of(grids), as_crs(given)
-    if crs is None:
-        return grids
-    if (
-        own is not None
-        and not own.equals(crs, ignore_axis_order=True)
-        and not (own.is_geographic and crs.is_geographic)
-    ):
-        if not own.is_geographic and not crs.is_geographic and _same_projection(own, crs):
-            return with_crs(grids, crs)
-        raise GeokrigeError(
-            f"{source} is in {own.name}, not {crs.name}. Leave out crs, or reproject it in a GIS."
-        )
-    if crs.is_geographic and not could_be_degrees(np.array([[abs(grids.x).max(), abs(grids.y).max()]])):
-        raise GeokrigeError(
-            f"The coordinates of {source} are too large for degrees. Give their projected CRS."
-        )
-    return with_crs(grids, crs)
-
-
-def _same_projection(a: Any, b: Any) -> bool:
-    """Files often spell out a well-known projection without naming its datum."""
-    first, second = (
-        [round(p.value, 6) for p in c.coordinate_operation.params] if c.coordinate_operation else []
-        for c in (a, b)
-    )
-    return bool(first) and first == second

@@ -19,7 +19,7 @@ from geokrige.io.numeric import Numbers, doubt_extremes, read_numbers, read_plai
 from geokrige.io.options import NON_DETECT_SHARES, Caution, Notes, Options, as_tuple, listed, option
 from geokrige.io.roles import key_of, role_of
 from geokrige.io.table import Table, did_you_mean
-from geokrige.io.units import canonical, factor, split_name
+from geokrige.io.units import canonical, factor, is_unit, split_name
 
 _YES, _NO = ("Y", "YES", "TRUE", "T", "1"), ("N", "NO", "FALSE", "F", "0")
 _BELOW = {"<", "<=", "≤", "U", "UJ", "U*", "ND", "BDL", "LT", "<DL", "<LOD", "<LOR", "<LOQ", "NON-DETECT"}
@@ -51,13 +51,16 @@ def analytes(table: Table, options: Options) -> Counter[str]:
 def choose(tables: Sequence[Table], options: Options, notes: Notes) -> Choice:
     """Find `value` among the columns and analytes of a file's tables."""
     wanted = as_text(options.value)
+    if not wanted:
+        raise GeokrigeError(f"Say what to read with {option('value')}. `geokrige inspect` lists the choices.")
     found = [
         t for t in tables if t.find(wanted) or wanted.casefold() in map(str.casefold, analytes(t, options))
     ]
     if not found:
         names = list(dict.fromkeys(n for t in tables for n in [*analytes(t, options), *t.names]))
         raise GeokrigeError(
-            f"{tables[0].source} has no column {wanted!r}.{did_you_mean(wanted, names)} Give {option('value')} "
+            f"{tables[0].source} has no column {wanted!r}.{did_you_mean(wanted, names)} Give "
+            f"{option('value')} "
             f"one of {listed(names)}, or a position from 1. `geokrige inspect` lists the choices."
         )
     if len(found) > 1:
@@ -163,7 +166,7 @@ def _flagged(choice: Choice, numbers: Numbers, options: Options, notes: Notes) -
 
 
 def _companions(choice: Choice, role: str, options: Options) -> list[str]:
-    """The columns in a role that belong to the value: 'As_flag' for 'As', or else those of the whole table."""
+    """The value's own columns in a role, such as 'As_flag' for 'As', or else the whole table's."""
     table, stem = choice.table, key_of(split_name(choice.column)[0])
     if role in options.columns:
         return [name for name in [table.playing(role, options)] if name]
@@ -185,6 +188,9 @@ def _to_one_unit(choice: Choice, numbers: Numbers, options: Options, notes: Note
     columns = [] if stated and "units" not in options.columns else _companions(choice, "units", options)
     is_result = choice.column == table.playing("result", options) or table.playing("result", options) is None
     labels: NDArray[Any] | None = table.labels(columns[0]) if columns and is_result else None
+    is_sure = "units" in options.columns or table.playing("analyte", options)
+    if labels is not None and not is_sure and not any(map(is_unit, pd.unique(labels))):
+        labels = None  # a geological unit
     if numbers.units is not None:
         labels = np.where(numbers.units != "", numbers.units, (stated or "") if labels is None else labels)
     if labels is None and not (stated and options.units):
@@ -211,7 +217,8 @@ def _to_one_unit(choice: Choice, numbers: Numbers, options: Options, notes: Note
     if (bare := present & ((labels == "") | (labels == "-"))).any():
         if len(families) > 1:
             raise GeokrigeError(
-                f"{table.at(np.argmax(bare))}: the result has no unit, and the others are in {listed(counts)}. "
+                f"{table.at(np.argmax(bare))}: the result has no unit, and the others are in "
+                f"{listed(counts)}. "
                 f"Fill it in, or keep the rows of one unit with {option('where')}."
             )
         notes.append(
@@ -253,7 +260,8 @@ def _limits(
         unknown = below & ~(limits > 0)
     if unknown.any() and options.non_detects not in ("zero", "omit"):
         raise GeokrigeError(
-            f"{choice.table.at(np.argmax(unknown))}: a non-detect of {choice.name} has no detection limit. Give "
+            f"{choice.table.at(np.argmax(unknown))}: a non-detect of {choice.name} has no detection "
+            "limit. Give "
             f"{option('detection_limit')} a number or a column, or choose {option('non_detects', 'zero')}."
         )
     return limits

@@ -18,7 +18,7 @@ from geokrige.io.options import Notes
 from geokrige.io.table import Table, distinct_names
 from geokrige.io.units import length_unit
 
-_PLACES = (
+_PLACES: tuple[dict[str, tuple[str, ...]], ...] = (
     {"x": ("X", "XCOORD", "XWELL", "EAST", "EASTING"), "y": ("Y", "YCOORD", "YWELL", "NORTH", "NORTHING")},
     {"longitude": ("LONG", "LON", "LONGITUDE"), "latitude": ("LATI", "LAT", "LATITUDE")},
 )
@@ -76,7 +76,7 @@ def read_las(text: str, source: str, notes: Notes) -> list[Table]:
 
 
 def _readings(body: str, first: int, names: list[str], wrapped: bool, source: str) -> pd.DataFrame:
-    """The ~A section. It is split here so that each reading keeps its line, and a short line shifts nothing."""
+    """The ~A section. Split here, each reading keeps its line, and a short line shifts nothing."""
     rows: list[list[float]] = []
     lines = []
     for number, line in enumerate(body.split("\n"), first):
@@ -100,7 +100,8 @@ def _readings(body: str, first: int, names: list[str], wrapped: bool, source: st
         raise GeokrigeError(f"{source} holds no readings. Check that it is complete.")
     if len(rows[-1]) != len(names):
         raise GeokrigeError(
-            f"{source}, line {lines[-1]}: {counted(len(rows[-1]), 'reading')} for {counted(len(names), 'curve')}. "
+            f"{source}, line {lines[-1]}: {counted(len(rows[-1]), 'reading')} for "
+            f"{counted(len(names), 'curve')}. "
             "Write the NULL value where one is missing."
         )
     return pd.DataFrame(np.array(rows), index=lines, columns=names)

@@ -70,7 +70,8 @@ def _at_points(table: Table, shapes: Any, crs: Any, first_row: int) -> Table:
     if (counts > 1).any():
         position = int(np.argmax(counts > 1))
         raise GeokrigeError(
-            f"{table.source}: feature {position + first_row} is a {shapes[position].geom_type}, not one point. "
+            f"{table.source}: feature {position + first_row} is a {shapes[position].geom_type}, not one "
+            "point. "
             "Samples must be points; polygons can serve as a boundary."
         )
     points = np.full((len(shapes), 3), np.nan)

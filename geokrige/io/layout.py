@@ -22,9 +22,11 @@ from geokrige.io.units import is_unit
 Record: TypeAlias = tuple[int, Sequence[Any]]  # a line or row number, and its cells
 
 HEAD_ROWS = 400
-COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//|%|!)+\s*")
+# Neither #N/A nor a well called #12 starts a comment.
+COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|\d{1,3}(?:[,;\t]|$))|//|%|!)+\s*")
 _SUMMARY = re.compile(
-    r"(grand )?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count|st(an)?d(ard)?\.? ?(dev\w*)?|sd",
+    r"(grand )?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count"
+    r"|st(an)?d(ard)?\.? ?(dev\w*)?|sd",
     re.IGNORECASE,
 )
 
@@ -73,9 +75,9 @@ def find_layout(head: Sequence[Record], header: int | None, source: str) -> Layo
     names, units = _names_and_units([cells for _, cells in records[top:end]])
     notes = [f"The header is in row {records[top][0]}; what stands above it was skipped."] if top else []
     if end > top + 1:
-        notes.append(
-            f"Read {name_rows(number for number, _ in records[top + 1 : end])} as part of the header."
-        )
+        note = f"Read {name_rows(number for number, _ in records[top + 1 : end])} as part of the header."
+        is_plain = sum(map(bool, units)) or all(is_comment(cells) for _, cells in records[top + 1 : end])
+        notes.append(note if is_plain else Caution(f"{note} It holds no number."))
     return Layout(names, units, records[end][0], True, notes)
 
 
@@ -107,7 +109,7 @@ def _find_header(records: list[Record], kinds: list[list[str]], numeric: set[int
             break
         names = _names_and_units([cells])[0]
         roles = sum(role_of(names[j]) is not None for j in words)
-        is_data = row.count("number") > named and not roles
+        is_data = row.count("number") > named and not any(role_of(names[j]) for j in words if j in numeric)
         is_remark = is_comment(cells) and (
             len(names) not in widths or not all(names[j] for j in numeric if j < len(names))
         )
@@ -167,10 +169,12 @@ def _without_asides(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         frame = frame.dropna(how="all")
     if frame.empty or frame.iloc[:, 0].dtype.kind in "biufM":
         return frame
-    codes, distinct = pd.factorize(frame.iloc[:, 0].to_numpy(dtype=object))
+    codes, distinct = pd.factorize(frame.iloc[:, 0])
     suspect = re.compile(rf"{COMMENT.pattern}|[-=:_]{{3}}|{re.escape(frame.columns[0])}$").match
-    flagged = np.array([isinstance(cell, str) and bool(suspect(cell)) for cell in distinct] + [False])[codes]
-    if flagged.mean() > 0.5:  # the holes themselves are called #1, #2 and so on
+    flagged = np.array(
+        [isinstance(cell, str) and bool(suspect(cell)) for cell in distinct.tolist()] + [False]
+    )[codes]
+    if flagged.mean() > 0.5:  # the holes themselves are called #A1, #A2 and so on
         flagged[:] = False
     asides = {int(i) for i in np.flatnonzero(flagged) if _is_aside(frame.iloc[i])}
     last = len(frame) - 1
@@ -181,7 +185,8 @@ def _without_asides(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         return frame
     skipped = frame.iloc[sorted(asides)]
     note = f"Skipped comments, summaries or repeated headers in {name_rows(skipped.index)}."
-    has_numbers = any(kind_of(cell) == "number" for cell in skipped.iloc[:, 1:].to_numpy().ravel())
+    texts = [" ".join(map(as_text, row)) for row in skipped.to_numpy(dtype=object)]
+    has_numbers = any(len(re.findall(r"\d[\d.]*", text)) > 1 or _SUMMARY.match(text) for text in texts)
     notes.append(Caution(note) if has_numbers else note)
     return frame.drop(index=skipped.index)
 

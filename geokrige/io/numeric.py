@@ -125,17 +125,16 @@ def _decimal_mark(table: Table, name: str, read: list[Quantity], codes: Ints, no
             return "."
     raise GeokrigeError(
         f"{table.at(first)}: {cell!r} in {name!r} is ambiguous: {example.with_point:.12g} or "
-        f"{example.with_comma:.12g}. Give the decimal mark, {option('decimal', '.')} or {option('decimal', ',')}."
+        f"{example.with_comma:.12g}. Give the decimal mark, {option('decimal', '.')} or "
+        f"{option('decimal', ',')}."
     )
 
 
 def _not_a_number(table: Table, name: str, positions: Ints) -> GeokrigeError:
     cell = as_text(table.frame[name].iloc[positions[0]])[:60]
-    others = (
-        f", nor in {counted(len(positions) - 1, 'other ' + table.row_word)}" if len(positions) > 1 else ""
-    )
+    others = f" (the first of {len(positions):,} such cells)" if len(positions) > 1 else ""
     return GeokrigeError(
-        f"{table.at(positions[0])}: {cell!r} is not a number. There is none in {name!r} there{others}. "
+        f"{table.at(positions[0])}: {cell!r} in {name!r} is not a number{others}. "
         f"Correct it, choose another column, or have it left out with {option('missing', cell)}."
     )
 

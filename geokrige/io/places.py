@@ -123,7 +123,7 @@ def fallback_columns(table: Table, options: Options, taken: str, notes: Notes) -
     if axes and not has_half_a_pair and not has_holes and axes[:1] == (named["x"] or axes)[:1]:
         axis = _single(table, "x", axes)
         note = f"Found no pair of coordinates, so the samples are 1-D along {axis!r}."
-        is_series = len(others) == 1 or not table.frame[axis].duplicated().any()
+        is_series = len(others) == 1 or (len(others) == 2 and not table.frame[axis].duplicated().any())
         notes.append(
             note if is_series else Caution(f"{note} For a map, give {option('x')} and {option('y')}.")
         )
@@ -207,14 +207,12 @@ def _own_crs(
 def _doubt_degrees(points: Floats, notes: Notes) -> None:
     x, y = points.T
     span = max(np.ptp(x), np.ptp(y))
-    if 0 < span < 10 and could_be_degrees(points) and max(abs(x[0]), abs(y[0])) > 5 * span:
-        if np.any(np.abs(points - points.round(2)) > 1e-9):
-            notes.append(
-                Caution(
-                    "x and y look like longitude and latitude, but were taken as lengths. "
-                    f"If they are degrees, give {option('crs', _WGS84)}."
-                )
-            )
+    is_far_out = 0 < span < 10 and max(abs(x[0]), abs(y[0])) > 5 * span
+    if is_far_out and could_be_degrees(points) and np.any(np.abs(points - points.round(2)) > 1e-9):
+        remedy = f"If they are degrees, give {option('crs', _WGS84)}."
+        notes.append(
+            Caution(f"x and y look like longitude and latitude, but were taken as lengths. {remedy}")
+        )
 
 
 def hole_columns(table: Table, other: Table, options: Options) -> tuple[str, str]:

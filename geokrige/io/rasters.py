@@ -13,7 +13,7 @@ import xarray as xr
 
 from geokrige.errors import GeokrigeError
 from geokrige.io.cells import as_text
-from geokrige.io.grids import standardise
+from geokrige.io.georeference import standardise
 from geokrige.spatial import Grid
 
 
@@ -56,7 +56,7 @@ def layers_of(grids: xr.Dataset, dims: tuple[Any, ...]) -> Iterator[Layer]:
 
 
 def north_up(grids: xr.Dataset, path: Path) -> tuple[xr.Dataset, Any]:
-    """The grids with x ascending and y descending, and the affine map from (column, row) to a cell's corner."""
+    """The grids with x ascending and y descending, and the map from (column, row) to a cell's corner."""
     from affine import Affine
 
     if not all(axis in grids.dims and axis in grids.coords for axis in "xy"):

@@ -57,7 +57,8 @@ def sliced(readings: pd.DataFrame, options: Options, notes: Notes) -> pd.DataFra
         inside = levels.round(9).between(*ends)
         if not inside.any():
             raise GeokrigeError(
-                f"No sample has a {column} from {ends[0]:g} to {ends[1]:g}: they run from {levels.min():g} to "
+                f"No sample has a {column} from {ends[0]:g} to {ends[1]:g}: they run from "
+                f"{levels.min():g} to "
                 f"{levels.max():g}. Change {option(column + '_range')}."
             )
         notes.append(
@@ -74,20 +75,30 @@ def per_hole(readings: pd.DataFrame, options: Options, notes: Notes) -> pd.DataF
         return readings
     if "y" not in readings:
         raise GeokrigeError(f"A summary per hole makes a map, so it needs {option('x')} and {option('y')}.")
-    # Only a drillhole wanders in plan. Elsewhere one name at two places is two holes.
-    keys = ["hole"] if "length" in readings else [key for key in ("hole", "x", "y") if key in readings]
-    merged = merge(readings, _groups(readings, keys), rule)
+    merged = merge(readings, _groups(readings, _hole_keys(readings)), rule)
     weighted = "length-weighted " if rule == "mean" and "length" in readings else ""
     notes.append(
-        f"Took the {weighted}{rule} in each of {counted(len(merged), 'hole')}, from {len(readings):,} samples."
+        f"Took the {weighted}{rule} in each of {counted(len(merged), 'hole')}, from {len(readings):,} "
+        "samples."
     )
     return merged.drop(columns=["z", "depth"], errors="ignore")
+
+
+def _hole_keys(readings: pd.DataFrame) -> list[str]:
+    """A name marks a hole that may wander in plan, unless it is plainly that of a whole site."""
+    if "collar" in readings:
+        return ["hole"]
+    if "hole" not in readings:
+        return ["x", "y"]
+    levels, holes = [key for key in ("depth", "z") if key in readings], readings["hole"]
+    are_holes = levels and holes.nunique() > 1 and not (holes == "").any()
+    return ["hole"] if are_holes and not readings.duplicated(["hole", *levels]).any() else ["hole", "x", "y"]
 
 
 def without_repeats(
     readings: pd.DataFrame, times: Callable[[pd.Index], Floats] | None, options: Options, notes: Notes
 ) -> pd.DataFrame:
-    """Apply the rule for samples at one place. With none given, dated visits to a well give way to the latest."""
+    """Apply the rule for samples at one place. By default, dated visits to a well give way to the latest."""
     rule = options.repeats
     if rule is None and (times is None or "hole" not in readings):
         return readings
@@ -122,7 +133,7 @@ def without_repeats(
 
 
 def _groups(readings: pd.DataFrame, keys: list[str]) -> np.ndarray:
-    return readings.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+    return readings.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
 
 
 def merge(readings: pd.DataFrame, groups: np.ndarray, rule: str) -> pd.DataFrame:
@@ -163,13 +174,18 @@ def to_samples(readings: pd.DataFrame, plan: Plan, name: str, units: str | None,
         units=units,
         coord_units=plan.units,
         rows=readings.index,
-        holes=readings.get("hole"),
+        holes=_names(readings["hole"]) if "hole" in readings else None,
         non_detect=readings.get("non_detect"),
         detection_limit=readings.get("limit"),
         notes=dict.fromkeys(map(str, notes)),
     )
     issue_cautions(notes)
     return samples
+
+
+def _names(holes: pd.Series) -> np.ndarray:
+    codes, names = pd.factorize(holes)
+    return np.array(names.tolist(), dtype=np.str_)[codes]
 
 
 def _note_shared_places(readings: pd.DataFrame, notes: Notes) -> None:
@@ -180,8 +196,14 @@ def _note_shared_places(readings: pd.DataFrame, notes: Notes) -> None:
     shared = readings.duplicated(axes_of(readings), keep=False).to_numpy()
     if not shared.any():
         return
-    note = f"{shared.sum():,} samples share their place with another, and all were kept: {name_rows(readings.index[shared])}."
+    note = (
+        f"{shared.sum():,} samples share their place with another, and all were kept: "
+        f"{name_rows(readings.index[shared])}."
+    )
     if "z" not in readings and "depth" in readings and readings["depth"][shared].nunique() > 1:
-        remedy = f"Their depths differ: give {option('depth')} for 3-D, or {option('depth_range')} or {option('per_hole')} for a map."
+        remedy = (
+            f"Their depths differ: give {option('depth')} for 3-D, or {option('depth_range')} or "
+            f"{option('per_hole')} for a map."
+        )
         note = Caution(f"{note} {remedy}")
     notes.append(note)

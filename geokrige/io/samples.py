@@ -97,7 +97,7 @@ def read_samples(
         positions, found["hole"] = places.join(table, sites, plan, options, notes)
         plan = plan.taking(positions)
     elif (hole := table.playing("hole", options)) and hole not in (choice.column, *axes):
-        found["hole"] = table.labels(hole)
+        found["hole"] = table.categories(hole)
     if len(axes) == 2:
         plan, levels = _read_levels(choice, sites, positions, plan, options, notes)
         found |= levels
@@ -132,11 +132,11 @@ def _find_sites(
             if other.names != table.names and other.playing("hole", options, "label")
         ]
         others = others if table.playing("hole", options, "label") else []
-        if not others or options.x is None or table.find(options.x):
-            if axes := places.plan_columns(table, options, choice.column):
-                if options.x is not None and len(axes) == 1:
-                    notes.append(f"The samples are 1-D along {axes[0]!r}.")
-                return table, axes
+        x_is_elsewhere = others and options.x is not None and not table.find(options.x)
+        if not x_is_elsewhere and (axes := places.plan_columns(table, options, choice.column)):
+            if len(axes) == 1:
+                notes.append(f"The samples are 1-D along {axes[0]!r}.")
+            return table, axes
     others = [other for other in others if options.x is None or len(others) == 1 or other.find(options.x)]
     found = [(other, axes) for other in others if (axes := places.plan_columns(other, options))]
     if len(found) > 1:
@@ -172,16 +172,13 @@ def _read_levels(
             plan = replace(plan, units=unit)
             notes.append(f"x and y state no unit, so they were taken to be in {unit}, like {name!r}.")
 
-    def lengths(home: Table, name: str, into: Notes = notes) -> Floats:
-        values = places.read_lengths(home, name, plan.units, options, into)
+    def lengths(home: Table, name: str) -> Floats:
+        values = places.read_lengths(home, name, plan.units, options, notes)
         return values if home is table else places.take(values, positions)
 
     levels = {} if z is None else {"z": lengths(*z)}
-    grounds = [
-        (t, name)
-        for t in (table, sites)
-        if (name := t.playing("ground", options, *("z", "elevation") * by_depth))
-    ]
+    fallbacks = ("z", "elevation") if by_depth else ()
+    grounds = [(t, ground) for t in (table, sites) if (ground := t.playing("ground", options, *fallbacks))]
     if depths and (by_depth or options.depth_range):
         levels["depth"] = np.mean([lengths(table, name) for name in depths], axis=0)
     elif depths:  # only to tell samples apart, so it need not be numbers
@@ -189,9 +186,12 @@ def _read_levels(
     elif z and grounds and options.depth_range:
         levels["depth"] = lengths(*grounds[0]) - levels["z"]
     is_map = options.z_range is None and (options.per_hole or options.depth_range)
+    if len(depths) == 2 and (options.per_hole or options.depth_range or options.z_range):
+        thickness = np.abs(lengths(table, depths[1]) - lengths(table, depths[0]))
+        levels |= {"length": thickness} if (thickness > 0).all() else {}
     if by_depth and not is_map:
-        ground = lengths(*grounds[0]) if grounds else np.full(len(positions), np.nan)
-        levels["z"] = _below_ground(levels["depth"], ground, depths, grounds[0][1] if grounds else "", notes)
+        surface = lengths(*grounds[0]) if grounds else np.full(len(positions), np.nan)
+        levels["z"] = _below_ground(levels["depth"], surface, depths, grounds[0][1] if grounds else "", notes)
     return plan, levels
 
 

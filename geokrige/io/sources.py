@@ -12,12 +12,12 @@ import pandas as pd
 from geokrige.errors import GeokrigeError
 from geokrige.io import ags, las, layers
 from geokrige.io.cells import as_text
+from geokrige.io.georeference import standardise
 from geokrige.io.grids import (
     GridFile,
     is_grid_table,
     open_binary_grid,
     open_text_grid,
-    standardise,
     text_tables,
 )
 from geokrige.io.options import Notes, Options, listed, option
@@ -28,17 +28,11 @@ from geokrige.io.workbook import read_workbook
 
 _LAYER_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".dbf")
 _GRID_STARTS = (
-    b"II*\0",
-    b"MM\0*",
-    b"II+\0",
-    b"MM\0+",
-    b"CDF\x01",
-    b"CDF\x02",
-    b"CDF\x05",
-    b"\x89HDF",
+    b"II*\0", b"MM\0*", b"II+\0", b"MM\0+",  # TIFF
+    b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF",  # NetCDF
+    b"DSRB", b"DSBB",  # Surfer
     b"\x93NUMPY",
-)
-_GRID_STARTS += (b"DSRB", b"DSBB")  # type: ignore[assignment]
+)  # fmt: skip
 _OLD_EXCEL_START = b"\xd0\xcf\x11\xe0"
 
 

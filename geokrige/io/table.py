@@ -113,6 +113,12 @@ class Table:
         codes, cells = self.distinct(name)
         return np.array([as_text(cell) for cell in cells], dtype=object)[codes]
 
+    def categories(self, name: str) -> pd.Categorical:
+        """As `labels`, but holding each text once, which is quicker for long tables."""
+        codes, cells = self.distinct(name)
+        merged, texts = pd.factorize(np.array([as_text(cell) for cell in cells], dtype=object))
+        return pd.Categorical.from_codes(merged[codes], texts, validate=False)
+
 
 def did_you_mean(given: Any, choices: Iterable[str]) -> str:
     lowered = {choice.lower(): choice for choice in choices}

@@ -76,7 +76,8 @@ def read_text(path: Path, encoding: str | None, notes: Notes) -> str:
         ) from None
     if len(_CONTROL.findall(text, 0, 4096)) > 4 and text.strip("\x00").count("\x00", 0, 4096):
         raise GeokrigeError(
-            f"{path} is not text, nor a workbook, layer or grid of a known format. Export it as CSV or GeoTIFF."
+            f"{path} is not text, nor a workbook, layer or grid of a known format. Export it as CSV or "
+            "GeoTIFF."
         )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -110,7 +111,13 @@ def _decode(raw: bytes, notes: Notes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        encoding = _legacy_encoding(raw)
+        text = raw.decode("utf-8", errors="replace")
+    spoilt = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) >= 3 * spoilt:
+        line = text.count("\n", 0, text.find("\ufffd")) + 1
+        notes.append(f"The text is UTF-8 with stray bytes, first in line {line}. They are shown as \ufffd.")
+        return text
+    encoding = _legacy_encoding(raw)
     notes.append(f"The text is not UTF-8 and was read as {encoding}; {option('encoding')} changes that.")
     return raw.decode(encoding, errors="replace")
 

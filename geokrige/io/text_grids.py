@@ -15,7 +15,8 @@ from geokrige.io.options import Caution, Notes
 from geokrige.io.table import Table
 
 _ESRI_LINE = re.compile(
-    r"\s*(ncols|nrows|[xy]ll(?:corner|center|centre)|cellsize|d[xy]|[xy]dim|nodata(?:_value)?)[ \t]+(\S+)[ \t]*\n",
+    r"\s*(ncols|nrows|[xy]ll(?:corner|center|centre)|cellsize|d[xy]|[xy]dim|nodata(?:_value)?)"
+    r"[ \t]+(\S+)[ \t]*\n",
     re.IGNORECASE,
 )
 _SURFER_BLANK = 1.7e38
@@ -96,7 +97,8 @@ def _numbers(text: str, start: int, end: int, count: int, source: str) -> Floats
     values = np.concatenate(rows)
     if len(values) != count:
         raise GeokrigeError(
-            f"{source} holds {counted(len(values), 'value')} up to line {first + len(rows) - 1}, but its header "
+            f"{source} holds {counted(len(values), 'value')} up to line {first + len(rows) - 1}, but "
+            "its header "
             f"promises {count:,}. Check that it was saved or copied in full."
         )
     return values

@@ -18,7 +18,7 @@ _SPELLINGS = {
     "deg": r"°[en]?|degrees?([_ ](east|north|e|n))?|dd",
 }
 _OTHERS = re.compile(
-    r"deg|°? ?[cfk]|deg ?[cf]|s|h|d|days?|years?|yr|md|ntu|mv|blows|ph( units?)?|[ymd]{2,4}([-/.][ymd]{2,4})+"
+    r"deg|° ?[cf]|deg ?[cf]|s|h|d|days?|years?|yr|md|ntu|mv|blows|ph( units?)?|[ymd]{2,4}([-/.][ymd]{2,4})+"
     r"|[a-z]{1,5}[23]?/[a-z0-9]{1,6}( \w+)?"
 )
 

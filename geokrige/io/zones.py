@@ -74,7 +74,7 @@ def _features(layer: Layer, transform: Any) -> Iterator[dict[str, Any]]:
     from rasterio.features import shapes
 
     values, attrs = layer.array.values.astype(np.float64), layer.array.attrs
-    known = ~np.isnan(values) & (values != attrs.get("_FillValue", np.nan))
+    known = ~np.isnan(values)
     if np.any((values[known] != np.round(values[known])) | (np.abs(values[known]) >= 2**31)):
         raise GeokrigeError(
             "Zones need whole numbers or booleans. Classify the grid first, as in probability > 0.5."
@@ -104,7 +104,8 @@ def _for_geojson(shapes: Any, crs: Any, step: float) -> tuple[Any, Any]:
 
     if crs is None:
         warn(
-            "The grid has no CRS, and a GIS takes GeoJSON to be in degrees. Give the samples crs=, or use .gpkg."
+            "The grid has no CRS, and a GIS takes GeoJSON to be in degrees. Give the samples crs=, or "
+            "use .gpkg."
         )
         return shapes, None
     if code := crs.to_authority():

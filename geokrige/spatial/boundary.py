@@ -23,11 +23,13 @@ def as_boundary(given: Any, crs: CRS | None) -> Any:
     import shapely
 
     if isinstance(given, str | os.PathLike):
-        shapes, own_crs = read_shapes(Path(given))
+        shapes, own_crs = read_shapes(Path(given).expanduser())
     elif isinstance(given, shapely.Geometry):
         shapes, own_crs = [given], None
     elif hasattr(given, "geometry"):
         shapes, own_crs = list(given.geometry), as_crs(getattr(given, "crs", None))
+    elif isinstance(given, list | tuple) and given and isinstance(given[0], shapely.Geometry):
+        shapes, own_crs = list(given), None
     else:
         vertices = as_points("boundary", given, 2)
         if len(vertices) < 3 or not np.isfinite(vertices).all():
@@ -40,7 +42,8 @@ def as_boundary(given: Any, crs: CRS | None) -> Any:
         own_crs = None
     if own_crs is not None and crs is None and own_crs.is_geographic:
         warn(
-            "The boundary's file implies degrees, but the samples have no CRS: its numbers are taken as they are."
+            "The boundary's file implies degrees, but the samples have no CRS: its numbers are taken "
+            "as they are."
         )
     own_crs = own_crs or assumed_crs(vertices, crs)
     if own_crs is None or crs is None or own_crs.equals(crs, ignore_axis_order=True):
@@ -63,20 +66,33 @@ def read_shapes(path: Path) -> tuple[list[Any], CRS | None]:
         ]
         if len(layers) > 1:
             raise GeokrigeError(
-                f"{path} has several polygon layers ({', '.join(layers)}). Save the site's outline on its own."
+                f"{path} has several polygon layers ({', '.join(layers)}). Save the site's outline on "
+                "its own."
             )
         about, _, geometries, _ = pyogrio.raw.read(path, layer=layers[0] if layers else 0, columns=[])
+        shapes = [] if geometries is None else list(shapely.from_wkb(geometries))
+    except shapely.errors.GEOSException as error:
+        raise GeokrigeError(f"{path} holds a broken outline ({error}). Repair it in a GIS.") from None
     except (errors.DataSourceError, errors.DataLayerError, errors.FeatureError):
         raise GeokrigeError(
             f"{path} cannot be read as a boundary. Give a GeoJSON file, a shapefile or a GeoPackage."
         ) from None
-    return ([] if geometries is None else list(shapely.from_wkb(geometries))), as_crs(about["crs"])
+    return shapes, as_crs(about["crs"])
+
+
+def _enclosed(lines: Any) -> Any:
+    """What closed lines enclose, as CAD programs export an outline. A ring within a ring is a hole."""
+    import shapely
+
+    return shapely.get_parts(shapely.build_area(shapely.GeometryCollection(list(lines))))
 
 
 def _merge_polygons(shapes: list[Any]) -> Any:
     import shapely
 
     parts = shapely.get_parts(shapely.get_parts([shape for shape in shapes if shape is not None]))
+    if not any(part.geom_type == "Polygon" for part in parts):
+        parts = _enclosed(parts)
     polygons = [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
     if not polygons:
         raise GeokrigeError("The boundary holds no polygon. Give the site's outline as a closed polygon.")
