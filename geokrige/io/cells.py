@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any, NamedTuple
@@ -58,7 +59,8 @@ def as_text(cell: Any) -> str:
     """A cell as a label. A whole number that a spreadsheet holds as 12.0 is '12'."""
     if isinstance(cell, float):
         return "" if math.isnan(cell) else f"{cell:.15g}"
-    return "" if cell is None else " ".join(str(cell).replace("\u200b", "").split())
+    text = "" if cell is None else " ".join(str(cell).replace("\u200b", "").split())
+    return unicodedata.normalize("NFC", text)  # an accent can be stored in two ways that look the same
 
 
 def quantity(cell: Any) -> Quantity | None:

@@ -227,7 +227,7 @@ def _parse_irregular(body: str, layout: Layout, separator: str, source: str, not
 
 def _is_prose(cells: Sequence[str], separator: str) -> bool:
     kinds = [kind_of(cell) for cell in islice(cells, 50)]
-    has_words = "text" in kinds and any(re.search(r"[^\W\d]", cell) for cell in cells)
+    has_words = "text" in kinds and any(re.search(r"[^\W\d]|^\D+$", cell) for cell in cells)
     return has_words and ("number" not in kinds or (separator == _SPACES and kinds[:3] == ["text"] * 3))
 
 

@@ -129,3 +129,8 @@ def test_a_summary_follows_a_slanting_hole_and_weighs_its_intervals(file):
     samples = gk.read_samples(path, value="v", per_hole="mean")
     assert (samples.coords.tolist(), samples.values.tolist()) == ([[3, 0], [9, 9]], [6, 1])
     assert samples.holes.tolist() == ["007", "7"]
+
+
+def test_both_encodings_of_an_accent_name_one_analyte(file):
+    path = file("x,y,Analyte,Result\n1,1,Benz\u00e8ne,1\n2,2,Benze\u0300ne,2\n")
+    assert len(gk.read_samples(path, value="benz\u00e8ne")) == 2
