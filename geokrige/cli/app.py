@@ -5,14 +5,16 @@ from typing import Annotated
 import typer
 
 import geokrige
+from geokrige.cli.demo import demo
 from geokrige.cli.fit import fit
 from geokrige.cli.inspect import inspect
 from geokrige.cli.krige import krige
 from geokrige.cli.output import guarded
+from geokrige.cli.report import report
 from geokrige.cli.simulate import simulate
 from geokrige.cli.variogram import variogram
 
-COMMANDS = [inspect, variogram, fit, krige, simulate]
+COMMANDS = [demo, inspect, variogram, fit, krige, simulate, report]
 
 app = typer.Typer(
     add_completion=False,

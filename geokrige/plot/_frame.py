@@ -35,7 +35,7 @@ def place_text(place: float, step: float) -> str:
 
 
 def plain_ticks(axis: Any, low: float = 1.0, high: float = 1.0) -> None:
-    """Ordinary numbers on an axis. On a logarithmic one, as many as its span from low to high has room for."""
+    """Ordinary numbers on an axis. On a logarithmic one, as many as fit from low to high."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
     if axis.get_scale() == "log":
@@ -102,7 +102,7 @@ def own_degrees(crs: Any) -> Any:
 
 
 def _graticule(ax: Any, crs: Any, degrees: Any) -> None:
-    """Ticks in degrees where they cross the map's edges, and a bar for the scale that those no longer give."""
+    """Ticks in degrees where they cross the map's edges, and a scale bar."""
     from matplotlib.ticker import MaxNLocator
     from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
@@ -140,7 +140,7 @@ def places_on(samples: Samples, array: Any) -> Floats:
     axes = sum(axis in array.coords for axis in "xyz")
     if require_samples(samples).dimension < axes:
         raise GeokrigeError(
-            f"The samples are {samples.dimension}-D but the result is {axes}-D. Pass the samples that made it."
+            f"The samples are {samples.dimension}-D but the result is {axes}-D. Pass its own samples."
         )
     return reproject(samples.coords, samples.crs, crs_of(array))
 

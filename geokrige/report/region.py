@@ -1,0 +1,153 @@
+"""The ground that a report answers for, and the grid on it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from geokrige._arrays import Bools, Floats
+from geokrige.errors import GeokrigeError
+from geokrige.exceedance.event import MEASURES, cell_size
+from geokrige.report.request import Request
+from geokrige.spatial import Grid, Samples, Targets
+from geokrige.spatial.boundary import as_boundary
+
+_NODES = {1: 500, 2: 4000, 3: 600}  # along the line, or in plan
+_LEVELS = 14  # in 3-D
+_MOST_EMPTY = 5  # the bounding box's nodes over those wanted: simulation pays for the box
+_ROUND_STEPS = (1, 2, 2.5, 4, 5, 10)
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    grid: Grid
+    kind: str  # "samples" (drawn round them), "boundary" or "grid"
+    nodes: int
+    cell: float  # the length, area or volume that a node stands for
+    measure: str  # which of those three
+    reach: float  # ground farther than this from a sample, in plan, counts as far
+    far_share: float
+    is_trimmed: bool  # far ground was left out
+    holds: Bools  # for each sample, whether it lies in the region
+
+    @property
+    def size(self) -> float:
+        return self.nodes * self.cell
+
+    @classmethod
+    def of(cls, samples: Samples, request: Request) -> Region:
+        if not np.ptp(samples.coords, axis=0).any():
+            raise GeokrigeError(
+                "All the samples are at one place, so they span no region. Check the coordinates."
+            )
+        places = np.unique(samples.coords[:, :2], axis=0)
+        tree, reach, is_trimmed = KDTree(places), _reach(places), False
+        if request.grid is not None:
+            kind, grid = "grid", request.grid if isinstance(request.grid, Grid) else Grid.like(request.grid)
+            grid = grid if request.boundary is None else grid.within(request.boundary)
+        elif request.boundary is not None or samples.dimension == 1:
+            kind = "samples" if request.boundary is None else "boundary"
+            grid = _within(samples, request.boundary, request.spacing)
+        else:
+            kind, (grid, is_trimmed) = "samples", _round_the_samples(samples, request.spacing, tree, reach)
+        targets = Targets.of(grid, samples).having(request.covariates)
+        cell = cell_size(targets)
+        if cell is None:
+            raise GeokrigeError(
+                "A report measures areas, so its grid needs several nodes, in the samples' own projected CRS. "
+                "Give a boundary and a spacing instead."
+            )
+        far_share = float(np.mean(tree.query(targets.points[:, :2])[0] > reach))
+        return cls(
+            grid, kind, len(targets), cell[0], MEASURES[cell[1]], reach, far_share, is_trimmed,
+            _holds(grid, targets.points, samples.coords),
+        )  # fmt: skip
+
+
+def _reach(places: Floats) -> float:
+    """Twice the samples' mean spacing. Among random sites, about one point in 300,000 is farther from them."""
+    diameter = float(np.linalg.norm(np.ptp(places, axis=0)))
+    along = diameter / len(places)
+    spacing = 3 * along if places.shape[1] == 1 else max(math.sqrt(_hull(places).area / len(places)), along)
+    return float(f"{max(2 * spacing, 0.025 * diameter):.2g}")
+
+
+def _hull(places: Floats) -> Any:
+    return shapely.convex_hull(shapely.multipoints(places[:, :2]))
+
+
+def _round(step: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(step))
+    return decade * min(_ROUND_STEPS, key=lambda nice: abs(math.log(nice * decade / step)))
+
+
+def _steps(samples: Samples, outline: Any, spacing: Any) -> Any:
+    """`spacing`, or else round steps. Sites are far wider than deep, so a lone spacing is that in plan."""
+    extent = np.ptp(samples.coords, axis=0)
+    if spacing is None and samples.dimension == 1:
+        return _round(extent[0] / np.clip(2 * len(samples), _NODES[1], 4 * _NODES[1]))
+    if spacing is None:
+        width, height = np.ptp(np.reshape(outline.bounds, (2, 2)), axis=0)
+        nodes = _NODES[samples.dimension] * (2 if len(samples) > 1000 else 1)
+        ground = max(outline.area, width * height / _MOST_EMPTY, max(width, height) ** 2 / 25)
+        spacing = _round(math.sqrt(ground / nodes) or extent.max())
+    if samples.dimension == 3 and np.ndim(spacing) == 0:
+        return [spacing, spacing, _round(extent[2] / _LEVELS) if extent[2] else 1.0]
+    return spacing
+
+
+def _within(samples: Samples, boundary: Any, spacing: Any) -> Grid:
+    outline = boundary if boundary is None or samples.dimension == 1 else as_boundary(boundary, samples.crs)
+    if samples.dimension == 1 and boundary is not None:
+        return Grid.around(samples, boundary=boundary)  # which refuses it
+    grid = Grid.around(samples, _steps(samples, outline, spacing), boundary=outline)
+    return _masked(grid, _among_the_depths(grid, samples)) if samples.dimension == 3 else grid
+
+
+def _round_the_samples(samples: Samples, spacing: Any, tree: KDTree, reach: float) -> tuple[Grid, bool]:
+    """Their convex outline, less any ground far from them. A box's empty corners would inflate a maximum."""
+    hull = _hull(tree.data)
+    steps = _steps(samples, hull, spacing)
+    margin = 0.75 * max(map(abs, Grid.around(samples, steps).spacing[:2])) or float(np.ravel(steps)[0])
+    grid = _within(samples, hull.buffer(margin, quad_segs=2), steps)
+    plan = np.stack(np.meshgrid(*grid.axes[:2]), axis=-1)
+    near = tree.query(plan)[0] <= max(reach, margin)
+    return _masked(grid, near), bool((np.asarray(grid.mask) & ~near).any())
+
+
+def _among_the_depths(grid: Grid, samples: Samples) -> Bools:
+    """Between the highest and lowest samples nearby, which keeps out the air and the unexplored depths."""
+    assert grid.z is not None
+    holes = len(
+        np.unique(samples.coords[:, :2], axis=0) if samples.holes is None else np.unique(samples.holes)
+    )
+    count = min(max(3 * len(samples) // holes, 12 if holes < len(samples) else 40), len(samples), 400)
+    plan = np.stack(np.meshgrid(*grid.axes[:2]), axis=-1)
+    tree = KDTree(samples.coords[:, :2])
+    # By distance, not by count, so that no vertical hole is cut short.
+    found = tree.query_ball_point(plan, tree.query(plan, k=[count])[0][..., 0] * (1 + 1e-9))
+    ends = np.array(
+        [(samples.coords[near, 2].min(), samples.coords[near, 2].max()) for near in found.ravel()]
+    )
+    low, high = ends.T.reshape(2, *found.shape)
+    levels, slack = grid.z[:, None, None], 0.5 * abs(grid.spacing[2]) * (1 + 1e-9)
+    return (low - slack <= levels) & (levels <= high + slack)
+
+
+def _masked(grid: Grid, kept: Bools) -> Grid:
+    mask = np.broadcast_to(kept, grid.shape) & (True if grid.mask is None else grid.mask)
+    return Grid(*grid.axes, mask=mask, crs=grid.crs).within(grid.boundary)
+
+
+def _holds(grid: Grid, nodes: Floats, coords: Floats) -> Bools:
+    """Within a step of a node, and inside the boundary."""
+    steps = np.array([abs(step) or 1e-9 for step in grid.spacing])
+    holds = KDTree(nodes / steps).query(coords / steps, p=np.inf)[0] <= 1
+    if grid.boundary is not None:
+        holds &= shapely.intersects_xy(grid.boundary, coords[:, 0], coords[:, 1])
+    return holds

@@ -1,0 +1,134 @@
+"""The verb `write_report`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from geokrige.errors import GeokrigeError, warn
+from geokrige.io.atomic import atomic_path, require_writable
+from geokrige.model import Kernel
+from geokrige.model.model import Models
+from geokrige.model.transforms import Transform
+from geokrige.report.assessment import assess, collected_warnings
+from geokrige.report.cautions import cautions
+from geokrige.report.exports import export_paths, write_exports
+from geokrige.report.page import pictures, render
+from geokrige.report.record import figures
+from geokrige.report.request import Request
+from geokrige.report.voice import Voice
+from geokrige.spatial import Grid, Samples
+from geokrige.spatial.samples import require_samples
+
+PathLike = str | os.PathLike[str]
+
+
+def write_report(
+    samples: Samples,
+    thresholds: ArrayLike | None,
+    path: PathLike,
+    *,
+    below: bool = False,
+    area: float | None = None,
+    boundary: Any = None,
+    spacing: float | Sequence[float] | None = None,
+    grid: Grid | None = None,
+    model: Models | None = None,
+    kernel: str | Kernel | Sequence[str | Kernel] | None = None,
+    mean: float | str | Sequence[str] = "constant",
+    transform: str | Transform | None = "auto",
+    noise: float | None = None,
+    anisotropy: str = "auto",
+    model_uncertainty: bool = True,
+    mixture_size: int | None = None,
+    method: str = "auto",
+    rtol: float = 0.05,
+    seed: int | None = None,
+    title: str | None = None,
+    export: bool = False,
+    inputs: PathLike | Sequence[PathLike] = (),
+) -> dict[str, Any]:
+    """Assess a site against one or more limits, and write the answer and its evidence as one HTML file.
+
+    The probability is Σ w P over the plausible families of kernels, with w in proportion to exp(−BIC / 2)
+    (Schwarz 1978) and P the mean of `estimate_exceedance` over posterior draws of that family's parameters.
+
+    Args:
+        thresholds: the limits, in the data's units. None takes the value that a tenth of the samples pass.
+        path: the page, ending in .html. It is written whole or not at all.
+        below, area, method, rtol: as in `estimate_exceedance`.
+        boundary: the site's outline, as in `Grid.within`. By default the region is drawn round the samples.
+        spacing: of the grid, or one for each axis. In 3-D a single number is the spacing in plan.
+        grid: instead, the region's own nodes.
+        model: a Model or a sequence of them, used as given.
+        kernel, mean, noise, anisotropy: as in `fit`.
+        transform: as in `fit`. "auto" takes logarithms or normal scores of skewed values, and says so.
+        model_uncertainty: False uses the best fit alone.
+        mixture_size: about how many models to draw; by default 20, and fewer for large inputs.
+        seed: the same seed gives the same figures. By default one is drawn, and recorded.
+        export: also write the maps, zones and model beside the page.
+        inputs: the files that the samples came from, whose checksums the page then records.
+
+    Returns:
+        The figures, as `geokrige report --json` prints them: `samples`, `model`, and for each limit in
+        `exceedance` its `threshold`, `probability`, `interval` and more.
+    """
+    files = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    files += [boundary] if isinstance(boundary, str | os.PathLike) else []
+    request = Request(
+        thresholds, below=below, area=area, grid=grid, boundary=boundary, spacing=spacing, model=model,
+        kernel=kernel, mean=mean, transform=transform, noise=noise, anisotropy=anisotropy,
+        model_uncertainty=model_uncertainty, mixture_size=mixture_size, method=method, rtol=rtol, seed=seed,
+        title=title, export=export, inputs=[Path(file).expanduser() for file in files],
+    )  # fmt: skip
+    return publish(samples, request, Path(path))
+
+
+def publish(samples: Samples, request: Request, path: Path) -> dict[str, Any]:
+    page = require_page_path(path, request.inputs)
+    exports = (
+        export_paths(page, request.shaped(require_samples(samples))[0].dimension) if request.export else {}
+    )
+    for target in exports.values():
+        _require_room_for(target, request.inputs)
+
+    found = assess(samples, request)
+    voice = Voice(found.setting)
+    with atomic_path(page) as temporary:
+        with collected_warnings() as said:
+            drawn = pictures(found, voice)
+            if exports:
+                write_exports(found, {name: temporary.with_name(each.name) for name, each in exports.items()})
+        found = replace(found, warnings=tuple(dict.fromkeys([*found.warnings, *said])))
+        doubts = cautions(found, voice)
+        record = figures(found, voice, doubts)
+        record |= {"output": str(path), "exports": {name: str(each) for name, each in exports.items()}}
+        temporary.write_text(render(found, voice, drawn, doubts, record), encoding="utf-8", errors="replace")
+    for message in found.warnings:
+        warn(message)
+    return record
+
+
+def require_page_path(path: Path, inputs: Sequence[Path]) -> Path:
+    """Call it before long work, so that none is wasted."""
+    target = _require_room_for(path, inputs)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise GeokrigeError(
+            f"A report is a web page, so its name must end in .html, unlike {path}. For a PDF, print the page."
+        )
+    return target
+
+
+def _require_room_for(path: Path, inputs: Sequence[Path]) -> Path:
+    target = require_writable(path)
+    for file in inputs:
+        if not file.exists():
+            raise GeokrigeError(f"The input {file} does not exist. Check the path.")
+        if target.exists() and target.samefile(file):
+            raise GeokrigeError(f"Writing {path} would replace the input. Choose another name.")
+    return target
