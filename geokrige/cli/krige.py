@@ -84,7 +84,7 @@ def krige(
 
     output = output or (None if as_json or at else Path("kriging.nc"))
     protect(source, output and require_grid_path(output), modelling, region)
-    asked = {"thresholds": _limits(threshold), "quantiles": numbers("--quantile", quantile)}
+    asked: dict[str, Any] = {"thresholds": _limits(threshold), "quantiles": numbers("--quantile", quantile)}
     asked |= {"block": per_axis("--block", block)}
     samples = modelling.read(source)
     where = _points(at, samples.dimension, region) if at else region.targets(samples, modelling.covariates)

@@ -11,8 +11,8 @@ from scipy import linalg, spatial
 from geokrige._arrays import Floats, Ints
 from geokrige.inference.likelihood import DenseLikelihood, Evaluation, Likelihood
 from geokrige.inference.vecchia import VecchiaLikelihood
+from geokrige.kriging.search import search_metric
 from geokrige.model import Kernel, Model
-from geokrige.model.families import Decaying
 from geokrige.model.observations import Observations
 
 _MOST_PROBES = 400
@@ -86,7 +86,7 @@ class Evidence:
         if self.neighbors is None:
             self._likelihood = self._likelihood or DenseLikelihood(self.observations)
             return False
-        metric = _shape_of(kernel, self.dimension)
+        metric = search_metric(kernel, self.dimension)
         distortion = np.linalg.cond(np.linalg.solve(self._metric.T, metric.T))
         if self._likelihood is not None and distortion < _TOLERATED_DISTORTION:
             return False
@@ -128,11 +128,3 @@ class Evidence:
         wanted = np.concatenate([self._tree.query(centres, k=_PATCH)[1].ravel(), shuffled[:size]])
         first_mentions = np.sort(np.unique(wanted, return_index=True)[1])
         return np.sort(wanted[first_mentions[:size]])
-
-
-def _shape_of(kernel: Kernel, dimension: int) -> Floats:
-    """The metric of the structure with the largest variance."""
-    decaying = [structure for structure in kernel._leaves() if isinstance(structure, Decaying)]
-    if not decaying:
-        return np.eye(dimension)
-    return max(decaying, key=lambda structure: structure.variance)._metric()[:dimension, :dimension]

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geokrige._arrays import Floats
 from geokrige._memory import require_memory
@@ -35,8 +36,8 @@ def krige(
     neighbors: int | None = None,
     radius: float | None = None,
     block: float | Sequence[float] | None = None,
-    quantiles: float | Sequence[float] | None = None,
-    thresholds: float | Sequence[float] | None = None,
+    quantiles: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
     measurement: bool = False,
     covariance: bool = False,
 ) -> xr.Dataset:

@@ -8,12 +8,9 @@ import numpy as np
 
 from geokrige._arrays import Bools, Floats
 from geokrige._compiled import compiled, compiled_inner
-from geokrige._parallel import stream_threads, tiles
-from geokrige.errors import GeokrigeError, warn
+from geokrige.errors import GeokrigeError
 from geokrige.kriging.batch import Batch, factorise, is_singular, new_batch, solve_backward, solve_forward
 from geokrige.kriging.lanes import LANES
-from geokrige.kriging.prediction import cautions, jitter_events
-from geokrige.kriging.search import Search
 from geokrige.kriging.tree import Indices
 from geokrige.model import Model
 from geokrige.model.assembly import SCRATCH_ROWS, Program, evaluate
@@ -128,28 +125,3 @@ def weighted_sums(weights: Floats, indices: Indices, columns: Floats) -> Floats:
                 total += weights[row, place] * columns[max(indices[row, place], 0), column]
             out[row, column] = total
     return out
-
-
-def simple_weights(
-    model: Model, coords: Floats, points: Floats, neighbors: int, error_variance: Floats | float = 0.0
-) -> tuple[Indices, Floats]:
-    """The positions in `coords` of each point's nearest sites, and their simple-kriging weights, both (m, k).
-
-    k is `neighbors`, or the number of sites if that is less. Only the model's kernel is used: all that is
-    to be added to the diagonal, the model's noise included, goes in `error_variance`.
-    """
-    errors = np.zeros(len(coords)) + error_variance
-    sites = Sites(lower(model.kernel, coords, points), np.require(coords, np.float64, ["C", "W"]), errors)
-    search, size = Search.of(model.kernel, coords), min(neighbors, len(coords))
-    indices, weights = np.empty((len(points), size), dtype=np.int32), np.empty((len(points), size))
-
-    def work(tile: slice) -> Floats:
-        found = indices[tile] = search.nearest(points[tile], size)
-        solved, jitters = sites.solve(found, sites.cross(points[tile], found)[:, None])
-        weights[tile] = solved[:, 0]
-        return jitters
-
-    jitters = np.concatenate([np.zeros(0), *stream_threads(work, tiles(len(points), tile_size(size)))])
-    for caution in cautions(jitter_events(jitters)):
-        warn(caution)
-    return indices, weights

@@ -11,7 +11,6 @@ from geokrige._memory import require_memory
 from geokrige._parallel import map_threads, tiles
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.search import MOST_NEIGHBOURS, Search
-from geokrige.kriging.system import DenseSystem
 from geokrige.kriging.tree import Indices, nearest
 from geokrige.kriging.weights import JITTERS, Sites, tile_size, weighted_sums
 from geokrige.model import Model
@@ -90,24 +89,13 @@ def _triangle(columns: Floats) -> Floats:
     return np.asarray(np.linalg.qr(columns, mode="r"))
 
 
-def global_trend(model: Model, observations: Observations) -> tuple[Floats, Floats]:
-    """The generalised least-squares coefficients of `observations.design`, and their covariance.
-
-    Exact up to DENSE_LIMIT samples, and by Vecchia's approximation beyond.
-    """
-    if observations.design.shape[1] == 0:
-        return np.zeros(0), np.zeros((0, 0))
-    if len(observations) > DENSE_LIMIT:
-        return approximate_trend(model, observations, Search.of(model.kernel, observations.coords).ordered())
-    system = DenseSystem.of(model, observations)
-    inverse = np.linalg.inv(system.triangle)
-    return system.coefficients, inverse @ inverse.T
-
-
 def approximate_trend(
     model: Model, observations: Observations, search: Search, neighbors: int = _TREND_NEIGHBOURS
 ) -> tuple[Floats, Floats]:
-    """`global_trend` by Vecchia's approximation. Any weights leave it unbiased, so jitter does no harm."""
+    """The generalised least-squares coefficients of the design, and their covariance.
+
+    Any weights leave them unbiased, so neither Vecchia's approximation nor jitter does harm.
+    """
     if observations.design.shape[1] == 0:
         return np.zeros(0), np.zeros((0, 0))
     conditioning = Conditioning.of(observations, neighbors, search)

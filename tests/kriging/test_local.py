@@ -6,8 +6,7 @@ from scipy.spatial.distance import cdist
 import geokrige as gk
 from geokrige.kriging.search import Search, search_metric
 from geokrige.kriging.tree import build_tree, nearest, ranked_max_min
-from geokrige.kriging.weights import simple_weights
-from geokrige.kriging.whitening import approximate_trend, global_trend
+from geokrige.kriging.whitening import approximate_trend
 from geokrige.model.observations import Observations
 
 ROTATED = gk.Exponential(length=(6, 1.5), azimuth=30)
@@ -161,25 +160,12 @@ def test_the_automatic_route_is_near_exact_deep_in_a_gap(switch_early):
     np.testing.assert_allclose(automatic["variance"], exact["variance"], rtol=0.03)
 
 
-def test_simple_weights_solve_each_neighbourhood():
-    samples, points = survey(100)
-    indices, weights = simple_weights(gk.Model(ROTATED), samples.coords, points.coords, 9, 0.2)
-    for point, near, found in zip(points.coords, indices, weights, strict=True):
-        assert (
-            near.tolist() == np.argsort(twins.scaled_distance(ROTATED, samples.coords - point))[:9].tolist()
-        )
-        sites = samples.coords[near]
-        np.testing.assert_allclose((ROTATED(sites) + 0.2 * np.eye(9)) @ found, ROTATED(sites, [point])[:, 0])
-
-
 def test_the_global_trend_is_generalised_least_squares():
     samples, model = survey(500)[0], gk.Model(ROTATED, noise=0.1, mean="linear")
     data = Observations.of(model, samples)
     pulled = np.linalg.solve(ROTATED(data.coords) + np.diag(0.1 + data.error_variance), data.design)
     spread = np.linalg.inv(data.design.T @ pulled)
-    coefficients, matrix = global_trend(model, data)
-    np.testing.assert_allclose(coefficients, spread @ pulled.T @ data.values)
-    np.testing.assert_allclose(matrix, spread)
+    coefficients = spread @ pulled.T @ data.values
     nearly, roughly = approximate_trend(model, data, Search.of(ROTATED, data.coords).ordered())
     assert (np.abs(nearly - coefficients) < 0.1 * np.sqrt(spread.diagonal())).all()
     np.testing.assert_allclose(roughly.diagonal(), spread.diagonal(), rtol=0.03)

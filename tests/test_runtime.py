@@ -1,0 +1,102 @@
+"""Threads, interrupts, progress and compilation."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+import geokrige as gk
+from geokrige import _compiled, _progress
+from geokrige._parallel import blas_threads, map_threads
+
+MODEL = gk.Model(gk.Exponential(variance=0.6, length=400), noise=0.03, transform="log")
+
+
+def blas_counts():
+    return [library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"]
+
+
+def test_calls_from_a_users_threads_agree_and_restore_blas(meuse):
+    grid = gk.Grid.around(meuse, spacing=60)
+
+    def job(seed):
+        return (
+            gk.krige(MODEL, meuse, grid)["variance"].values,
+            gk.simulate(MODEL, meuse, grid, size=70, seed=seed).values,
+            gk.empirical_variogram(meuse)["gamma"].values,
+            gk.estimate_exceedance(MODEL, meuse, grid, 9000, rtol=0.2, seed=seed).probability,
+        )
+
+    alone, before = [job(seed) for seed in range(4)], blas_counts()
+    with ThreadPoolExecutor(4) as pool:
+        np.testing.assert_equal(list(pool.map(job, range(4))), alone)
+    assert blas_counts() == before
+
+
+def test_one_setting_limits_every_thread(monkeypatch):
+    monkeypatch.setenv("GEOKRIGE_THREADS", "1")
+    assert set(map_threads(lambda _: threading.get_ident(), range(20))) == {threading.get_ident()}
+    with blas_threads():
+        assert set(blas_counts()) == {1}
+    monkeypatch.setenv("GEOKRIGE_THREADS", "many")
+    with pytest.raises(gk.GeokrigeError, match="GEOKRIGE_THREADS must be a whole number"):
+        map_threads(abs, [1])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+def test_an_interrupt_ends_work_that_would_take_days():
+    script = """
+import signal, geokrige as gk
+signal.signal(signal.SIGINT, signal.default_int_handler)
+problem = gk.Model(gk.Exponential(length=20), mean=0), None, gk.Grid(range(100), range(100)), 3
+gk.estimate_exceedance(*problem, method="plain", rtol=0.5)
+print("ready", flush=True)
+gk.estimate_exceedance(*problem, method="plain", rtol=1e-6, max_fields=10**10)
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        try:
+            assert process.stdout.readline() == b"ready\n"
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(1)
+            process.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
+
+
+def test_progress_goes_to_a_terminal_and_never_to_standard_output(monkeypatch, capsys):
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    problem = gk.Model(gk.Nugget(), mean=0), None, [0, 1], 1
+    gk.estimate_exceedance(*problem)
+    assert "Estimating" not in capsys.readouterr().err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    gk.estimate_exceedance(*problem)
+    printed = capsys.readouterr()
+    assert "Estimating the probability" in printed.err
+    assert printed.out == ""
+
+
+def test_only_the_first_run_compiles_and_it_says_so(tmp_path):
+    command = [sys.executable, "-c", "import geokrige as gk; gk.Exponential()([0, 1])"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run(command, env=environment, capture_output=True, check=True) for _ in range(2)
+    )
+    assert first.stderr.count(b"compiling") == 1
+    assert second.stderr == b""
+
+
+def test_code_compiles_where_no_cache_can_be_written():
+    names = {}
+    exec("def double(x): return 2 * x", names)  # with no file, Numba finds no place for a cache
+    assert _compiled.compiled(names["double"])(2) == 4
