@@ -2,6 +2,7 @@
 
 from geokrige.plot._decisions import area, boreholes, convergence, exceedance_curve, maximum, refinement
 from geokrige.plot._maps import field, samples, zones
+from geokrige.plot._posterior import densities, pairs, traces
 from geokrige.plot._transect import transect
 from geokrige.plot._validation import cross_validation
 from geokrige.plot._variogram import variogram
@@ -12,11 +13,14 @@ __all__ = [
     "boreholes",
     "convergence",
     "cross_validation",
+    "densities",
     "exceedance_curve",
     "field",
     "maximum",
+    "pairs",
     "refinement",
     "samples",
+    "traces",
     "transect",
     "variogram",
     "variogram_cloud",

@@ -1,7 +1,8 @@
-"""Markov chains that mix independent proposals with random-walk steps (Tierney 1994).
+"""Markov chains that mix independent proposals with local steps (Tierney 1994).
 
 An independent proposal that resembles the posterior gives a nearly fresh draw for one evaluation of the
-likelihood, and needs no gradient. The random walk finds, and leaves, the places that it covers badly.
+likelihood, and needs no gradient. Local steps find, and leave, the places that it covers badly. Both kinds are
+reversible with respect to the proposal, so both are accepted by the ratio of posterior to proposal.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from geokrige._cluster import stream_batches
 from geokrige._parallel import tiles
 from geokrige._seeds import stream
 from geokrige.inference.posterior.proposal import Proposal
-from geokrige.inference.posterior.space import Target
+from geokrige.inference.posterior.space import Point, Target
 
 CHAIN_STREAMS = 0
 
@@ -36,12 +37,16 @@ class Trace(NamedTuple):
         return Trace(*(np.concatenate(parts, axis=1) for parts in zip(*traces, strict=True)))
 
 
+class State(NamedTuple):
+    place: Floats
+    point: Point
+
+
 class Leg(NamedTuple):
     """A short run of one chain. It depends on nothing else, so it can be run anywhere, or again."""
 
-    place: Floats
+    start: State
     steps: int
-    stride_every: int
     seed: int
     key: tuple[int, ...]
 
@@ -49,52 +54,45 @@ class Leg(NamedTuple):
 @dataclass
 class Chains:
     target: Target
-    places: Floats  # where each chain is now
+    states: tuple[State, ...]
     seed: int
     leg_steps: int  # few enough that Ctrl-C is answered promptly
-    on_steps: Callable[[int], None]
+    on_evaluations: Callable[[int], None]
     legs_run: int = 0
 
-    def advance(self, proposal: Proposal, steps: int, stride_every: int) -> Trace:
-        """Move every chain on. One step in `stride_every` is a random-walk step."""
-        traces = []
+    def advance(self, proposal: Proposal, local_share: float, steps: int) -> Trace:
+        """Move every chain on by so many steps, of which `local_share` are local."""
+        work, traces = partial(walk, self.target, proposal, local_share), []
         for tile in tiles(steps, self.leg_steps):
             legs = [
-                Leg(
-                    place,
-                    tile.stop - tile.start,
-                    stride_every,
-                    self.seed,
-                    (CHAIN_STREAMS, chain, self.legs_run),
-                )
-                for chain, place in enumerate(self.places)
+                Leg(state, tile.stop - tile.start, self.seed, (CHAIN_STREAMS, chain, self.legs_run))
+                for chain, state in enumerate(self.states)
             ]
-            walked = list(stream_batches(partial(walk, self.target, proposal), legs))
+            walked, self.states = zip(*stream_batches(work, legs), strict=True)
             traces.append(Trace(*map(np.array, zip(*walked, strict=True))))
-            self.places, self.legs_run = traces[-1].places[:, -1], self.legs_run + 1
-            self.on_steps(tile.stop - tile.start)
+            self.legs_run += 1
+            self.on_evaluations(len(legs) * (tile.stop - tile.start))
         return Trace.joined(traces)
 
 
-def walk(target: Target, proposal: Proposal, leg: Leg) -> Trace:
-    """Metropolis-Hastings steps from the leg's place."""
+def walk(target: Target, proposal: Proposal, local_share: float, leg: Leg) -> tuple[Trace, State]:
+    """Metropolis-Hastings steps from the leg's start."""
     rng, space = stream(leg.seed, *leg.key), target.space
-    offers = np.vstack([leg.place, proposal.draw(leg.steps, rng)])
-    strides, slack = proposal.strides(leg.steps + 1, rng), rng.standard_exponential(leg.steps + 1)
-    is_stride = rng.random(leg.steps + 1) < 1 / leg.stride_every
+    offers = np.vstack([leg.start.place, proposal.draw(leg.steps, rng)])
+    slack = rng.standard_exponential(leg.steps + 1)
+    is_local = rng.random(leg.steps + 1) < local_share
     (values, log_priors), log_offers = space.weigh(offers), proposal.log_density(offers)
 
-    now, point = 0, target.at(values[0], log_priors[0])
+    now, point = 0, leg.start.point
     visited, evaluations, singular = [], [], []
     for step in range(1, leg.steps + 1):
-        if is_stride[step]:
+        if is_local[step]:
             here = slice(step, step + 1)
-            offers[step] = offers[now] + strides[step]
+            offers[step] = proposal.near(offers[now], rng)
             values[here], log_priors[here] = space.weigh(offers[here])
             log_offers[here] = proposal.log_density(offers[here])
         offered = target.at(values[step], log_priors[step])
-        correction = 0.0 if is_stride[step] else log_offers[now] - log_offers[step]
-        if offered.height + correction + slack[step] > point.height:
+        if offered.height - log_offers[step] + slack[step] > point.height - log_offers[now]:
             now, point = step, offered
         assert point.evaluation is not None
         visited.append(now)
@@ -104,4 +102,5 @@ def walk(target: Target, proposal: Proposal, leg: Leg) -> Trace:
     means = np.array([evaluation.coefficients for evaluation in evaluations])
     variances, axes = np.linalg.eigh([evaluation.coefficient_covariance for evaluation in evaluations])
     scatter = np.sqrt(np.abs(variances)) * rng.standard_normal(means.shape)
-    return Trace(offers[visited], means + np.einsum("nij,nj->ni", axes, scatter), np.array(singular))
+    coefficients = means + np.einsum("nij,nj->ni", axes, scatter)
+    return Trace(offers[visited], coefficients, np.array(singular)), State(offers[now], point)

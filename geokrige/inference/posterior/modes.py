@@ -12,13 +12,15 @@ from scipy import optimize
 
 from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError
+from geokrige.inference.posterior.priors import VariancePrior
 from geokrige.inference.posterior.proposal import Proposal
 from geokrige.inference.posterior.space import Target
 
 Heights = Callable[[Floats], Floats]
 
-_SCOUTS = 30  # draws from the prior, for each coordinate
-_CLIMBS = 4  # from the best of them, besides that from the given model
+_SCOUTS = 20  # draws from the prior, for each coordinate
+_CLIMBS = 2  # from the best of them, besides that from the given model
+_PIN = 0.2  # how closely a vanishing variance is held to its knee
 _WIDEST = 2.0  # standard deviation of a coordinate at a mode
 _NEGLIGIBLE = 12.0  # log mass below the best mode's
 
@@ -44,16 +46,33 @@ def first_proposal(target: Target, rng: np.random.Generator) -> Proposal:
         place = _climb(heights, scouts[start])
         if all(np.linalg.norm(np.linalg.solve(mode.root, place - mode.place)) > 1 for mode in modes):
             modes.append(_approximate(heights, place))
-    best = max(mode.log_mass for mode in modes)
-    places, roots, log_masses = map(
-        np.array, zip(*(m for m in modes if m.log_mass > best - _NEGLIGIBLE), strict=True)
-    )
-    weights = np.exp((log_masses - best) / 2)  # flattened, because the masses are rough
+    best = max(modes, key=lambda mode: mode.log_mass)
+    for column, prior in enumerate(space.priors):
+        if isinstance(prior, VariancePrior):
+            modes += _shelf(heights, best, column)
+    kept = [mode for mode in modes if mode.log_mass > best.log_mass - _NEGLIGIBLE]
+    places, roots, log_masses = map(np.array, zip(*kept, strict=True))
+    weights = np.exp((log_masses - log_masses.max()) / 3)  # flattened, because the masses are rough
     return Proposal(weights / weights.sum(), places, roots)
 
 
+def _shelf(heights: Heights, best: Mode, column: int) -> list[Mode]:
+    """Where one variance all but vanishes. The density is flat there, so it holds mass without being a mode."""
+
+    def pinned(places: Floats) -> Floats:
+        return heights(places) - (places[:, column] / _PIN) ** 2 / 2
+
+    start = np.where(np.arange(len(best.place)) == column, 0.0, best.place)
+    if best.place[column] < 1 or not np.isfinite(heights(start[None])[0]):
+        return []
+    place, root, log_mass = _approximate(pinned, _climb(pinned, start))
+    covariance = root @ root.T
+    covariance[column, column] += 1
+    return [Mode(place, np.linalg.cholesky(covariance), log_mass - np.log(_PIN))]
+
+
 def _widths(heights: Heights, place: Floats) -> Floats:
-    """Roughly the standard deviation along each coordinate alone. A period's may be a millionth of another's."""
+    """Roughly the standard deviation along each coordinate alone. A period's can be very small."""
     widths, height = np.full(len(place), 0.3), heights(place[None])[0]
     for _ in range(6):
         curvature = 2 * height - heights(place + np.diag(widths)) - heights(place - np.diag(widths))
@@ -65,7 +84,7 @@ def _widths(heights: Heights, place: Floats) -> Floats:
 
 
 def _climb(heights: Heights, start: Floats) -> Floats:
-    widths, step = _widths(heights, start), 1e-4
+    widths, step = _widths(heights, start), 3e-3  # well above the rounding of a nearly singular matrix
     stencil = np.vstack([np.zeros(len(start)), step * np.eye(len(start))])
     wall = 1e3 - heights(start[None])[0]
 

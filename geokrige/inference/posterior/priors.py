@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError
 from geokrige.inference.coordinates import ANGLES, Coordinate, by_prefix
 from geokrige.inference.evidence import Evidence
+from geokrige.inference.posterior.laws import LogNormal, SquaredHalfT
 from geokrige.inference.variances import leverages
 from geokrige.model import Kernel, Periodic
 from geokrige.model.families import MATERN_ORDERS, Decaying
@@ -39,7 +41,7 @@ class Prior:
         first, last = law.support()
         return cls(law, max(low, float(first)), min(high, float(last)))
 
-    @property
+    @cached_property
     def mass(self) -> float:
         """The share of the distribution that the cut keeps."""
         return float(self.law.cdf(self.high) - self.law.cdf(self.low)) if self.low < self.high else 0.0
@@ -65,6 +67,30 @@ class Prior:
     def log_slope(self, places: Floats) -> Floats:
         """The logarithm of the value's derivative by the coordinate, up to a constant."""
         return places if self.high == math.inf else places - 2 * np.logaddexp(0, places)
+
+
+class VariancePrior(Prior):
+    """For a variance that may vanish, and has no upper bound: value = low + knee · exp(u − exp(−u)).
+
+    The samples cannot tell small variances apart, so a logarithm would have a long flat tail, in which chains
+    get stuck. This coordinate u is the logarithm above the knee and draws that tail in below it.
+    """
+
+    @cached_property
+    def _knee(self) -> float:
+        return max(
+            float(self.quantile(0.1)) - self.low, 1e-3 * (float(self.quantile(0.5)) - self.low), 1e-100
+        )
+
+    def value(self, places: Floats) -> Floats:
+        return self.low + self._knee * np.exp(places - np.exp(-places))
+
+    def place(self, values: Floats) -> Floats:
+        logs = np.log((values - self.low) / self._knee)
+        return logs + special.wrightomega(-logs)
+
+    def log_slope(self, places: Floats) -> Floats:
+        return np.logaddexp(0, places) - np.exp(-places)
 
 
 def _inverse_cdf(law: Any, levels: Any) -> Any:
@@ -94,35 +120,38 @@ def stated_prior(coordinate: Coordinate, law: Any) -> Prior:
     if not prior.mass > _NO_MASS:
         valid = "above 0" if high == math.inf else f"from {low:g} to {high:g}"
         raise GeokrigeError(f"{subject} has no mass on valid values, which are {valid}. Move it there.")
-    return prior
+    may_vanish = coordinate.kind in ("variance", "noise") and prior.high == math.inf
+    return VariancePrior.of(law) if may_vanish else prior
 
 
-def default_prior(coordinate: Coordinate, kernel: Kernel, evidence: Evidence, *, free_shape: bool) -> Prior:
+def default_prior(
+    coordinate: Coordinate, kernel: Kernel, evidence: Evidence | None, *, free_shape: bool
+) -> Prior:
     """Proper and weakly informative. The scales come from the samples, and never from a fitted value."""
     from scipy import stats
 
     kind, structure = coordinate.kind, by_prefix(kernel).get(coordinate.prefix)
-    # A standard deviation that is half a Student's t with 3 degrees of freedom has a square that is F(1, 3).
-    if kind == "noise":
-        return Prior.of(stats.f(1, 3, scale=evidence.variance / 4), NOISE_FLOOR * evidence.variance)
-    if kind == "variance":
-        leverage = leverages(kernel, evidence.coords)[coordinate.name] or 1.0
-        return Prior.of(stats.f(1, 3, scale=evidence.variance / leverage))
     if kind in ANGLES:
         assert isinstance(structure, Decaying)
         # Half a turn brings an ellipsoid back to itself, unless the turn is about a tilted one's vertical.
         span = 360 if kind == "azimuth" and (structure.dip or structure.rake) else 180
         return Prior.of(stats.uniform(getattr(structure, kind) - span / 2, span), -math.inf)
     if kind == "nu":
-        return Prior.of(stats.lognorm(1, scale=1.5), 0.05, 50.0)
+        return Prior.of(LogNormal(1.0, 1.5), 0.05, 50.0)
     if kind == "power":
         return Prior.of(stats.uniform(0.1, 1.9))
     if kind == "alpha" or (kind == "length" and isinstance(structure, Periodic)):
-        return Prior.of(stats.lognorm(1.5))
+        return Prior.of(LogNormal(1.5, 1.0))
+    assert evidence is not None
+    if kind == "noise":
+        return VariancePrior.of(SquaredHalfT(evidence.variance / 4), NOISE_FLOOR * evidence.variance)
+    if kind == "variance":
+        leverage = leverages(kernel, evidence.coords)[coordinate.name] or 1.0
+        return VariancePrior.of(SquaredHalfT(evidence.variance / leverage))
     shortest, longest = float(np.median(evidence.gaps)), 2 * evidence.diameter
     spread = max(1.0, math.log(longest / shortest) / (2 * _Z95))
     reach = _reach(structure, free_shape) if isinstance(structure, Decaying) else 1.0
-    return Prior.of(stats.lognorm(spread, scale=math.sqrt(shortest * longest) / reach))
+    return Prior.of(LogNormal(spread, math.sqrt(shortest * longest) / reach))
 
 
 def _reach(structure: Decaying, free_shape: bool) -> float:

@@ -12,8 +12,10 @@ from geokrige._arrays import Floats
 
 # Each component is drawn at its own width, and now and then wider, so that no tail is left uncovered.
 _WIDTHS, _WIDTH_SHARES = np.array([1.0, 2.5]), np.array([0.94, 0.06])
-_FREEDOM = 10.0
-_ROUNDS = 30
+_FREEDOM = 8.0
+_TURNS = (0.25, 1.2)  # radians; a right angle would forget the place altogether
+_ROUNDS = 20
+_MOST_COMPONENTS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,31 +38,40 @@ class Proposal:
         """The squared Mahalanobis distances from each component, with shape (k, n)."""
         return (((places - self.centres[:, None]) @ self._inverses) ** 2).sum(axis=2)
 
-    def log_density(self, places: Floats) -> Floats:
-        """Up to a constant."""
-        size = places.shape[1]
-        tails = np.log1p(self._squares(places) / (_FREEDOM * _WIDTHS[:, None, None] ** 2))
+    def _log_terms(self, squares: Floats) -> Floats:
+        """The log density of each component at each width, with shape (widths × k, n)."""
+        size = self.centres.shape[1]
+        tails = np.log1p(squares / (_FREEDOM * _WIDTHS[:, None, None] ** 2))
         peaks = (np.log(_WIDTH_SHARES) - size * np.log(_WIDTHS))[:, None] + self._log_peaks
-        terms = peaks[:, :, None] - (_FREEDOM + size) / 2 * tails
-        return np.logaddexp.reduce(terms.reshape(-1, len(places)), axis=0)
+        return (peaks[:, :, None] - (_FREEDOM + size) / 2 * tails).reshape(peaks.size, squares.shape[1])
 
-    def _scatter(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The centres of randomly chosen components, and normal offsets of their shapes."""
-        chosen = rng.choice(len(self.weights), count, p=self.weights)
-        normals = rng.standard_normal((count, self.centres.shape[1]))
-        return self.centres[chosen], np.einsum("nij,nj->ni", self.roots[chosen], normals)
+    def log_density(self, places: Floats) -> Floats:
+        """Up to a constant that depends on the dimension alone."""
+        return np.logaddexp.reduce(self._log_terms(self._squares(places)), axis=0)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        centres, offsets = self._scatter(count, rng)
+        chosen = rng.choice(len(self.weights), count, p=self.weights)
         widths = rng.choice(_WIDTHS, count, p=_WIDTH_SHARES) * np.sqrt(
             _FREEDOM / rng.chisquare(_FREEDOM, count)
         )
-        return centres + widths[:, None] * offsets
+        normals = widths[:, None] * rng.standard_normal((count, self.centres.shape[1]))
+        return self.centres[chosen] + np.einsum("nij,nj->ni", self.roots[chosen], normals)
 
-    def strides(self, count: int, rng: np.random.Generator) -> Floats:
-        """Symmetric random-walk steps, up to the best size for a normal law (Roberts and others 1997)."""
-        sizes = 2.4 / math.sqrt(self.centres.shape[1]) * rng.uniform(0.3, 1.0, count)
-        return sizes[:, None] * self._scatter(count, rng)[1]
+    def near(self, place: Floats, rng: np.random.Generator) -> Floats:
+        """A nearby place, by a move that is reversible with respect to this mixture.
+
+        It draws the normal law that could have given `place` (a component, a width and a scale), and takes an
+        autoregressive step within that law. So the step has the shape of the ridge that the chain is on.
+        """
+        squares = self._squares(place[None])
+        terms = self._log_terms(squares)[:, 0]
+        width, chosen = divmod(int(np.argmax(terms + rng.gumbel(size=len(terms)))), len(self.weights))
+        variance = (_FREEDOM * _WIDTHS[width] ** 2 + squares[chosen, 0]) / rng.chisquare(
+            _FREEDOM + len(place)
+        )
+        fresh = math.sqrt(variance) * self.roots[chosen] @ rng.standard_normal(len(place))
+        turn, centre = rng.uniform(*_TURNS), self.centres[chosen]
+        return centre + math.cos(turn) * (place - centre) + math.sin(turn) * fresh
 
     def blended(self, other: Proposal, share: float) -> Proposal:
         """With `share` of the weight given to `other`."""
@@ -70,14 +81,27 @@ class Proposal:
             np.concatenate([self.roots, other.roots]),
         )
 
-    def refitted(self, visited: Floats, most: int, rng: np.random.Generator) -> Proposal:
-        """A mixture of up to `most` components, fitted to the chains' places by expectation-maximisation."""
-        places, counts = np.unique(visited, axis=0, return_counts=True)
+    def widened(self, factor: float) -> Proposal:
+        return Proposal(self.weights, self.centres, factor * self.roots)
+
+    def stretched(self, rng: np.random.Generator) -> Proposal:
+        """Each component drawn out along one random coordinate. That keeps it on a ridge that the others form."""
+        covariances = self.roots @ self.roots.transpose(0, 2, 1)
+        spreads = (
+            np.diagonal(covariances, axis1=1, axis2=2) + (self.centres - self.weights @ self.centres) ** 2
+        )
+        rows, columns = (
+            np.arange(len(self.weights)),
+            rng.integers(self.centres.shape[1], size=len(self.weights)),
+        )
+        covariances[rows, columns, columns] += 4 * (self.weights @ spreads)[columns]
+        return Proposal(self.weights, self.centres, np.linalg.cholesky(covariances))
+
+    def refitted(self, sample: Floats, effective: float, rng: np.random.Generator) -> Proposal:
+        """A mixture fitted by expectation-maximisation, with as many components as the sample can bear."""
+        places, counts = np.unique(sample, axis=0, return_counts=True)
         size, weights = places.shape[1], counts / counts.sum()
-        effective = 1 / float(weights @ weights)
-        if effective < 2 * size + 2:  # the chains hardly moved, so the proposal was too wide
-            return Proposal(self.weights, self.centres, self.roots / 2)
-        count = int(np.clip(effective / (4 * size + size**2 / 2 + 8), 1, most))
+        count = int(np.clip(effective / (3 * size + 12), 1, min(2 * size + 1, _MOST_COMPONENTS)))
         narrowest = self.roots[np.argmin(np.linalg.slogdet(self.roots)[1])]
         ridge = 1e-4 * narrowest @ narrowest.T
         whole = _components(places, weights[None], ridge, effective)

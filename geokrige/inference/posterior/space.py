@@ -24,12 +24,20 @@ from geokrige.model.kernel import Value
 _FARTHEST = 200.0  # a coordinate whose square would overflow not far beyond
 
 
+class Order(NamedTuple):
+    """The columns of the lengths of two interchangeable structures. Keeping them in order names each."""
+
+    shorter: list[int]
+    longer: list[int]
+
+
 @dataclass(frozen=True, eq=False)
 class Space:
     template: Model  # gives whatever is not sampled
     coordinates: tuple[Coordinate, ...]
     priors: tuple[Prior, ...]
     ellipsoids: tuple[Ellipsoid, ...]
+    orders: tuple[Order, ...]
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -73,6 +81,8 @@ class Space:
                 for column in ellipsoid.lengths:
                     total += self.priors[column].log_density(values[:, column]) + np.log(values[:, column])
                 total += 0.0 if smooth else ellipsoid.log_slope(values[:, ellipsoid.columns])
+            for shorter, longer in self.orders:
+                total[values[:, shorter].prod(axis=1) > values[:, longer].prod(axis=1)] = -np.inf
         usable = np.isfinite(total) & (np.abs(places).max(axis=1) < _FARTHEST)
         return values, np.where(usable, total, -np.inf)
 
@@ -119,7 +129,7 @@ _NO_DATA = Evaluation(0.0, 1.0, np.zeros(0), np.zeros((0, 0)), np.zeros(0), 0.0)
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """Prior times restricted likelihood: that is the likelihood with flat-prior coefficients integrated out."""
+    """The prior times the restricted likelihood, which has the trend's coefficients integrated out."""
 
     space: Space
     likelihood: Likelihood | None  # None without samples

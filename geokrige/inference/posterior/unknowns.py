@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 from geokrige.errors import GeokrigeError
@@ -11,9 +13,10 @@ from geokrige.inference.evidence import Evidence
 from geokrige.inference.orientation import decaying, form_of
 from geokrige.inference.posterior.ellipsoid import Ellipsoid
 from geokrige.inference.posterior.priors import Prior, default_prior, stated_prior
-from geokrige.inference.posterior.space import Space
+from geokrige.inference.posterior.space import Order, Space
 from geokrige.inference.variances import redundant_variances
 from geokrige.model import Matern, Model, Nugget
+from geokrige.model.kernel import Sum
 from geokrige.model.parameters import matching
 
 _NAMED_ORDERS = (0.5, 1.5, 2.5)
@@ -88,19 +91,21 @@ class Unknowns:
 
     @property
     def unstated(self) -> list[str]:
-        """The sampled parameters that need a default prior."""
-        return [name for name in self.values if name not in self.held and name not in self.stated]
+        """The sampled parameters whose default prior needs the samples' scale."""
+        names = (c.name for c in self.coordinates if c.kind not in (*ANGLES, *_SHAPES))
+        return [name for name in dict.fromkeys(names) if name not in self.stated]
 
     def space(self, evidence: Evidence | None) -> Space:
         """`evidence` is needed only for default priors."""
         priors = tuple(self._prior(coordinate, evidence) for coordinate in self.coordinates)
-        return Space(self.model, tuple(self.coordinates), priors, tuple(self._ellipsoids()))
+        return Space(
+            self.model, tuple(self.coordinates), priors, tuple(self._ellipsoids()), tuple(self._orders())
+        )
 
     def _prior(self, coordinate: Coordinate, evidence: Evidence | None) -> Prior:
         if coordinate.name in self.stated:
             law = self.stated[coordinate.name]
             return stated_prior(coordinate, law[coordinate.axes[0]] if isinstance(law, list | tuple) else law)
-        assert evidence is not None
         free_shape = any(c.prefix == coordinate.prefix and c.kind in _SHAPES for c in self.coordinates)
         return default_prior(coordinate, self.model.kernel, evidence, free_shape=free_shape)
 
@@ -118,21 +123,39 @@ class Unknowns:
             elif list(angles) == ["azimuth"] and not (structure.dip or structure.rake):
                 yield Ellipsoid(lengths[:2], (angles["azimuth"],))
 
+    def _orders(self) -> Iterator[Order]:
+        """Terms of a sum that differ only in what is sampled, under the same priors, could swap names."""
+        terms = Sum.parts_of(self.model.kernel)
+        alike: dict[Any, list[tuple[float, list[int]]]] = {}
+        for prefix, part in decaying(self.model.kernel).items():
+            own = [(column, c) for column, c in enumerate(self.coordinates) if c.prefix == prefix]
+            lengths = [column for column, c in own if c.kind == "length"]
+            if lengths and any(part is term for term in terms):
+                sampled = tuple((c.kind, c.axes, id(self.stated.get(c.name))) for _, c in own)
+                held = tuple(item for item in part._parameters().items() if prefix + item[0] in self.held)
+                size = math.prod(c.read(self.values) for _, c in own if c.kind == "length")
+                alike.setdefault((type(part), sampled, held), []).append((size, lengths))
+        for group in alike.values():
+            yield from (Order(a, b) for (_, a), (_, b) in pairwise(sorted(group)))
+
     def remarks(self, space: Space) -> Iterator[str]:
         """What was assumed."""
         if self.kept:
-            yield f"Kept as the kernel's form, not sampled: {', '.join(self.kept)}. Give a prior to sample one."
+            yield f"Kept as the kernel's form: {', '.join(self.kept)}. Give one a prior to sample it."
         if self.redundant:
             yield f"Not sampled, since only a product of variances counts: {', '.join(self.redundant)}."
         if tied := [c.name for c in self.coordinates if len(c.axes) > 1]:
             yield f"The two horizontal axes are equal, and were sampled as one: {', '.join(tied)}."
+        for order in space.orders:
+            shorter, longer = (space.coordinates[columns[0]].name for columns in order)
+            yield f"Two structures could swap names, so {shorter} was kept below {longer}."
         nuggets = [
             f"{p}variance" for p, part in by_prefix(self.model.kernel).items() if isinstance(part, Nugget)
         ]
         if "noise" not in self.held and set(nuggets) - self.held:
             yield (
-                "Both a nugget and the noise were sampled. Without repeated samples at a site only the priors "
-                "tell them apart; fixed='noise' keeps the noise as it is."
+                "Both a nugget and the noise were sampled. Without repeated samples at a site only the "
+                "priors tell them apart; fixed='noise' keeps the noise as it is."
             )
         for coordinate, prior in zip(space.coordinates, space.priors, strict=True):
             if coordinate.name in self.stated and prior.mass < 0.99:
