@@ -5,16 +5,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import typer
+
+from geokrige.cli.cluster import Scheduler, on_cluster
 from geokrige.cli.modelling import Fitting, Modelling, describe_model, option, protect, takes_groups
 from geokrige.cli.options import Json, Output, Source, reads_samples
 from geokrige.cli.output import aligned, cautions, emit
 from geokrige.errors import GeokrigeError
 
 if TYPE_CHECKING:
-    from geokrige.inference import Fit
+    from geokrige.inference import Fit, Posterior
     from geokrige.spatial import Samples
 
 _MOST_SHOWN = 8
+_MODELS_SAVED = 200
 
 
 @reads_samples
@@ -33,19 +37,30 @@ def fit(
         list[str] | None,
         option("Model", "NAME", "Hold this parameter of --model, such as length. Repeatable."),
     ] = None,
+    posterior: Annotated[
+        bool, typer.Option("--posterior", help="Also sample the chosen model's parameters, by MCMC.")
+    ] = False,
+    seed: Annotated[int | None, typer.Option(metavar="NUMBER", help="Repeats a run of --posterior.")] = None,
+    scheduler: Scheduler = None,
     output: Output = None,
     as_json: Json = False,
 ) -> None:
     """Fit a model by likelihood. With no options, the family and the anisotropy are chosen.
 
-    -o saves the model as JSON, for --model on the other commands.
+    -o saves the model as JSON, for --model on the other commands. With --posterior it saves a mixture of 200
+    models from the posterior, which carries their uncertainty into those commands.
 
     Example: geokrige fit data/meuse.csv --value zinc --transform log -o zinc.json
     """
+    from geokrige._seeds import settle_seed
+    from geokrige.inference import sample_posterior
     from geokrige.io import save_model
     from geokrige.io.contents import summarise
 
     protect(source, output, Modelling(model=model))
+    if not posterior and (seed is not None or scheduler is not None):
+        raise GeokrigeError("--seed and --scheduler apply only to the posterior. Add --posterior.")
+    seed = settle_seed(seed)
     options: dict[str, Any] = {"method": method, "neighbors": neighbors}
     if model is not None:
         samples, result = _refit(source, fitting, model, fixed or [], options)
@@ -66,9 +81,21 @@ def fit(
         "notes": [*samples.notes, *result.notes],
         "output": output,
     }
+    sampled = None
+    if posterior:
+        held = [*(fixed or []), *["noise"] * _holds_noise(result)]
+        with on_cluster(scheduler):
+            sampled = sample_posterior(result.model, samples, fixed=held, seed=seed, neighbors=neighbors)
+        found["posterior"] = {"seed": seed, "parameters": sampled.summary().to_dict("index")}
+        found["notes"] = list(dict.fromkeys([*samples.notes, *result.notes, *sampled.notes]))
     if output is not None:
-        save_model(result.model, output)
-    emit(found, _lines(found, result), as_json=as_json)
+        save_model(result.model if sampled is None else sampled.models(_MODELS_SAVED), output)
+    emit(found, _lines(found, result, sampled), as_json=as_json)
+
+
+def _holds_noise(result: "Fit") -> bool:
+    """As it does when the noise was given, or when the scatter was put into the ground."""
+    return bool(result.parameters.loc["noise", "status"] == "fixed")
 
 
 def _refit(
@@ -87,7 +114,7 @@ def _refit(
     return samples, gk.fit(samples, start.kernel, anisotropy=fitting.anisotropy or "auto", **options)
 
 
-def _lines(found: dict[str, Any], result: "Fit") -> Iterator[str]:
+def _lines(found: dict[str, Any], result: "Fit", sampled: "Posterior | None") -> Iterator[str]:
     yield result._headline()
     yield from repr(result.model).splitlines()[1:]
     yield "\nParameters"
@@ -98,11 +125,16 @@ def _lines(found: dict[str, Any], result: "Fit") -> Iterator[str]:
     yield from aligned([("", "estimate", "standard error"), *rows], "  ")
     if len(found["candidates"]) > 1:
         yield from _candidate_lines(found["candidates"])
+    if sampled is not None:
+        yield f"\n{sampled._headline()}; the HDI is the shortest interval that holds 90%"
+        yield from (f"  {line}" for line in sampled._shown().to_string().splitlines())
     if notes := [note for note in found["notes"] if note not in cautions()]:
         yield "\nNotes"
         yield from (f"  - {note}" for note in notes)
     if found["output"] is not None:
-        yield f"\nWrote {found['output']}"
+        yield f"\nWrote {found['output']}" + (
+            "" if sampled is None else f", a mixture of {_MODELS_SAVED} models"
+        )
 
 
 def _error_of(error: float, status: str) -> str:

@@ -124,7 +124,7 @@ def _columns(posterior: Posterior, parameters: Names) -> dict[str, Floats]:
     columns = scalar_columns(draws)
     if parameters is None:
         return columns
-    chosen = {}
+    chosen: dict[str, Floats] = {}
     for name in parameters if isinstance(parameters, list | tuple) else [parameters]:
         one_of("parameters", name, dict.fromkeys([*columns, *map(str, draws)]))
         chosen |= {name: columns[name]} if name in columns else scalar_columns(draws[[name]])
@@ -155,7 +155,7 @@ def _panels(ax: Any, rows: int, columns: int, size: tuple[float, float], count: 
 
 
 def _is_skewed(draws: Floats) -> bool:
-    """Positive, with a tail that would squeeze the bulk on a linear axis. A noise near 0 has a longer one in logs."""
+    """Whether a tail would squeeze the bulk on a linear axis, and none would on a logarithmic one."""
     low, median, high = np.quantile(draws, [0, 0.5, 1])
     return bool(low > median / 1000 > 0 and high > 5 * median)
 
@@ -172,7 +172,7 @@ def _make_logarithmic(panel: Any, axis: str) -> None:
 
 
 def _density(draws: Floats, low: float, high: float) -> tuple[Floats, Floats]:
-    """A smoothed histogram around the interval. It is reflected at its ends, so no mass leaks past a bound."""
+    """A smoothed histogram around the interval, reflected at its ends so that no mass leaks past a bound."""
     from scipy.ndimage import gaussian_filter1d
 
     span = (max(draws.min(), low - (high - low)), min(draws.max(), high + (high - low)))

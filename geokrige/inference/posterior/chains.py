@@ -1,8 +1,8 @@
 """Markov chains that mix independent proposals with local steps (Tierney 1994).
 
 An independent proposal that resembles the posterior gives a nearly fresh draw for one evaluation of the
-likelihood, and needs no gradient. Local steps find, and leave, the places that it covers badly. Both kinds are
-reversible with respect to the proposal, so both are accepted by the ratio of posterior to proposal.
+likelihood, and needs no gradient. Local steps find, and leave, the places that it covers badly. Both kinds
+are reversible with respect to the proposal, so both are accepted by the ratio of posterior to proposal.
 """
 
 from __future__ import annotations
@@ -31,6 +31,9 @@ class Trace(NamedTuple):
     places: Floats
     coefficients: Floats  # the trend's, drawn given the covariance at that step
     singular: Bools  # whether the step proposed a covariance matrix that could not be factorised
+
+    def thinned(self, every: int) -> Trace:
+        return Trace._make(part[:, every - 1 :: every] for part in self)
 
     @staticmethod
     def joined(traces: list[Trace]) -> Trace:

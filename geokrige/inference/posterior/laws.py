@@ -8,7 +8,7 @@ from scipy import special
 
 
 class SquaredHalfT(NamedTuple):
-    """A variance whose root is half a Student's t with 3 degrees of freedom: `scipy.stats.f(1, 3, scale=)`."""
+    """The square of a Student's t with 3 degrees of freedom: `scipy.stats.f(1, 3, scale=scale)`."""
 
     scale: float
 

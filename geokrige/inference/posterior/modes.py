@@ -57,7 +57,7 @@ def first_proposal(target: Target, rng: np.random.Generator) -> Proposal:
 
 
 def _shelf(heights: Heights, best: Mode, column: int) -> list[Mode]:
-    """Where one variance all but vanishes. The density is flat there, so it holds mass without being a mode."""
+    """Where one variance all but vanishes. The density is flat there: it holds mass, but no mode."""
 
     def pinned(places: Floats) -> Floats:
         return heights(places) - (places[:, column] / _PIN) ** 2 / 2
@@ -68,7 +68,7 @@ def _shelf(heights: Heights, best: Mode, column: int) -> list[Mode]:
     place, root, log_mass = _approximate(pinned, _climb(pinned, start))
     covariance = root @ root.T
     covariance[column, column] += 1
-    return [Mode(place, np.linalg.cholesky(covariance), log_mass - np.log(_PIN))]
+    return [Mode(place, np.asarray(np.linalg.cholesky(covariance)), log_mass - np.log(_PIN))]
 
 
 def _widths(heights: Heights, place: Floats) -> Floats:

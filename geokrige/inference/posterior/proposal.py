@@ -28,7 +28,7 @@ class Proposal:
 
     @cached_property
     def _inverses(self) -> Floats:
-        return np.linalg.inv(self.roots).transpose(0, 2, 1)
+        return np.asarray(np.linalg.inv(self.roots)).transpose(0, 2, 1)
 
     @cached_property
     def _log_peaks(self) -> Floats:
@@ -85,7 +85,7 @@ class Proposal:
         return Proposal(self.weights, self.centres, factor * self.roots)
 
     def stretched(self, rng: np.random.Generator) -> Proposal:
-        """Each component drawn out along one random coordinate. That keeps it on a ridge that the others form."""
+        """Each component drawn out along one random coordinate, so that it stays on the others' ridge."""
         covariances = self.roots @ self.roots.transpose(0, 2, 1)
         spreads = (
             np.diagonal(covariances, axis1=1, axis2=2) + (self.centres - self.weights @ self.centres) ** 2
@@ -95,7 +95,7 @@ class Proposal:
             rng.integers(self.centres.shape[1], size=len(self.weights)),
         )
         covariances[rows, columns, columns] += 4 * (self.weights @ spreads)[columns]
-        return Proposal(self.weights, self.centres, np.linalg.cholesky(covariances))
+        return Proposal(self.weights, self.centres, np.asarray(np.linalg.cholesky(covariances)))
 
     def refitted(self, sample: Floats, effective: float, rng: np.random.Generator) -> Proposal:
         """A mixture fitted by expectation-maximisation, with as many components as the sample can bear."""

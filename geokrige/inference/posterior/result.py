@@ -70,7 +70,7 @@ class Posterior:
         total = self._draws.sizes["chain"] * self._draws.sizes["draw"]
         if whole("count", count) > total:
             raise GeokrigeError(
-                f"There are only {total:,} draws, too few for {count:,} models. Ask for fewer, or sample more."
+                f"There are only {total:,} draws, too few for {count:,} models. Ask for fewer models."
             )
         chosen = (2 * np.arange(int(count)) + 1) * total // (2 * int(count))
         columns = {

@@ -59,8 +59,8 @@ def sample_posterior(
         model: gives the kernel's form, the mean and the transform, and a place to start. A Matérn order of
             1/2, 3/2 or 5/2 and axes that are not turned belong to the form, unless they are given a prior.
         samples: the observations, or None for the prior.
-        priors: frozen SciPy distributions by name, such as "variance", "noise" or "exponential.length", in the
-            parameter's own units. A length with several axes takes one for all, or a list. The others get
+        priors: frozen SciPy distributions by name, such as "variance", "noise" or "exponential.length", in
+            the parameter's own units. A length with several axes takes one for all, or a list. The others get
             weakly informative priors that follow the samples' variance and spacing.
         fixed: parameters that keep the model's values. A noise of 0 is sampled too, unless it is named here.
         chains: how many. They run on the open Dask client, if there is one.

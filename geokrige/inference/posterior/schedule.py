@@ -60,7 +60,7 @@ def _attempt(
     for thinning in range(1, _MOST_THINNING + 1):
         traces.append(chains.advance(proposal, local_share, draws))
         trace = Trace.joined(traces)
-        kept = Trace(*(part[:, thinning - 1 :: thinning] for part in trace))
+        kept = trace.thinned(thinning)
         quality = _quality(chains.target, kept.places, _EFFICIENCIES[thinning > 2])
         if quality >= 1 or (not persist and thinning > 2 and quality * _MOST_THINNING < 1.5 * thinning):
             break

@@ -51,7 +51,7 @@ class Unknowns:
                 f"There can be no prior for {words[0]!r}: the mean's coefficients have a flat one. "
                 "If the mean is known, give the model a number as its mean."
             )
-        stated = {}
+        stated: dict[str, Any] = {}
         for word in sorted(priors, key=lambda word: word in self.values):  # a full name has the last word
             names = [n for n in matching(word, self.values) if n not in {*self.fixed, *self.redundant}]
             if not names and word in self.redundant:
