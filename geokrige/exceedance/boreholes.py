@@ -126,7 +126,7 @@ class _Plan:
     @classmethod
     def of(cls, site: Site, member: int, scores: Floats, witnesses: Ints, holes: Ints) -> _Plan:
         measured = holes.ravel()
-        nodes, place = np.unique(np.r_[np.abs(measured), witnesses], return_inverse=True)
+        nodes, place = np.unique(np.r_[np.maximum(measured, 0), witnesses], return_inverse=True)
         law = site.law(member).keeping(np.isin(np.arange(len(site.targets)), nodes))
         own, theirs = place[: len(measured)], place[len(measured) :]
         columns = (

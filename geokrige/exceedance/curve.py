@@ -12,6 +12,7 @@ from geokrige._memory import require_memory
 from geokrige._seeds import settle_seed
 from geokrige.errors import GeokrigeError, whole
 from geokrige.exceedance.event import MEASURES, Event, cell_size
+from geokrige.exceedance.region import most_extreme_datum
 from geokrige.exceedance.tally import binomial_interval
 from geokrige.model.model import Models
 from geokrige.simulation.realizations import Realizations
@@ -37,7 +38,8 @@ def exceedance_curve(
     """P(max > threshold) at many limits, from one set of `size` fields that are never held together.
 
     The fields are those of `simulate` with the same seed. They resolve probabilities down to about 10 / size;
-    for a rarer one use `estimate_exceedance`.
+    for a rarer one use `estimate_exceedance`. As there, an exact sample in the region counts towards the
+    maximum.
 
     Args:
         thresholds: in the data's units. By default they span the simulated maxima, and no area is given.
@@ -63,10 +65,14 @@ def exceedance_curve(
         fields = sign * fields
         extremes[numbers] = fields.max(axis=1)
         for column, limit in enumerate(limits):
-            counts[numbers, column] = np.count_nonzero(fields > _just_past(sign * limit), axis=1)
+            counts[numbers, column] = np.count_nonzero(fields > sign * limit, axis=1)
 
     realizations = Realizations(site, size, settle_seed(seed))
     realizations.each(measure)
+    for turn, member in enumerate(realizations.turns):
+        if (datum := most_extreme_datum(site, member, sign)) is not None:
+            own = extremes[turn :: len(site.models)]
+            np.maximum(own, sign * datum[0], out=own)
     attrs = realizations.attrs() | {"side": "below" if below else "above"}
     about = {key: attrs[key] for key in ("long_name", "units") if key in attrs}
     variables: dict[str, Any] = {"minimum" if below else "maximum": ("realization", sign * extremes, about)}
@@ -80,7 +86,7 @@ def exceedance_curve(
             counts * cell[0],
             {"long_name": MEASURES[cell[1]], "units": units},
         )
-    hits = size - np.searchsorted(np.sort(extremes), _just_past(sign * limits), side="right")
+    hits = size - np.searchsorted(np.sort(extremes), sign * limits, side="right")
     for name, values in zip(
         ("probability", "low", "high"), (hits / size, *binomial_interval(hits, size)), strict=True
     ):
@@ -88,8 +94,3 @@ def exceedance_curve(
     return xr.Dataset(
         variables, {"threshold": ("threshold", limits, about), "realization": np.arange(size)}, attrs
     )
-
-
-def _just_past(limit: Any) -> Any:
-    """A field equals an exact datum only to rounding, and a datum on the limit is not beyond it."""
-    return limit + 1e-10 * np.abs(limit)

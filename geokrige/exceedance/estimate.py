@@ -19,7 +19,7 @@ from geokrige.exceedance.result import Exceedance
 from geokrige.exceedance.sampler import NEGLIGIBLE, Question, Sampler
 from geokrige.exceedance.tally import Estimate, Facts, draws_in, empty_tally, estimate
 from geokrige.model.model import Models
-from geokrige.simulation.simulator import cautions
+from geokrige.simulation.accuracy import cautions, worst
 from geokrige.simulation.site import Site
 from geokrige.spatial import Samples, Where
 
@@ -181,10 +181,8 @@ class _Run:
     def result(self) -> Exceedance:
         question, event, found = self.question, self.question.event, self.estimate()
         converged = self.fields == 0 or found.shortfall(question.rtol) <= 1
-        error, route = max(facts.route for facts in self.facts)
-        notes = cautions(
-            route, error, len(question.site.observations[0]), any(f.is_local for f in self.facts)
-        )
+        accuracy = worst(facts.accuracy for facts in self.facts)
+        notes = cautions(accuracy, len(question.site.observations[0]))
         rows = [facts.settled_by for facts in self.facts if facts.settled_by is not None]
         if rows:
             notes.append(
@@ -224,7 +222,7 @@ class _Run:
             area=event.area,
             by_model=found.by_model,
             settled_by=rows[0] if len(rows) == len(self.facts) else None,
-            covariance_error=error,
+            covariance_error=accuracy.error,
             notes=tuple(notes),
             _history=self._history(),
         )

@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError, finite, positive
+from geokrige.exceedance.region import most_extreme_datum
 from geokrige.kriging.mixture import standardised
 from geokrige.model import Model
 from geokrige.model.model import scale_of
@@ -69,34 +68,5 @@ class Event:
 
     def settling_row(self, site: Site, member: int) -> int | None:
         """The row of the exact datum in the region that is farthest beyond the limit, if one is."""
-        observations = site.observations[member]
-        samples = observations.samples
-        if samples is None or site.models[member].noise > 0 or self.nodes > 1:
-            return None
-        excess = self.sign * (samples.values - self.threshold)
-        is_exact = observations.error_variance == 0
-        if samples.non_detect is not None:
-            is_exact &= ~samples.non_detect
-        beyond = np.flatnonzero(is_exact & (excess > 0))
-        beyond = beyond[_in_region(site, samples.coords[beyond])]
-        return int(samples.rows[beyond[excess[beyond].argmax()]]) if len(beyond) else None
-
-
-def _in_region(site: Site, points: Floats) -> np.ndarray:
-    """A grid stands for the ground between its nodes too. Scattered targets stand only for themselves."""
-    from scipy.spatial import KDTree
-
-    lattice, rounding = site.lattice, 16 * np.finfo(float).eps * np.abs(site.targets.points).max()
-    if len(points) == 0:
-        return np.zeros(0, dtype=bool)
-    if lattice is None:
-        return KDTree(site.targets.points).query(points)[0] <= rounding
-    low, high = np.sort(lattice.corners, axis=0)
-    inside = ((low - rounding <= points) & (points <= high + rounding)).all(axis=1)
-    inside &= lattice.wanted.ravel()[lattice.nearest_nodes(points)[0]]
-    boundary = None if site.targets.grid is None else site.targets.grid.boundary
-    if boundary is not None:
-        import shapely
-
-        inside &= shapely.intersects_xy(boundary, points[:, 0], points[:, 1])
-    return inside
+        datum = most_extreme_datum(site, member, self.sign) if self.nodes == 1 else None
+        return datum[1] if datum is not None and self.sign * (datum[0] - self.threshold) > 0 else None

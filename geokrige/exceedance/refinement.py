@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geokrige._seeds import settle_seed
-from geokrige.errors import GeokrigeError, positive
+from geokrige.errors import GeokrigeError, positive, warn
 from geokrige.exceedance.estimate import estimate_exceedance
 from geokrige.model.model import Models, as_models
 from geokrige.model.records import provenance
@@ -31,7 +32,7 @@ def refine_exceedance(
 
     The maximum of a rough field grows as the nodes close up, so P belongs to its grid. A new grid keeps the
     first and last node of each axis. It takes its mask and covariates from the nearest node, or its mask
-    from the boundary where it has one.
+    from the boundary where it has one. An `area` stays the same share of the region's cells.
 
     Args:
         factors: by how much to multiply the number of steps along each axis.
@@ -46,13 +47,22 @@ def refine_exceedance(
     if not isinstance(grid, Grid):
         if not hasattr(grid, "dims"):
             raise GeokrigeError("Only a grid can be refined, not scattered points. Pass a Grid.")
-        grid = Grid.like(grid)
+        grid = Grid.like(grid.compute())
     factors = sorted({positive("factors", factor) for factor in np.atleast_1d(factors)})
     if not factors:
         raise GeokrigeError("factors is empty. Give, for example, (0.5, 1, 2).")
     options["seed"] = settle_seed(options.get("seed"))
-    grids = [_refined(grid, factor) for factor in factors]
-    found = [estimate_exceedance(model, samples, each, threshold, **options) for each in grids]
+    made = {factor: each for factor in factors if (each := _refined(grid, factor)) is not None}
+    if len(made) < len(factors):
+        lost = ", ".join(f"{factor:g}" for factor in factors if factor not in made)
+        warn(f"No node of the region is left at the factor {lost}, so it is left out. Use larger factors.")
+    factors, grids, area = list(made), list(made.values()), options.pop("area", None)
+    found = [
+        estimate_exceedance(
+            model, samples, each, threshold, area=area and area * _size(each) / _size(grid), **options
+        )
+        for each in grids
+    ]
     columns = {
         "probability": [result.probability for result in found],
         "low": [result.interval[0] for result in found],
@@ -69,11 +79,17 @@ def refine_exceedance(
         ),
         "nodes": ("factor", [len(each.points) for each in grids]),
     }
-    attrs = provenance(as_models(model), samples) | {"threshold": found[0].threshold, "seed": options["seed"]}
+    attrs = provenance(as_models(model), samples) | {"threshold": threshold, "seed": options["seed"]}
+    attrs |= {"side": "below" if options.get("below") else "above"} | ({} if area is None else {"area": area})
     return xr.Dataset({name: ("factor", column) for name, column in columns.items()}, coords, attrs)
 
 
-def _refined(grid: Grid, factor: float) -> Grid:
+def _size(grid: Grid) -> float:
+    return len(grid.points) * math.prod(abs(step) for step in grid.spacing if step)
+
+
+def _refined(grid: Grid, factor: float) -> Grid | None:
+    """None if a coarse grid misses the whole region."""
     if factor == 1:
         return grid
     counts = [max(round((len(axis) - 1) * factor) + 1, min(len(axis), 2)) for axis in grid.axes]
@@ -81,7 +97,7 @@ def _refined(grid: Grid, factor: float) -> Grid:
     Grid(*axes)  # refuses a grid that is too large before its layers are made
     nearest = np.ix_(
         *(
-            np.rint(np.linspace(0, old - 1, new)).astype(int)
+            np.floor(np.linspace(0, old - 1, new) + 0.5).astype(int)
             for old, new in zip(grid.shape, counts[::-1], strict=True)
         )
     )
@@ -89,5 +105,10 @@ def _refined(grid: Grid, factor: float) -> Grid:
     if grid.boundary is not None and mask is not None:
         mask = mask | ~np.asarray(Grid(*grid.axes, crs=grid.crs).within(grid.boundary).mask)
     covariates = {name: layer[nearest] for name, layer in grid.covariates.items()}
-    refined = Grid(*axes, mask=None if mask is None else mask[nearest], covariates=covariates, crs=grid.crs)
-    return refined if grid.boundary is None else refined.within(grid.boundary)
+    try:
+        refined = Grid(
+            *axes, mask=None if mask is None else mask[nearest], covariates=covariates, crs=grid.crs
+        )
+        return refined if grid.boundary is None else refined.within(grid.boundary)
+    except GeokrigeError:
+        return None

@@ -15,9 +15,8 @@ from geokrige.exceedance.euler import euler_mean, neighbour_links
 from geokrige.exceedance.event import Event
 from geokrige.exceedance.scoring import score_draws
 from geokrige.exceedance.tally import Facts, tally_of
-from geokrige.simulation.embedding import ERROR_BOUND
-from geokrige.simulation.law import DenseLaw, Law, LocalLaw
-from geokrige.simulation.simulator import Simulator, batch_size, draw, simulator_for
+from geokrige.simulation.law import DenseLaw, Law
+from geokrige.simulation.simulator import Simulator, accuracy_of, batch_size, draw, simulator_for
 from geokrige.simulation.site import Site
 
 NEGLIGIBLE = 1e-90  # smaller probabilities would underflow when their scores are cubed
@@ -56,14 +55,9 @@ class Question:
         law, gaps, scores = law.keeping(kept), gaps[kept], scores[kept]
         lattice = None if site.lattice is None else site.lattice.keeping(kept)
         simulator = simulator_for(model.kernel, law, lattice)
-        facts = replace(
-            facts,
-            left_out=float(chances[~kept].sum()),
-            is_local=isinstance(law, LocalLaw),
-            route=(simulator.error, simulator.method),
-        )
+        facts = replace(facts, left_out=float(chances[~kept].sum()), accuracy=accuracy_of(simulator, law))
         links = np.zeros((0, 3), dtype=np.int64)
-        if self.method != "plain" and isinstance(law, DenseLaw) and simulator.error < ERROR_BOUND:
+        if self.method != "plain" and isinstance(law, DenseLaw) and facts.accuracy.is_exact:
             if needed == 1:
                 links = neighbour_links(law, lattice, scores)
             control = euler_mean(law, links, scores) if needed == 1 else (float(chances[kept].sum()), 0.0)
@@ -71,8 +65,8 @@ class Question:
         elif self.method == "control":
             raise GeokrigeError(
                 "The control variate needs exact fields, since its mean would otherwise be "
-                "wrong, and at this "
-                "size they are approximate. Use method='auto' or 'importance'."
+                "wrong, and here "
+                "they are approximate. Use method='auto' or 'importance'."
             )
         levels = Levels.of(law, gaps, needed)
         facts = replace(facts, heaviest=1 / (2 + needed * levels.rates[0]))

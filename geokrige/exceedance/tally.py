@@ -8,19 +8,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from geokrige._arrays import Floats
 from geokrige.exceedance.scoring import PAIR, WEIGHTED
+from geokrige.simulation.accuracy import Accuracy
 
 _Z = 1.959963984540054
 _UNSEEN = -math.log(0.025) / _Z  # so that with no spread at all, the interval is the exact one for no hits
 _SKEW = 1.2  # with the allowance above, this follows the exact Poisson interval from one event upward
-_FEW_HITS = 20
+_FEW_HITS, _FEWEST_FOR_A_SLOPE = 20, 32
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,7 @@ class Facts:
     control: tuple[float, float] | None = None  # its mean, and the error of that mean
     is_euler: bool = False
     heaviest: float = 0.5  # the largest weight that importance sampling can give a hit
-    is_local: bool = False
-    route: tuple[float, str] = (0.0, "")  # the covariance error and the method of the simulation
+    accuracy: Accuracy = field(default_factory=Accuracy)
 
 
 class Estimate(NamedTuple):
@@ -64,7 +65,7 @@ def draws_in(tally: Floats) -> int:
     return round(tally[0, :, 0, 0].sum())
 
 
-def binomial_interval(hits: Floats | float, count: int) -> tuple[Floats, Floats]:
+def binomial_interval(hits: ArrayLike, count: int) -> tuple[Floats, Floats]:
     """The exact 95% interval of Clopper and Pearson (1934)."""
     hits = np.asarray(hits, dtype=np.float64)
     low = np.where(hits > 0, special.betaincinv(np.maximum(hits, 1), count - hits + 1, 0.025), 0.0)
@@ -80,7 +81,10 @@ def estimate(method: str, facts: Sequence[Facts], tallies: Sequence[Floats]) -> 
     means, variances, skews, unseen, systematic = parts.T
     variance = variances.sum() / size**2 + (_UNSEEN * unseen.max() / size) ** 2
     shift = _SKEW * skews.sum() / size**3 / variance if variance else 0.0
-    margin = _Z * math.sqrt(variance) + systematic.mean()
+    # Student's t, with Satterthwaite's degrees of freedom. The allowance for unseen fields is no estimate.
+    shares = variances / size**2 / (variance or 1.0)
+    doubt = np.sum(shares**2 / np.maximum([draws_in(tally) - 2 for tally in tallies], 1))
+    margin = special.stdtrit(1 / max(doubt, 1e-9), 0.975) * math.sqrt(variance) + systematic.mean()
 
     # Plain sampling stays a check that owes nothing to the bounds.
     bounds = np.array([
@@ -128,9 +132,12 @@ def _member(method: str, facts: Facts, tally: Floats) -> tuple[float, float, flo
 def _slope(sums: Floats, facts: Facts) -> float:
     count = sums[0, 0]
     spread = sums[0, 2] - sums[0, 1] ** 2 / count
-    if spread <= 1e-12 * sums[0, 2]:
-        # Nothing to learn from. For a rare event the Euler characteristic is close to the indicator itself.
-        return float(facts.is_euler and sums[1, 0] < count / 2)
+    if count < _FEWEST_FOR_A_SLOPE or spread <= 1e-12 * sums[0, 2]:
+        # Too little to learn from. For a rare event the Euler characteristic is close to its indicator.
+        is_rare = (
+            facts.control is not None and facts.lower < min(facts.control[0], 0.1) and facts.control[0] < 0.3
+        )
+        return float(facts.is_euler and is_rare)
     return float(np.clip((sums[1, 1] - sums[1, 0] * sums[0, 1] / count) / spread, 0.0, 1.5))
 
 

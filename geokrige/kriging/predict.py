@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -72,12 +73,12 @@ def krige(
     points = targets.points
     question = Question.of(models, points.shape[1], block, quantiles, thresholds, measurement)
     observed = observe(models, samples, points.shape[1])
-    count = max(map(len, observed))
+    question, count = replace(question, observed=observed), max(map(len, observed))
     route = Route.of(count, max(count, 1) if covariance and neighbors is None else neighbors, radius)
     if covariance:
         _require_covariance_possible(question, route, targets)
 
-    predictors = question.predictors(route, observed, points)
+    predictors = question.predictors(route, points)
     if chunked:
         if route.kind == DENSE:
             what = f"Lazy kriging with {len(models):,} dense systems"
@@ -89,7 +90,7 @@ def krige(
         layers = {name: targets.spread(layer) for name, layer in flat.items()}
     result = _labelled(layers, question, targets, samples)
     if covariance:
-        matrix = question.covariance(question.predictors(route, observed, points), points, targets.covariates)
+        matrix = question.covariance(question.predictors(route, points), points, targets.covariates)
         about = _about("covariance", samples)
         result["covariance"] = ("point", "other_point"), targets.spread(targets.spread(matrix).T), about
     result.attrs = provenance(models, samples) | {

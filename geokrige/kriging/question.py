@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,8 +22,10 @@ from geokrige.kriging.support import Support
 from geokrige.model import Model
 from geokrige.model.model import scale_of
 from geokrige.model.observations import Observations
+from geokrige.model.pins import Pins
 from geokrige.model.transforms import transformed_limit
 
+_PINNED_AT_MOST = 1e-4  # of the sill: the variance at an exact datum, with the largest jitter, is far less
 _BY_SIMULATION = "Draw fields with gk.simulate, and compute it from those."
 
 
@@ -34,6 +36,7 @@ class Question:
     levels: Floats
     thresholds: Floats
     measurement: bool
+    observed: Sequence[Observations] = ()  # for each model
 
     @classmethod
     def of(
@@ -86,10 +89,10 @@ class Question:
             "Ask for fewer targets, models, quantiles or thresholds, or pass a chunked xarray target.",
         )
 
-    def predictors(self, route: Route, observed: list[Observations], points: Floats) -> Iterator[Predictor]:
+    def predictors(self, route: Route, points: Floats) -> Iterator[Predictor]:
         """One for each model, made only as it is needed."""
         reach = self.support.reach(points)
-        for model, observations in zip(self.models, observed, strict=True):
+        for model, observations in zip(self.models, self.observed, strict=True):
             if self.support.is_block and model.transform:
                 pointwise = replace(self.support, averaged=False)
                 yield LognormalBlocks(route.predictor(model, observations, pointwise, reach))
@@ -113,6 +116,10 @@ class Question:
 
                 mean, variance, met = gather(work, len(points), predictor.tile_size, report_member)
                 events |= met
+                if not self.support.is_block:
+                    likely = np.flatnonzero(variance <= _PINNED_AT_MOST * model.kernel.sill)
+                    pins = Pins.of(model, self.observed[index], points[likely])
+                    mean[likely[pins.targets]], variance[likely[pins.targets]] = pins.scores, 0.0
                 if isinstance(predictor, LognormalBlocks):
                     mixture.add_moments(mean, variance)
                 else:

@@ -20,7 +20,6 @@ from geokrige.errors import GeokrigeError, positive
 from geokrige.model.assembly import BY_VARIANCE, Program, covariance
 
 Value: TypeAlias = float | tuple[float, ...]
-_ROUNDING = 16 * np.finfo(float).eps
 
 
 class Kernel(ABC):
@@ -224,18 +223,23 @@ def require_valid_at(kernel: Kernel, points: Floats) -> None:
             )
 
 
+def rounding_error(*coordinates: Floats) -> float:
+    """The distance within which such coordinates are one place."""
+    largest = max(float(np.abs(array).max(initial=1e-100)) for array in coordinates)
+    return 16 * float(np.finfo(float).eps) * largest
+
+
 def lower(kernel: Kernel, points: Floats, *more: Floats, free_shapes: bool = False) -> Program:
     """The kernel in compiled form, checked for use at these (n, d) arrays of points.
 
     For a nugget, points within rounding error of each other are one place. Set `free_shapes`
     where the gradient by a Matérn's order is wanted.
     """
-    largest = 1e-100
     for array in (points, *more):
         require_valid_at(kernel, array)
-        largest = max(largest, float(np.abs(array).max(initial=0.0)))
+    rounding = rounding_error(points, *more)
     leaves = list(kernel._leaves())
-    lowered = [leaf._lowered(_ROUNDING * largest, free_shapes) for leaf in leaves]
+    lowered = [leaf._lowered(rounding, free_shapes) for leaf in leaves]
     table_shape = max((part.table.shape for part in lowered if part.table is not None), default=(3, 1, 1))
     products = kernel._terms(0)
     width = max(map(len, products))

@@ -9,7 +9,7 @@ from scipy import sparse, spatial
 
 from geokrige._arrays import Bools, Floats, Ints
 from geokrige.errors import counted, name_rows, warn
-from geokrige.model.kernel import require_valid_at
+from geokrige.model.kernel import require_valid_at, rounding_error
 from geokrige.model.model import Model, scale_of
 from geokrige.model.transforms import require_in_domain
 from geokrige.model.trend import Trend, covariate_names
@@ -91,9 +91,7 @@ def site_labels(coords: Floats, among: Bools | None = None) -> Ints:
     chosen = labels.copy() if among is None else np.flatnonzero(among)
     if len(chosen) < 2:
         return labels
-    reach = max(
-        _TWIN_DISTANCE * np.ptp(coords, axis=0).max(), 16 * np.finfo(float).eps * np.abs(coords).max()
-    )
+    reach = max(_TWIN_DISTANCE * np.ptp(coords, axis=0).max(), rounding_error(coords))
     # Exact repeats go first, so that thousands of them at one site do not make millions of pairs.
     order = chosen[np.lexsort(coords[chosen].T)]
     is_new = np.r_[True, np.diff(coords[order], axis=0).any(axis=1)]

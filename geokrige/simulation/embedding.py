@@ -10,15 +10,13 @@ import numpy as np
 from geokrige._arrays import Floats, Ints
 from geokrige._memory import memory_limit
 from geokrige.model import Kernel
-from geokrige.model.assembly import covariance_at
-from geokrige.model.curves import nugget_variance
-from geokrige.model.kernel import lower
-from geokrige.simulation.lattice import Lattice, mesh_points
+from geokrige.model.kernel import lower, rounding_error
+from geokrige.simulation.accuracy import ERROR_BOUND
+from geokrige.simulation.lattice import Lattice, covariance_on_mesh
 from geokrige.simulation.smooth import SmoothPart
 from geokrige.simulation.split import Split, coarse_counts
 from geokrige.simulation.torus import Layout, TorusPart
 
-ERROR_BOUND = 1e-6  # in the covariance, as a share of the sill
 FIELDS_PER_SET_UP = 300  # how set-up is weighed against drawing. It cannot follow `size`, or seeds would.
 
 _COARSE_BUDGETS = (0, 20, 50, 120, 250, 450, 750, 1200, 2000, 3200, 5000)
@@ -100,9 +98,16 @@ class Embedding:
             if not remaining:
                 break
             plan = remaining.pop(0)
-            torus, smooth, error = _build(plan, kernel, lattice, between)
-            if error < ERROR_BOUND:
-                return cls(lattice, torus, smooth, site_nodes, error + _error_of_unevenness(kernel, lattice))
+            short, wide, error = plan.split.kernels()
+            torus = smooth = None
+            if short is not None:
+                torus = TorusPart.of(short, lattice, between, plan.layout, plan.split.support, kernel.sill)
+            if wide is not None and plan.split.precision is not None:
+                smooth = SmoothPart.of(wide, lattice, between, plan.split.precision, plan.rank)
+            error += sum(part.error for part in (torus, smooth) if part is not None)
+            if error < ERROR_BOUND * kernel.sill:
+                error += 0.0 if short is None else _error_of_unevenness(short, lattice)
+                return cls(lattice, torus, smooth, site_nodes, error / kernel.sill)
             if plan.layout.unrolled.any():  # the margin is the likely cause
                 remaining = [
                     other
@@ -136,22 +141,11 @@ class Embedding:
         return nodes, sites
 
 
-def _build(
-    plan: Plan, kernel: Kernel, lattice: Lattice, sites: Floats
-) -> tuple[TorusPart | None, SmoothPart | None, float]:
-    short, wide, error = plan.split.kernels()
-    torus = smooth = None
-    if short is not None:
-        torus = TorusPart.of(short, lattice, sites, plan.layout, plan.split.support, kernel.sill)
-        error += torus.error
-    if wide is not None and plan.split.precision is not None:
-        smooth = SmoothPart.of(wide, lattice, sites, plan.split.precision, plan.rank)
-        error += smooth.error
-    return torus, smooth, error / kernel.sill
-
-
 def _error_of_unevenness(kernel: Kernel, lattice: Lattice) -> float:
     """The torus has even steps, whereas a file may have rounded the grid's coordinates."""
-    strays = mesh_points([np.array([-stray, stray]) for stray in lattice.unevenness])
-    lost = kernel.sill - nugget_variance(kernel) - covariance_at(lower(kernel, lattice.corners), strays).min()
-    return max(float(lost), 0.0) / kernel.sill
+    if lattice.unevenness.max() <= rounding_error(lattice.corners):
+        return 0.0
+    program = lower(kernel, lattice.corners)
+    even = [lag * step for lag, step in zip(lattice.lags, lattice.steps, strict=True)]
+    strayed = [lag + np.sign(lag) * stray for lag, stray in zip(even, lattice.unevenness, strict=True)]
+    return float(np.abs(covariance_on_mesh(program, strayed) - covariance_on_mesh(program, even)).max())

@@ -11,9 +11,8 @@ from geokrige._memory import require_memory
 from geokrige._seeds import settle_seed
 from geokrige.errors import whole
 from geokrige.kriging.lazy import is_chunked
-from geokrige.model.model import Models, as_models
-from geokrige.model.trend import covariate_names
-from geokrige.simulation.lazy import lazy_fields, masked_like
+from geokrige.model.model import Models
+from geokrige.simulation.lazy import simulate_lazily
 from geokrige.simulation.realizations import Realizations
 from geokrige.simulation.site import Site
 from geokrige.spatial import Samples, Where
@@ -44,9 +43,7 @@ def simulate(
     """
     size, seed = whole("size", size), settle_seed(seed)
     if is_chunked(where):
-        needs_values = any(covariate_names(member.mean) for member in as_models(model))
-        site = Site.of(model, samples, where.compute() if needs_values else where)  # type: ignore[union-attr]
-        return masked_like(where, lazy_fields(Realizations(site, size, seed)))
+        return simulate_lazily(model, samples, where, size, seed)
     site = Site.of(model, samples, where)
     require_memory(
         8 * size * site.targets.kept.size,

@@ -10,7 +10,8 @@ import numpy as np
 
 from geokrige._arrays import Bools, Floats, Ints
 from geokrige.model.assembly import Program, covariance
-from geokrige.spatial import Targets
+from geokrige.model.kernel import rounding_error
+from geokrige.spatial import Grid, Targets
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,11 @@ class Lattice:
     def of(cls, targets: Targets) -> Lattice | None:
         if targets.grid is None or targets.reprojected:
             return None
-        return cls(targets.grid.axes, np.array(targets.grid.spacing), targets.kept)._cropped()
+        return cls.whole(targets.grid).keeping(targets.kept.ravel())
+
+    @classmethod
+    def whole(cls, grid: Grid) -> Lattice:
+        return cls(grid.axes, np.array(grid.spacing), np.ones(grid.shape, dtype=bool))
 
     def keeping(self, chosen: Bools) -> Lattice:
         """With only the chosen ones of the wanted nodes."""
@@ -58,6 +63,11 @@ class Lattice:
         return np.array([[axis[end] for axis in self.axes] for end in (0, -1)])
 
     @property
+    def lags(self) -> list[Ints]:
+        """Every difference between two nodes' indices, along each axis."""
+        return [np.arange(1 - count, count) for count in self.counts]
+
+    @property
     def unevenness(self) -> Floats:
         """How far rounded coordinates stray from even steps, along each axis."""
         even = (
@@ -78,8 +88,7 @@ class Lattice:
     def nodes_at(self, points: Floats) -> Ints:
         """The flat index of the node on which each point lies, to rounding error, or -1."""
         index, offsets = self.nearest_nodes(points)
-        rounding = 16 * np.finfo(float).eps * np.abs(self.corners).max()
-        return np.where(np.linalg.norm(offsets, axis=1) <= rounding, index, -1)
+        return np.where(np.linalg.norm(offsets, axis=1) <= rounding_error(self.corners), index, -1)
 
 
 def mesh_points(axes: Sequence[Floats]) -> Floats:

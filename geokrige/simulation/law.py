@@ -23,8 +23,10 @@ from geokrige.kriging.whitening import DENSE_LIMIT, approximate_trend
 from geokrige.model import Model
 from geokrige.model.assembly import Program, covariance, covariance_at, point_variance
 from geokrige.model.observations import Observations
+from geokrige.model.pins import Pins
 from geokrige.spatial import Targets
 
+_PER_TARGET = ("points", "mean", "is_pinned")
 _TILE_ENTRIES = 1 << 19
 _MOST_STORED = 4e7  # covariances between targets and samples: beyond this they are made again for each batch
 _ROUNDING = 1e-13  # of the prior variance
@@ -39,12 +41,18 @@ class Law(ABC):
     mean: Floats
     sites: Floats
     errors: Floats  # the variance of each measurement's error
+    is_pinned: Bools  # on an exact datum
 
     @staticmethod
     def of(model: Model, observations: Observations, targets: Targets) -> Law:
         design = observations.trend.design(targets.points, targets.covariates)
         kind = DenseLaw if len(observations) <= DENSE_LIMIT else LocalLaw
-        return kind.build(model, observations, targets.points, design)
+        law, pins = (
+            kind.build(model, observations, targets.points, design),
+            Pins.of(model, observations, targets.points),
+        )
+        law.mean[pins.targets], law.is_pinned[pins.targets] = pins.scores, True
+        return law
 
     def __len__(self) -> int:
         return len(self.points)
@@ -53,7 +61,7 @@ class Law(ABC):
     def sd(self) -> Floats:
         """Zero where a datum fixes the value."""
         prior, variance = point_variance(self.program, self.points), self._variance()
-        return np.sqrt(np.where(variance <= _ROUNDING * prior, 0.0, variance))
+        return np.sqrt(np.where(self.is_pinned | (variance <= _ROUNDING * prior), 0.0, variance))
 
     @property
     def extra_width(self) -> int:
@@ -94,11 +102,12 @@ class DenseLaw(Law):
         )
         return cls(
             system.program, points, mean, observations.coords, system.error_variance,
+            np.zeros(len(points), dtype=bool),
             design, inverse_factor(system), system.basis, np.linalg.inv(system.triangle).astype(float),
         )  # fmt: skip
 
     def keeping(self, chosen: Bools) -> DenseLaw:
-        return replace(self, points=self.points[chosen], mean=self.mean[chosen], design=self.design[chosen])
+        return replace(self, **{name: getattr(self, name)[chosen] for name in (*_PER_TARGET, "design")})
 
     @property
     def _tiles(self) -> list[slice]:
@@ -199,8 +208,9 @@ class LocalLaw(Law):
         )
         variance = point_variance(solver.program, points) - explained + _row_products(from_trend, from_trend)
         law = cls(
-            solver.program, points, mean, solver.coords, solver.errors, indices, weights, from_trend, variance
-        )
+            solver.program, points, mean, solver.coords, solver.errors, np.zeros(len(points), dtype=bool),
+            indices, weights, from_trend, variance,
+        )  # fmt: skip
         return law.keeping(np.ones(len(points), dtype=bool))
 
     def keeping(self, chosen: Bools) -> LocalLaw:
@@ -208,11 +218,11 @@ class LocalLaw(Law):
         used = np.zeros(len(self.sites), dtype=bool)
         used[self.indices[chosen]] = True
         renumbered = (np.cumsum(used) - 1).astype(np.int32)
-        return LocalLaw(
-            self.program, self.points[chosen], self.mean[chosen], self.sites[used], self.errors[used],
-            renumbered[self.indices[chosen]], self.weights[chosen], self.from_trend[chosen],
-            self.variance[chosen],
-        )  # fmt: skip
+        kept = {
+            name: getattr(self, name)[chosen] for name in (*_PER_TARGET, "weights", "from_trend", "variance")
+        }
+        indices = renumbered[self.indices[chosen]]
+        return replace(self, sites=self.sites[used], errors=self.errors[used], indices=indices, **kept)
 
     def _variance(self) -> Floats:
         return self.variance

@@ -9,14 +9,26 @@ import numpy as np
 
 from geokrige._arrays import Floats
 from geokrige._parallel import blas_threads, tiles
+from geokrige.model.model import Models, as_models
+from geokrige.model.trend import covariate_names
 from geokrige.simulation.realizations import Member, Realizations
 from geokrige.simulation.site import Site
-from geokrige.spatial.grid import with_standard_dims
+from geokrige.spatial import Grid, Samples
+from geokrige.spatial.grid import footprint, with_standard_dims
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _CHUNK_BYTES = 1 << 26
+
+
+def simulate_lazily(model: Models, samples: Samples | None, where: Any, size: int, seed: int) -> xr.DataArray:
+    """Only a drift's covariates and scattered points have to be read at once."""
+    if "point" in where.dims or any(covariate_names(member.mean) for member in as_models(model)):
+        return lazy_fields(Realizations(Site.of(model, samples, where), size, seed))
+    return _masked_like(
+        where, lazy_fields(Realizations(Site.of(model, samples, Grid.like(where)), size, seed))
+    )
 
 
 def lazy_fields(realizations: Realizations) -> xr.DataArray:
@@ -33,18 +45,14 @@ def lazy_fields(realizations: Realizations) -> xr.DataArray:
     return realizations.label(da.map_blocks(_chunk, shared, chunks=chunks, dtype=np.float64, meta=meta))
 
 
-def masked_like(template: Any, fields: xr.DataArray) -> xr.DataArray:
-    """NaN where a lazy DataArray is NaN or False, without reading it yet."""
+def _masked_like(template: Any, fields: xr.DataArray) -> xr.DataArray:
     import dask.array as da
 
-    if hasattr(template, "data_vars") or "point" in fields.dims:
+    inside = footprint(with_standard_dims(template), list(map(str, fields.dims[1:])))
+    if inside is None:
         return fields
-    template = with_standard_dims(template)
-    template = template.squeeze([d for d in template.dims if d not in fields.dims and template.sizes[d] == 1])
-    if set(template.dims) != set(fields.dims[1:]):
-        return fields
-    inside = (template if template.dtype == bool else template.notnull()).transpose(*fields.dims[1:])
-    return fields.copy(data=da.where(da.asarray(inside.data).rechunk(-1), fields.data, np.nan))
+    inside = da.asarray(inside.transpose(*fields.dims[1:]).data).rechunk(-1)
+    return fields.copy(data=da.where(inside, fields.data, np.nan))
 
 
 @dataclass(frozen=True, eq=False)

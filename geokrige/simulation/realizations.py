@@ -12,11 +12,13 @@ from geokrige._arrays import Floats, Ints
 from geokrige._parallel import blas_threads, stream_threads
 from geokrige._progress import progress
 from geokrige._seeds import stream
+from geokrige.kriging.mixture import require_no_overflow
 from geokrige.model.model import scale_of
+from geokrige.model.pins import Pins
 from geokrige.model.records import provenance
 from geokrige.model.transforms import Transform
-from geokrige.simulation.law import LocalLaw
-from geokrige.simulation.simulator import Simulator, batch_size, cautions, draw, simulator_for
+from geokrige.simulation.accuracy import Accuracy, cautions, worst
+from geokrige.simulation.simulator import Simulator, accuracy_of, batch_size, draw, simulator_for
 from geokrige.simulation.site import Site
 
 if TYPE_CHECKING:
@@ -34,7 +36,8 @@ class Member:
     simulator: Simulator
     mean: Floats
     transform: Transform
-    is_local: bool
+    pins: Pins
+    accuracy: Accuracy
 
     @classmethod
     def of(cls, site: Site, index: int, seed: int) -> Member:
@@ -42,7 +45,9 @@ class Member:
         with blas_threads(1):  # pivots, and so fields, would otherwise depend on the thread count
             law = site.law(index)
             simulator = simulator_for(model.kernel, law, site.lattice)
-        return cls(index, seed, simulator, law.mean, scale_of(model), isinstance(law, LocalLaw))
+            accuracy = accuracy_of(simulator, law)
+        pins = Pins.of(model, site.observations[index], law.points)
+        return cls(index, seed, simulator, law.mean, scale_of(model), pins, accuracy)
 
     @property
     def batch(self) -> int:
@@ -59,7 +64,10 @@ class Member:
         generator = stream(self.seed, _FIELDS, self.index, number)
         scores = draw(self.simulator, generator, self.batch, first + len(piece))[first:]
         scores += self.mean
-        return self.transform.backward(scores)
+        with np.errstate(over="ignore"):
+            fields = self.transform.backward(scores)
+        fields[:, self.pins.targets] = self.pins.values
+        return fields if fields is scores else require_no_overflow(fields)
 
 
 @dataclass(eq=False)
@@ -69,7 +77,7 @@ class Realizations:
     site: Site
     size: int
     seed: int
-    _routes: list[tuple[float, str, bool]] = field(default_factory=list)
+    _accuracies: list[Accuracy] = field(default_factory=list)
 
     @property
     def turns(self) -> Ints:
@@ -79,7 +87,7 @@ class Realizations:
         """In turn, and one at a time, since each may be large."""
         for index in self.turns[: self.size]:
             member = Member.of(self.site, int(index), self.seed)
-            self._routes.append((member.simulator.error, member.simulator.method, member.is_local))
+            self._accuracies.append(member.accuracy)
             yield member
 
     def each(self, use: Callable[[Ints, Floats], None]) -> None:
@@ -99,12 +107,11 @@ class Realizations:
 
     def attrs(self) -> dict[str, Any]:
         """The provenance of the fields made so far. Warns of any that were not exact."""
-        site, (error, method, _) = self.site, max(self._routes)
-        attrs = provenance(site.models, site.samples)
-        notes = cautions(method, error, len(site.observations[0]), any(route[2] for route in self._routes))
+        site, accuracy = self.site, worst(self._accuracies)
+        attrs, notes = provenance(site.models, site.samples), cautions(accuracy, len(site.observations[0]))
         if notes:
             attrs["notes"] = "\n".join(filter(None, [attrs.get("notes"), *notes]))
-        return attrs | {"seed": self.seed, "method": method, "covariance_error": error}
+        return attrs | {"seed": self.seed, "method": accuracy.method, "covariance_error": accuracy.error}
 
     def label(self, fields: Any) -> xr.DataArray:
         array = self.site.targets.label_spread(fields, self.attrs(), realization=np.arange(self.size))

@@ -149,9 +149,7 @@ class Sequential:
 
 
 def _times_covariance(program: Program, lattice: Lattice, vector: Floats) -> Floats:
-    lags = [
-        np.arange(1 - count, count) * step for count, step in zip(lattice.counts, lattice.steps, strict=True)
-    ]
+    lags = [lag * step for lag, step in zip(lattice.lags, lattice.steps, strict=True)]
     return signal.fftconvolve(
         vector.reshape(lattice.wanted.shape), covariance_on_mesh(program, lags), "same"
     ).ravel()

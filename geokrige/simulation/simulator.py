@@ -12,16 +12,16 @@ from geokrige._arrays import Floats
 from geokrige._compiled import compiled
 from geokrige._memory import memory_limit
 from geokrige._parallel import map_threads, tiles
-from geokrige.errors import warn
 from geokrige.model import Kernel
 from geokrige.model.assembly import point_variance
-from geokrige.simulation.embedding import ERROR_BOUND, FIELDS_PER_SET_UP, Embedding
+from geokrige.simulation.accuracy import MOST_DENSE, Accuracy
+from geokrige.simulation.embedding import FIELDS_PER_SET_UP, Embedding
 from geokrige.simulation.lattice import Lattice
 from geokrige.simulation.law import DenseLaw, Law
 from geokrige.simulation.roots import matrix_root
 from geokrige.simulation.sequential import Sequential
 
-_ALWAYS_DENSE, _MOST_DENSE, _MOST_DENSE_LOCAL = 500, 12_000, 1500  # targets
+_ALWAYS_DENSE, _MOST_DENSE_LOCAL = 500, 1500  # targets
 _ROOT_TOLERANCE = 1e-14  # of the sill
 _BATCH_NUMBERS = 6e6  # large batches make the matrix products efficient
 
@@ -121,12 +121,12 @@ class Kriged:
 
 def simulator_for(kernel: Kernel, law: Law, lattice: Lattice | None) -> Simulator:
     count = len(law)
-    most_dense = _MOST_DENSE if isinstance(law, DenseLaw) else _MOST_DENSE_LOCAL
+    most_dense = MOST_DENSE if isinstance(law, DenseLaw) else _MOST_DENSE_LOCAL
     can_be_dense = count <= most_dense and 32 * count**2 <= memory_limit()
     if lattice is not None and count > _ALWAYS_DENSE:
         dense_cost = count**2 * (0.04 + (0.015 * count + 20) / FIELDS_PER_SET_UP) if can_be_dense else np.inf
         embedding = Embedding.best(kernel, lattice, law.sites, dense_cost)
-        if embedding is not None and (embedding.error < ERROR_BOUND or not can_be_dense):
+        if embedding is not None and (not can_be_dense or accuracy_of(embedding, law).is_exact):
             return Kriged(embedding, law)
     if can_be_dense:
         return Direct.of(law)
@@ -134,6 +134,10 @@ def simulator_for(kernel: Kernel, law: Law, lattice: Lattice | None) -> Simulato
     if lattice is not None and (lattice.nodes_at(law.sites) < 0).any():
         beside = Sequential.beside(kernel, lattice, law.sites)
     return Kriged(beside or Sequential.at_points(kernel, law.points, law.sites), law)
+
+
+def accuracy_of(route: Prior | Simulator, law: Law) -> Accuracy:
+    return Accuracy.of(route.error, route.method, law)
 
 
 def batch_size(simulator: Simulator, targets: int, most: int) -> int:
@@ -162,24 +166,3 @@ def draw(simulator: Simulator, generator: np.random.Generator, size: int, count:
     _fill_with_normals(generator, noise[:count].reshape(-1))
     noise[count:] = 0.0
     return simulator.deviations(noise, count)
-
-
-def cautions(method: str, error: float, samples: int, is_local: bool) -> list[str]:
-    """Warn of whatever falls short of exact, and return the same words for the result's notes."""
-    notes = []
-    if is_local:
-        notes.append(
-            f"With {samples:,} samples, each target was conditioned on its own neighbourhood of them. "
-            "No interval includes the error of that approximation."
-        )
-    if error >= ERROR_BOUND:
-        notes.append(
-            f"The simulation ({method}) has a covariance error of {error:.1e} of the sill, "
-            "above the bound of "
-            f"{ERROR_BOUND:.0e}: an exact route does not fit in memory, or the grid's steps "
-            "are slightly uneven. "
-            f"Up to {_MOST_DENSE:,} targets are exact with up to 4,000 samples."
-        )
-    for note in notes:
-        warn(note)
-    return notes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from geokrige.kriging.lazy import is_chunked
 from geokrige.model import Model
 from geokrige.model.kernel import require_valid_at
 from geokrige.model.model import Models, as_models
@@ -25,7 +26,10 @@ class Site:
 
     @classmethod
     def of(cls, model: Models, samples: Samples | None, where: Where) -> Site:
+        """A chunked target is read here, since its NaNs mark the region."""
         models = as_models(model)
+        if is_chunked(where):
+            where = where.compute()  # type: ignore[union-attr]
         names = tuple(dict.fromkeys(name for member in models for name in covariate_names(member.mean)))
         targets = Targets.of(where, None if samples is None else require_samples(samples)).having(names)
         for member in models:

@@ -183,8 +183,7 @@ class _Wrapper:
         return fft.rfftn(in_space)
 
     def error_at_lags(self, realised: Floats) -> float:
-        counts = self.lattice.counts
-        lags = [np.arange(counts[0]), *(np.arange(1 - count, count) for count in counts[1:])]
+        lags = [np.arange(self.lattice.counts[0]), *self.lattice.lags[1:]]  # the rest mirror these
         return self._error(
             realised, lags, [lag * step for lag, step in zip(lags, self.lattice.steps, strict=True)]
         )

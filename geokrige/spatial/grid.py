@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from geokrige._arrays import Bools, Floats, as_floats, read_only
 from geokrige._memory import require_memory
-from geokrige.errors import GeokrigeError, positive, whole
+from geokrige.errors import GeokrigeError, positive, warn, whole
 from geokrige.spatial.boundary import as_boundary
 from geokrige.spatial.crs import as_crs, crs_of
 from geokrige.spatial.samples import Samples, require_samples
@@ -148,7 +150,7 @@ class Grid:
 
     @classmethod
     def like(cls, data_array: Any) -> Grid:
-        """The nodes and CRS of an xarray object, masked where a DataArray is NaN or False.
+        """The nodes and CRS of an xarray object, masked where all its values are NaN or False.
 
         Its variables become covariates. Lazy (chunked) values are not read, so they give no mask.
         """
@@ -161,17 +163,17 @@ class Grid:
                 f"A grid needs the dimensions x, (y, x) or (z, y, x), each with coordinates; this has "
                 f"{tuple(data_array.dims)}. Rename them, for example with .rename(col='x', row='y')."
             )
-        is_dataset = hasattr(array, "data_vars")
+        layers = _layers(array, dims)
+        mask = footprint(array, dims) if all(layer.chunks is None for layer in layers.values()) else None
         layers = {
-            key: layer.squeeze([dim for dim in layer.dims if dim not in dims and layer.sizes[dim] == 1])
-            for key, layer in (array.data_vars if is_dataset else {array.name: array}).items()
-            if layer.chunks is None and layer.dtype.kind in "biuf"
+            key: layer for key, layer in layers.items() if layer.chunks is None and layer.ndim == len(dims)
         }
-        layers = {key: layer for key, layer in layers.items() if set(layer.dims) == set(dims)}
-        mask = None
-        if not is_dataset and layers:
-            layer = layers[array.name]
-            mask = layer if layer.dtype == bool else layer.notnull()
+        for layer in layers.values() if hasattr(array, "dtype") else ():
+            if layer.dtype.kind in "iu" and (layer.min(), layer.max()) == (0, 1):
+                warn(
+                    "The grid holds only 0 and 1, and every node was kept. "
+                    "To use it as a mask, pass array == 1."
+                )
         return cls(
             *(array[dim].values for dim in dims),
             mask=None if mask is None or mask.all() else mask,
@@ -256,6 +258,24 @@ def with_standard_dims(array: Any) -> Any:
         return array.rename({next(iter(array.dims)): "x"}) if "x" not in array.dims else array
     names = {dim: axis for dim in array.dims for axis in AXES if str(dim).lower() in _AXIS_NAMES[axis]}
     return array.rename({dim: axis for dim, axis in names.items() if dim != axis})
+
+
+def _layers(array: Any, dims: list[str]) -> dict[Any, Any]:
+    """The numeric variables that cover the grid."""
+    return {
+        key: layer.squeeze([dim for dim in layer.dims if dim not in dims and layer.sizes[dim] == 1])
+        for key, layer in (array.data_vars if hasattr(array, "data_vars") else {array.name: array}).items()
+        if layer.dtype.kind in "biuf" and set(layer.dims) >= set(dims)
+    }
+
+
+def footprint(array: Any, dims: list[str]) -> Any:
+    """Where any variable has a value, at any time, level or realization. None if there is no variable."""
+    present = [layer if layer.dtype == bool else layer.notnull() for layer in _layers(array, dims).values()]
+    flat = [
+        each.any([dim for dim in each.dims if dim not in dims]).reset_coords(drop=True) for each in present
+    ]
+    return reduce(or_, flat) if flat else None
 
 
 def _for_each_axis(name: str, given: Any, dimension: int) -> list[Any]:

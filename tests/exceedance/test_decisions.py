@@ -95,3 +95,23 @@ def test_no_borehole_is_suggested_where_nothing_is_in_doubt():
 def test_refusals(attempt, message):
     with pytest.raises(gk.GeokrigeError, match=message):
         attempt()
+
+
+def test_refinement_keeps_an_area_as_a_share_of_the_region():
+    model = gk.Model(gk.SquaredExponential(length=12), mean=0)
+    table = gk.refine_exceedance(
+        model, None, gk.Grid(range(9), range(9)), 0, area=40, factors=[0.5, 1, 2], seed=1
+    )
+    np.testing.assert_allclose(table["probability"], 0.5, atol=0.04)  # half the region, by symmetry
+
+
+def test_refinement_says_when_a_coarse_grid_misses_the_region():
+    island = gk.Grid(range(9), mask=np.arange(9) == 5)
+    with pytest.warns(gk.GeokrigeWarning, match="factor 0.25, 0.5"):
+        table = gk.refine_exceedance(gk.Model(gk.Nugget(), mean=0), None, island, 1, seed=1)
+    np.testing.assert_array_equal(table["nodes"], [1, 2])
+
+
+def test_a_single_target_in_three_dimensions_is_its_own_borehole():
+    plan = gk.suggest_boreholes(gk.Model(gk.Exponential(), mean=0), None, [[3, 4, 0]], 1, count=1)
+    assert (plan["x"].item(), plan["y"].item()) == (3, 4)

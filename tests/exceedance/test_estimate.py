@@ -232,3 +232,71 @@ def test_the_same_seed_gives_the_same_answer_on_any_threads(meuse, monkeypatch):
 def test_refusals(options, message):
     with pytest.raises(gk.GeokrigeError, match=message):
         gk.estimate_exceedance(**({"model": WHITE, "samples": None, "where": PLOT, "threshold": 1} | options))
+
+
+@pytest.mark.parametrize(("transform", "limit"), [("log", 1.0), (None, 0.0), (None, 5.0)])
+def test_a_datum_on_the_limit_is_not_beyond_it(transform, limit):
+    model, grid = gk.Model(gk.Matern(variance=0.1, length=5, nu=2.5), transform=transform), gk.Grid(range(7))
+    for values in limit - np.random.default_rng(0).uniform(0.5, 0.9, (10, 4)) * [1, 0, 1, 1]:
+        samples = gk.Samples([0, 2, 4, 6], values)
+        assert gk.estimate_exceedance(model, samples, [2, 4], limit).interval == (0, 0)
+        assert gk.krige(model, samples, grid, thresholds=limit)["probability"][0, 2] == 0
+        assert gk.simulate(model, samples, grid)[0, 2] == limit
+
+
+def test_data_that_all_but_fix_the_field_take_the_exact_route(monkeypatch):
+    samples = gk.Samples(np.random.default_rng(0).uniform(0, 39, (60, 2)), np.zeros(60))
+    model, grid, size = gk.Model(gk.Matern(length=5000)), gk.Grid(range(40), range(40)), 400
+    ratio = (
+        gk.simulate(model, samples, grid, size=size, seed=1).var("realization")
+        / gk.krige(model, samples, grid)["variance"]
+    )
+    assert ratio.median() == pytest.approx(1, abs=4 * np.sqrt(2 / size))
+    monkeypatch.setattr("geokrige.simulation.simulator.MOST_DENSE", 0)
+    with pytest.warns(gk.GeokrigeWarning, match="all but fix the field"):
+        gk.simulate(model, samples, grid)
+
+
+def test_every_form_of_a_masked_result_gives_the_same_region():
+    grid = gk.Grid(range(8), range(6), mask=np.arange(48).reshape(6, 8) < 4)
+    maps, expected = gk.krige(WHITE, None, grid), gk.estimate_exceedance(WHITE, None, grid, 2, seed=1)
+    for where in (
+        maps,
+        maps["estimate"].chunk(),
+        gk.simulate(WHITE, None, grid, size=2),
+        maps["estimate"].notnull(),
+    ):
+        assert gk.estimate_exceedance(WHITE, None, where, 2, seed=1) == expected
+    with pytest.warns(gk.GeokrigeWarning, match="only 0 and 1"):
+        gk.Grid.like(maps["estimate"].notnull().astype("uint8"))
+
+
+@pytest.mark.parametrize("in_degrees", [False, True])
+def test_a_datum_by_the_fence_settles_the_question(in_degrees):
+    scale, crs = (1e-5, "EPSG:4326") if in_degrees else (1, None)
+    grid = gk.Grid(scale * np.arange(10), scale * np.arange(10), crs=crs)
+    grid = grid.within(scale * np.array([[0.2, 0.2], [8.8, 0.2], [8.8, 8.8], [0.2, 8.8]]))
+    samples = gk.Samples(scale * np.array([[8.7, 4.5], [2, 2], [8.9, 1]]), [4, 0, 9], crs=crs)
+    model = gk.Model(gk.Exponential(length=0.3))
+    with pytest.warns(gk.GeokrigeWarning, match="row 0"):
+        assert gk.estimate_exceedance(model, samples, grid, 3.9).probability == 1
+    assert gk.exceedance_curve(model, samples, grid, [3.9], size=50)["probability"] == 1
+
+
+@pytest.mark.filterwarnings("ignore:The estimate did not converge")
+@pytest.mark.parametrize(
+    ("method", "fields", "models"), [("auto", 8, 1), ("control", 30, 1), ("control", 256, 8)]
+)
+def test_a_run_cut_short_keeps_an_honest_interval(method, fields, models):
+    truth, seeds, options = (
+        chance_of_at_least(1, 48, 2.5, 0.5),
+        150 // models,
+        {"max_fields": fields, "method": method},
+    )
+    runs = [
+        gk.estimate_exceedance([shared_level(0.5)] * models, None, PLOT, 2.5, seed=seed, **options)
+        for seed in range(seeds)
+    ]
+    assert sum(run.interval[0] <= truth <= run.interval[1] for run in runs) >= stats.binom.ppf(
+        0.01, seeds, 0.95
+    )

@@ -15,7 +15,7 @@ from geokrige.simulation.site import Site
 @pytest.fixture
 def no_dense_route(monkeypatch):
     """Small grids would otherwise take a Cholesky factor, and leave the embedding untested."""
-    for limit in ("_ALWAYS_DENSE", "_MOST_DENSE", "_MOST_DENSE_LOCAL"):
+    for limit in ("_ALWAYS_DENSE", "MOST_DENSE", "_MOST_DENSE_LOCAL"):
         monkeypatch.setattr(simulator, limit, 0)
 
 
@@ -171,3 +171,10 @@ def test_rounded_grid_coordinates_count_as_error(no_dense_route):
     grid = gk.Grid(np.round(np.arange(40) / 3, 3), np.arange(20.0))
     with pytest.warns(gk.GeokrigeWarning, match="uneven"):
         gk.simulate(gk.Model(gk.Exponential(length=3), mean=0), None, grid)
+
+
+def test_the_error_of_uneven_steps_is_not_understated_for_a_smooth_kernel(no_dense_route):
+    kernel = gk.Cubic(length=5)
+    grid = gk.Grid(np.arange(16) + np.random.default_rng(0).uniform(-0.002, 0.002, 16), range(12))
+    _, covariance, used = realised_law(gk.Model(kernel, mean=0), None, grid)
+    assert used.error / 3 < np.abs(covariance - kernel(grid.points)).max() <= used.error

@@ -95,6 +95,7 @@ def test_lazy_fields_are_the_same_and_stream_to_a_file(model, meuse, grid, tmp_p
         ({"size": 0}, "size must be a whole number"),
         ({"seed": -1}, "seed must be a whole number"),
         ({"samples": None}, "number as its mean"),
+        ({"model": gk.Model(gk.Exponential(variance=1e6), transform="log")}, "overflows"),
         ({"where": np.zeros((0, 2))}, "region is empty"),
         ({"model": [gk.Model(gk.Periodic()), MODEL]}, "different dimension"),
     ],
