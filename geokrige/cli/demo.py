@@ -27,7 +27,8 @@ def demo(seed: Seed = 1, export: Export = False, output: Output = None, as_json:
     samples = read_samples(table, value="zinc", crs="EPSG:28992", units="mg/kg")
     request = Request(
         [500, 2500], boundary=boundary, transform="log", seed=seed, export=export, inputs=[table, boundary],
-        title="Zinc in the topsoil of the Meuse flood plain", command=f"geokrige demo --seed {seed}", credit=_CREDIT,
+        title="Zinc in the topsoil of the Meuse flood plain", credit=_CREDIT,
+        command=f"geokrige demo --seed {seed}",
     )  # fmt: skip
     found = publish(samples, request, output or Path("meuse_report.html"))
     emit(found, summary(found), as_json=as_json)

@@ -4,12 +4,12 @@ import shlex
 import sys
 import textwrap
 from collections.abc import Iterator
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from geokrige.cli.cluster import Scheduler, on_cluster
 from geokrige.cli.krige import _limits
 from geokrige.cli.modelling import Modelling, Region, option, parse_mean, per_axis, takes_groups
 from geokrige.cli.options import Json, Output, Source, reads_samples
@@ -53,7 +53,7 @@ def report(
     rtol: Annotated[
         float, option("Simulation", "SHARE", "The accuracy of the fields, as a share of P.")
     ] = 0.05,
-    scheduler: Annotated[str | None, option("Simulation", "ADDRESS", "Run on this Dask scheduler.")] = None,
+    scheduler: Scheduler = None,
     seed: Seed = None,
     title: Annotated[str | None, option("Report", "TEXT", "The page's heading.")] = None,
     export: Export = False,
@@ -66,14 +66,11 @@ def report(
 
     Example: geokrige report data/meuse.csv --value zinc --threshold 500 --threshold 2500 -o report.html
     """
-    from geokrige._cluster import connect
     from geokrige.report.request import Request
     from geokrige.report.write import publish, require_page_path
 
-    limits, inputs = (
-        _limits(threshold),
-        [file.expanduser() for file in (*source.files, *modelling.files, *region.files)],
-    )
+    limits = _limits(threshold)
+    inputs = [file.expanduser() for file in (*source.files, *modelling.files, *region.files)]
     output = output or Path("report.html")
     require_page_path(output, [file for file in inputs if file.exists()])
     samples = modelling.read(source)
@@ -81,11 +78,11 @@ def report(
     if region.shape or region.grid or region.drift or modelling.covariates:
         where = {"grid": region.targets(samples, modelling.covariates)}
     request = Request(
-        limits, below=below, area=area, **where, **_model_options(modelling, samples), model_uncertainty=not single,
-        mixture_size=mixture_size, method=method, rtol=rtol, seed=seed, title=title, export=export, inputs=inputs,
-        command=typed_command("report"), earlier_warnings=cautions(),
+        limits, below=below, area=area, **where, **_model_options(modelling, samples),
+        model_uncertainty=not single, mixture_size=mixture_size, method=method, rtol=rtol, seed=seed,
+        title=title, export=export, inputs=inputs, command=_typed_command(), earlier_warnings=cautions(),
     )  # fmt: skip
-    with nullcontext() if scheduler is None else connect(scheduler):
+    with on_cluster(scheduler):
         found = publish(samples, request, output)
     emit(found, summary(found), as_json=as_json)
 
@@ -102,9 +99,9 @@ def _model_options(modelling: Modelling, samples: Any) -> dict[str, Any]:
     }
 
 
-def typed_command(name: str) -> str | None:
+def _typed_command() -> str | None:
     """The command line, or None if another program called the command."""
-    return shlex.join(["geokrige", *sys.argv[1:]]) if sys.argv[1:2] == [name] else None
+    return shlex.join(["geokrige", *sys.argv[1:]]) if sys.argv[1:2] == ["report"] else None
 
 
 def summary(found: dict[str, Any]) -> Iterator[str]:

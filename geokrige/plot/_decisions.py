@@ -43,7 +43,7 @@ def exceedance_curve(curve: xr.Dataset, *, scale: str = "linear", ax: Any = None
         ax.set_ylim(0.5 / curve.sizes["realization"], 1.3)
     else:
         ax.set_ylim(-0.02, 1.02)
-    _percent_axis(ax)
+    _frame.percent_ticks(ax.yaxis)
     ax.legend(**_LEGEND)
     return ax
 
@@ -94,8 +94,10 @@ def convergence(result: Exceedance, *, ax: Any = None) -> Any:
     ax.plot(fields, probability, color=BLUE, label=f"estimate, by the {result.method} method")
     _with_interval(ax, fields[-1:], probability[-1:], low[-1:], high[-1:])
     ax.set(xscale="log", xlabel="fields drawn", ylabel="probability")
+    room = 0.4 * (high.max() - low.min())
+    ax.set_ylim(max(low.min() - room, 0), high.max() + room)
     _frame.plain_ticks(ax.xaxis, fields[0], fields[-1])
-    _percent_axis(ax)
+    _frame.percent_ticks(ax.yaxis)
     ax.legend(**_LEGEND)
     return ax
 
@@ -113,7 +115,7 @@ def refinement(result: xr.Dataset, *, ax: Any = None) -> Any:
     ax.set_xticks(spacing, [f"{_frame.figure_text(step)}\n{nodes:,} nodes" for step, nodes in labels])
     ax.set_xlim(1.25 * spacing.max(), 0.8 * spacing.min())
     ax.set_ylim(0, 1.1 * float(table["high"].max()) or 1.0)
-    _percent_axis(ax)
+    _frame.percent_ticks(ax.yaxis)
     return ax
 
 
@@ -148,10 +150,6 @@ def _require(result: Any, verb: str, *names: str) -> Any:
     if not hasattr(result, "data_vars") or not all(name in result.variables for name in names):
         raise GeokrigeError(f"Expected the result of gk.{verb}, with its {' and '.join(names)}.")
     return result
-
-
-def _percent_axis(ax: Any) -> None:
-    ax.yaxis.set_major_formatter(lambda value, _: f"{_frame.figure_text(100 * value, 8)}%")
 
 
 def _value_axis(ax: Any, values: Floats) -> None:

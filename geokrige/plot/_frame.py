@@ -47,6 +47,10 @@ def plain_ticks(axis: Any, low: float = 1.0, high: float = 1.0) -> None:
     axis.set_major_formatter(lambda value, _: figure_text(value, 10))
 
 
+def percent_ticks(axis: Any) -> None:
+    axis.set_major_formatter(lambda value, _: f"{figure_text(100 * value, 8)}%")
+
+
 def is_skewed(values: Floats) -> bool:
     """Whether a logarithmic scale shows these values better."""
     if not values.size:
@@ -109,12 +113,12 @@ def _graticule(ax: Any, crs: Any, degrees: Any) -> None:
     limits = np.array([ax.get_xlim(), ax.get_ylim()])
     for column, (axis, name) in enumerate(((ax.xaxis, "longitude"), (ax.yaxis, "latitude"))):
         edge = np.tile(limits[:, 0], (50, 1))
-        edge[:, column] = np.linspace(*limits[column], 50)
+        edge[:, column] = np.linspace(limits[column, 0], limits[column, 1], 50)
         angles = np.unwrap(reproject(edge, crs, degrees)[:, column], period=360)
         if (np.diff(angles) <= 0).any():  # near a pole, where metres serve better
             continue
         ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(angles[0], angles[-1])
-        ticks = np.array([tick for tick in ticks if angles[0] <= tick <= angles[-1]])
+        ticks = [tick for tick in ticks if angles[0] <= tick <= angles[-1]]
         labels = [f"{(tick + 180) % 360 - 180:.8g}°" for tick in ticks]
         axis.set_ticks(np.interp(ticks, angles, edge[:, column]), labels)
         axis.set_label_text(name)

@@ -111,8 +111,6 @@ def field(
         span: the values at the two ends of the colours, to make several maps comparable.
         at: where there are several, the `threshold=`, `level=` or `realization=` (by default the first).
     """
-    from matplotlib.ticker import PercentFormatter
-
     array = sliced(layer_of(result, layer), at)
     values = array.values[np.isfinite(array.values)]
     is_chance = array.name == "probability"
@@ -130,7 +128,7 @@ def field(
     ends = int((values < norm.vmin).any()) + 2 * int((values > norm.vmax).any())
     bar = _frame.colour_bar(ax, artist, label_of(array), ("neither", "min", "max", "both")[ends])
     if is_chance:
-        bar.formatter = PercentFormatter(1.0)
+        _frame.percent_ticks(bar.ax.xaxis if bar.orientation == "horizontal" else bar.ax.yaxis)
     return ax
 
 
@@ -173,7 +171,9 @@ def zones(
     _legend_above(
         ax,
         handles=[Patch(facecolor=colour, label=name) for colour, name in zip(colours, names, strict=True)],
-        title=", ".join(filter(None, [f"{limit}, {100 * about['confidence']:g}% sure", ax.get_title()])),
+        title=", ".join(
+            filter(None, [f"limit {limit}, {100 * about['confidence']:g}% sure", ax.get_title()])
+        ),
     )
     ax.set_title("")
     return ax

@@ -10,7 +10,7 @@ import numpy as np
 from geokrige.errors import GeokrigeError, finite, one_of
 from geokrige.plot._frame import limit_text, place_text
 from geokrige.plot._style import plain, with_units
-from geokrige.spatial.grid import AXES, _with_standard_dims
+from geokrige.spatial.grid import AXES, with_standard_dims
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,7 +39,7 @@ def layer_of(result: Any, layer: str | None) -> xr.DataArray:
 def sliced(array: xr.DataArray, at: Mapping[str, float]) -> xr.DataArray:
     """The line, plane or points that `at` chooses. What was chosen stays as scalar coordinates."""
     if "point" not in array.dims and array.ndim > 1:
-        array = _with_standard_dims(array)
+        array = with_standard_dims(array)
     for name, wanted in at.items():
         one_of("A slice's keyword", name, [str(dim) for dim in array.dims])
         steps = array[name].values

@@ -7,26 +7,27 @@ from collections.abc import Iterator
 import numpy as np
 
 from geokrige.errors import counted
-from geokrige.model.model import scale_of
 from geokrige.report.answer import Answer
 from geokrige.report.assessment import Assessment
 from geokrige.report.odds import between, rough_percent
 from geokrige.report.plain_words import Caution, in_plain_words
 from geokrige.report.setting import Setting
 from geokrige.report.voice import Voice, listed
-from geokrige.report.wording import AGREES_WITH_SAMPLES
 
+_AGREES_WITH_SAMPLES = 0.9  # a lower probability is at odds with a sample measured beyond the limit
 _FEW_SAMPLES, _FEW_HOLES = 30, 8
-_MANY_NON_DETECTS, _MUCH_FAR, _MUCH_NOISE = 0.15, 0.1, 0.25  # shares
+_MANY_NON_DETECTS, _MUCH_FAR = 0.15, 0.1  # shares
 
 
 def cautions(found: Assessment, voice: Voice) -> list[Caution]:
     """The gravest first."""
+    said = in_plain_words(found.warnings)
     return [
+        *(said[:1] if found.setting.mixture.has_no_pattern else ()),
         *_about_the_answers(found, voice),
         *_about_the_model(found, voice),
         *_about_the_samples(found.setting, voice),
-        *in_plain_words(found.warnings),
+        *said[found.setting.mixture.has_no_pattern :],
         *_about_the_grid(found.answers, voice),
     ]
 
@@ -43,21 +44,22 @@ def _about_the_answers(found: Assessment, voice: Voice) -> Iterator[Caution]:
             f"The report uses {_limits(answers, voice)}, which about a tenth of the samples pass. It has no "
             "regulatory meaning: run the report again with the limit that applies.",
         )
-    at_odds = [a for a in answers if a.measured.any() and a.chance.probability < AGREES_WITH_SAMPLES]
+    at_odds = [a for a in answers if a.measured.any() and a.chance.probability < _AGREES_WITH_SAMPLES]
     if at_odds and request.area is None:
         is_inside = any((answer.measured & found.setting.region.holds).any() for answer in at_odds)
         why = "puts part of each reading down to measurement error, and looks only at the grid's points"
+        why = why if is_inside else "answers for the region, and the sample lies outside it"
         yield Caution(
             f"A measurement is {voice.side} {_limits(at_odds, voice)}, whatever the model says.",
-            f"The chance is lower than that suggests because the model {why if is_inside else 'answers for the region, and the sample lies outside it'}. "
+            f"The chance is lower than that suggests because the model {why}. "
             "Do not dismiss the reading without sampling there again.",
         )
     if undecided := [answer for answer in answers if answer.chance.is_undecided]:
         yield Caution(
             f"The answer for {_limits(undecided, voice)} depends on the model.",
-            "The samples cannot tell how much the ground varies between them. Rough ground hides sharp peaks and "
-            "smooth ground does not. Do not rest a decision on the single figure: samples taken close to "
-            "existing ones would tell the models apart.",
+            "The samples cannot tell how much the ground varies between them. Rough ground hides sharp "
+            "peaks and smooth ground does not. Do not rest a decision on the single figure: samples taken "
+            "close to existing ones would tell the models apart.",
         )
     for answer in answers:
         if not answer.chance.whole.converged and found.setting.mixture.families[1:]:
@@ -71,26 +73,18 @@ def _about_the_model(found: Assessment, voice: Voice) -> Iterator[Caution]:
     if found.validation is not None and not found.validation.passed:
         yield Caution(
             "The model failed its test against the samples.",
-            "When samples were hidden and predicted from the rest, the errors were not of the size that the model "
-            "claims. Treat every chance here as rough.",
+            "When samples were hidden and predicted from the rest, the errors were not of the size that "
+            "the model claims. Treat every chance here as rough.",
             details=(found.validation.verdict,),
         )
-    share = noise_share(found.setting)
-    if share > _MUCH_NOISE:
+    share = found.setting.noise_share
+    if found.setting.is_noisy:
         yield Caution(
             "Single samples vary more than the maps show.",
-            f"The model puts {rough_percent(share)} of the variation down to measurement error or very local scatter, and "
-            f"leaves it out. The chances are for the underlying level: a single new sample could be {voice.side} "
-            "a limit where that level is not.",
+            f"The model puts {rough_percent(share)} of the variation down to measurement error or very "
+            "local scatter, and leaves it out. The chances are for the underlying level: a single new "
+            f"sample could be {voice.side} a limit where that level is not.",
         )
-
-
-def noise_share(setting: Setting) -> float:
-    """Of the samples' variance, on the model's scale."""
-    spreads = [np.var(scale_of(model).forward(setting.samples.values)) for model in setting.models]
-    return float(
-        np.median([m.noise / max(v, m.noise, 1e-300) for m, v in zip(setting.models, spreads, strict=True)])
-    )
 
 
 def _about_the_samples(setting: Setting, voice: Voice) -> Iterator[Caution]:
@@ -104,43 +98,47 @@ def _about_the_samples(setting: Setting, voice: Voice) -> Iterator[Caution]:
         )
         yield Caution(
             f"The answer rests on only {few}.",
-            "That is too few to learn the pattern of the ground well, or to test the model. Take it as a first look.",
+            "That is too few to learn the pattern of the ground well, or to test the model. Take it as a "
+            "first look.",
         )
     if samples.non_detect is not None and samples.non_detect.mean() > _MANY_NON_DETECTS:
         yield Caution(
             f"{rough_percent(float(samples.non_detect.mean())).capitalize()} of the results are non-detects.",
-            "A stand-in value was used for each, which distorts the model most at low values. Chances for a limit "
-            "near the detection limit are not reliable.",
+            "A stand-in value was used for each, which distorts the model most at low values. Chances for "
+            "a limit near the detection limit are not reliable.",
         )
     if samples.detection_limit is not None and (
         blind := int((samples.detection_limit > min(setting.limits)).sum())
     ):
         yield Caution(
-            f"For {counted(blind, 'non-detect')} the detection limit is above {voice.limit(min(setting.limits))}.",
+            f"For {counted(blind, 'non-detect')} the detection limit is above "
+            f"{voice.limit(min(setting.limits))}.",
             "The laboratory could not tell which side of the limit such a result is on.",
         )
     if region.far_share > _MUCH_FAR:
         yield Caution(
-            f"{rough_percent(region.far_share).capitalize()} of the region is more than {voice.length(region.reach)} from any sample.",
-            "There the answer comes from the model's assumptions more than from measurements, and unsampled ground "
-            "raises the chance of passing a limit somewhere.",
+            f"{rough_percent(region.far_share).capitalize()} of the region is more than "
+            f"{voice.length(region.reach)} from any sample.",
+            "There the answer comes from the model's assumptions more than from measurements, and "
+            "unsampled ground raises the chance of passing a limit somewhere.",
         )
 
 
 def _about_the_grid(answers: list[Answer], voice: Voice) -> Iterator[Caution]:
     for answer in answers:
         if answer.refinement is not None and answer.depends_on_grid:
-            own, finer = answer.refinement.sel(factor=1), answer.refinement.isel(factor=-1)
+            own, finer = answer.refinement.isel(factor=-2), answer.refinement.isel(factor=-1)
             ratio = float(finer["probability"] / max(float(own["probability"]), 1e-300))
             points = 100 * abs(float(finer["probability"] - own["probability"]))
             change = (
                 f"by about {points:.0f} percentage points"
                 if points >= 3
-                else f"to about {ratio:.2g} times the figure given"
+                else f"to about {ratio:.2g} times what it was"
             )
             yield Caution(
                 f"The chance for {voice.limit(answer.limit)} depends on the grid.",
-                f"Points {voice.length(float(finer['spacing']))} apart, in place of {voice.length(float(own['spacing']))}, "
-                f"{'raise' if ratio > 1 else 'lower'} it {change}, because small patches fall between the points. "
-                "The spacing should match the smallest patch that matters.",
+                f"Points {voice.length(float(finer['spacing']))} apart, in place of "
+                f"{voice.length(float(own['spacing']))}, {'raise' if ratio > 1 else 'lower'} it {change}, "
+                "because small patches fall between the points. The spacing should match the smallest "
+                "patch that matters.",
             )

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,8 @@ class Chance:
     @classmethod
     def of(cls, mixture: Mixture, samples: Samples, grid: Grid, limit: float, **options: Any) -> Chance:
         weights = np.array([family.weight for family in mixture.families])
-        found = _estimates(mixture.families, weights, (samples, grid, limit), **options)
+        ask = partial(estimate_exceedance, samples=samples, where=grid, threshold=limit)
+        found = _estimates(mixture.families, weights, ask, **options)
         whole = found[0] if len(found) == 1 else _combined(found, weights, options["rtol"], options["seed"])
         drawing = _Z * np.linalg.norm(weights * list(map(_error_of_drawing, mixture.families, found)))
         centre, (low, high) = whole.probability, whole.interval
@@ -64,19 +66,17 @@ class Chance:
 
 
 def _estimates(
-    families: Sequence[Family], weights: Floats, question: Any, **options: Any
+    families: Sequence[Family], weights: Floats, ask: Callable[..., Exceedance], **options: Any
 ) -> list[Exceedance]:
     """Only the families that limit the accuracy of the whole are run to the end."""
     if len(families) == 1:
-        return [estimate_exceedance(families[0].members, *question, **options)]
+        return [ask(families[0].members, **options)]
     seeds = stream(options.pop("seed"), _STREAM).integers(2**31, size=len(families)).tolist()
 
     def run(place: int, **more: Any) -> Exceedance:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The estimate did not converge")  # judged for the whole, later
-            return estimate_exceedance(
-                families[place].members, *question, seed=seeds[place], **options, **more
-            )
+            return ask(families[place].members, seed=seeds[place], **options, **more)
 
     found = [
         run(place, max_fields=max(_FIRST_FIELDS, 32 * len(f.members))) for place, f in enumerate(families)

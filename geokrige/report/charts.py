@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from geokrige import plot
@@ -19,33 +20,35 @@ class Charts:
     voice: Voice
     studio: Studio
 
-    def _picture(self, draw: Any, *arguments: Any, caption: str) -> Picture:
-        return self.studio.picture(lambda ax: draw(*arguments, ax=ax), caption)
-
     def variograms(self) -> Iterator[Picture]:
         setting = self.found.setting
-        is_many = len(setting.models) > 3
+        models = setting.models if len(setting.models) > 3 else setting.mixture.main
+
+        def draw(variogram: Any, ax: Any) -> None:
+            plot.variogram(variogram, models, ax=ax)
+            ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="x-small")
+
         for direction, variogram in self.found.variograms.items():
             caption = (
-                f"The variogram{direction and ' '}{direction}: how much two samples differ, against the distance "
-                f"between them. Dots are the data; the line{' and band are' if is_many else ' is'} the model."
+                f"The variogram{direction and ' '}{direction}: how much two samples differ, against the "
+                "distance between them. The model is fitted to the samples, not to these dots, and matters "
+                "most at short distances."
             )
-            models = setting.models if is_many else setting.mixture.main
-            yield self._picture(plot.variogram, variogram, models, caption=caption)
+            yield self.studio.picture(partial(draw, variogram), caption, (4.8, 3.8))
 
     def validation(self) -> Iterator[Picture]:
         if (check := self.found.validation) is None:
             return
+
+        def draw(kind: str, ax: Any) -> None:
+            plot.cross_validation(check, kind=kind, ax=ax).set_title("")
+
         captions = {
             "scatter": "Each sample against its prediction. Perfect predictions would lie on the line.",
-            "z_scores": "The errors, in units of the uncertainty claimed for them. They should follow the curve.",
+            "z_scores": "The errors, over the uncertainty claimed for them. They should follow the curve.",
         }
         for kind, caption in captions.items():
-            yield self.studio.picture(
-                lambda ax, kind=kind: plot.cross_validation(check, kind=kind, ax=ax).set_title(""),  # type: ignore[misc]
-                caption,
-                (4.8, 3.8),
-            )
+            yield self.studio.picture(partial(draw, kind), caption, (4.8, 3.8))
 
     def against_the_limit(self) -> Iterator[Picture]:
         found, voice = self.found, self.voice
@@ -57,10 +60,10 @@ class Charts:
             for limit in found.setting.limits:
                 ax.axvline(limit, color=VERMILION, linestyle="--", linewidth=1)
 
-        caption = f"The chance that {voice.name} is {voice.side} a limit somewhere. Dashes mark this report's limits."
+        caption = f"The chance that {voice.name} is {voice.side} a limit somewhere. Dashes mark those asked."
         yield self.studio.picture(curve, caption)
         caption = f"The {extreme} value in the region, in each simulation."
-        yield self._picture(plot.maximum, found.curve, caption=caption)
+        yield self.studio.picture(partial(plot.maximum, found.curve), caption)
 
     def convergence(self) -> Iterator[Picture]:
         """Only for answers that are in some doubt: a line along the top of its axes tells nothing."""
@@ -68,13 +71,13 @@ class Charts:
             limit, whole = self.voice.limit(answer.limit), answer.chance.whole
             if len(whole.history) > 1 and whole.interval[0] <= 0.999:
                 caption = f"The chance for {limit}, as simulations were added."
-                yield self._picture(plot.convergence, whole, caption=caption)
+                yield self.studio.picture(partial(plot.convergence, whole), caption)
             if answer.refinement is not None:
                 count = len(self.found.setting.side_models)
                 caption = (
-                    f"The chance for {limit} on other grids. This check uses {count} of the models, so its level "
-                    "can differ from the answer's: read the trend."
+                    f"The chance for {limit} on other grids. This check uses {count} of the models, so its "
+                    "level can differ from the answer's: read the trend."
                     if count < self.found.setting.mixture.count
                     else f"The chance for {limit} on other grids."
                 )
-                yield self._picture(plot.refinement, answer.refinement, caption=caption)
+                yield self.studio.picture(partial(plot.refinement, answer.refinement), caption)

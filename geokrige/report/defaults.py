@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,8 @@ def default_transform(samples: Samples, limits: Sequence[float]) -> tuple[str | 
     if skewness <= (_MILDLY_SKEWED if is_wide else _SKEWED):
         return (
             None,
-            f"The values have no long upper tail (skewness {skewness:.1f}), so they were modelled as they are.",
+            f"The values have no long upper tail (skewness {skewness:.1f}), so they were modelled as they "
+            "are.",
         )
     reason = f"The values have a long upper tail (skewness {skewness:.1f})"
     if values.min() < 0 or (is_positive and min(limits) <= 0):
@@ -62,20 +64,24 @@ def without_flat_axes(samples: Samples) -> tuple[Samples, str, str | None]:
     varies = np.ptp(samples.coords, axis=0) > 0
     if samples.dimension == 1 or not varies.any() or varies.all():
         return samples, "x", None
-    parts = {field.name: getattr(samples, field.name) for field in fields(samples)}
+    parts: dict[str, Any] = {field.name: getattr(samples, field.name) for field in fields(samples)}
     if varies.sum() == 1:
         axis = ("x", "y", "elevation")[int(varies.argmax())]
-        line = Samples(**parts | {"coords": samples.coords[:, varies], "crs": None})
-        return line, axis, f"The samples differ only in {axis}, so they were treated as a line along it."
+        parts.update(coords=samples.coords[:, varies], crs=None)
+        return (
+            Samples(**parts),
+            axis,
+            f"The samples differ only in {axis}, so they were treated as a line along it.",
+        )
     if varies[:2].all():
-        plan = Samples(**parts | {"coords": samples.coords[:, :2]})
-        return plan, "x", "The samples are all at one elevation, so they were treated as a map."
+        parts.update(coords=samples.coords[:, :2])
+        return Samples(**parts), "x", "The samples are all at one elevation, so they were treated as a map."
     return samples, "x", None
 
 
 @dataclass(frozen=True)
 class Effort:
-    """It follows the size of the problem and never the clock, so that a seed always gives the same figures."""
+    """It follows the size of the problem, never the clock, so that a seed gives the same figures."""
 
     models: int  # in the mixture behind the maps
     side_models: int  # for the checks: boreholes, refinement and cross-validation
@@ -84,9 +90,15 @@ class Effort:
     is_reduced: bool
 
     @classmethod
-    def of(cls, samples: int, nodes: int, mixture_size: int | None) -> Effort:
+    def of(cls, samples: int, nodes: int, dimension: int, mixture_size: int | None) -> Effort:
         has_posterior = samples <= MOST_FOR_POSTERIOR
-        models = (USUAL_MODELS if nodes <= 20_000 else 12) if has_posterior else 6 if samples <= 4000 else 3
+        models = (
+            (USUAL_MODELS if nodes <= 20_000 and dimension < 3 else 12)
+            if has_posterior
+            else 6
+            if samples <= 2000
+            else 3
+        )
         fields = 600 if samples <= 4000 and nodes <= 100_000 else 400
         is_reduced = not has_posterior or (mixture_size is None and models < USUAL_MODELS)
         return cls(mixture_size or models, 5 if has_posterior else 1, has_posterior, fields, is_reduced)

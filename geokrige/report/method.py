@@ -28,9 +28,9 @@ def region(voice: Voice) -> str:
     if dimension == 3 and found.kind != "grid":
         what += ", between the highest and lowest samples nearby"
     return (
-        f"The region is {what}: {voice.size(found.size, 3)}. It was examined at {found.nodes:,} points, spaced "
-        f"{voice.spacing}. Each chance belongs to that region and that grid: a larger region or a finer grid "
-        "gives a limit more places to be passed."
+        f"The region is {what}: {voice.size(found.size, 3)}. It was examined at {found.nodes:,} points, "
+        f"spaced {voice.spacing}. Each chance belongs to that region and that grid: a larger region or a "
+        "finer grid gives a limit more places to be passed."
     )
 
 
@@ -55,16 +55,18 @@ def models(setting: Setting) -> list[str]:
     mixture, count = setting.mixture, setting.mixture.count
     if mixture.kind == "given":
         return [
-            f"The {'model was' if count == 1 else f'mixture of {count:,} models was'} supplied, and used as given."
+            f"The {'model was' if count == 1 else f'mixture of {count:,} models was'} supplied, and used as "
+            "given."
         ]
     if mixture.kind == "single":
         return ["The model was fitted by restricted maximum likelihood, and used alone, as was asked."]
     text = "The model was fitted by restricted maximum likelihood."
     if len(mixture.families) > 1:
         text = (
-            f"{len(mixture.families)} families of model fit the samples well enough to keep. Each was fitted by "
-            "restricted maximum likelihood and given a weight in proportion to exp(−BIC/2), which rewards fit and "
-            f"penalises complexity; any under {PLAUSIBLE:.0%} was dropped. The chance reported is their weighted mean."
+            f"The samples leave {len(mixture.families)} families of model open. Each was fitted by "
+            "restricted maximum likelihood and given a weight in proportion to exp(−BIC/2), which rewards "
+            f"fit and penalises complexity; any under {PLAUSIBLE:.0%} was dropped. The chance reported is "
+            "their weighted mean."
         )
     if chains := [family.chains for family in mixture.families if family.chains]:
         text += (
@@ -79,10 +81,11 @@ def _economies(setting: Setting) -> list[str]:
     if not setting.effort.is_reduced:
         return []
     if setting.effort.has_posterior:
-        return ["Because the grid is large, fewer models were drawn than usual."]
+        return ["Because the grid is large or 3-D, fewer models were drawn than usual."]
     return [
-        f"To save time, with more than {MOST_FOR_POSTERIOR} samples each family is represented by its best fit "
-        "alone. The doubt about its parameters, which so many samples make small, is not counted."
+        f"To save time, with more than {MOST_FOR_POSTERIOR} samples each family is represented by its best "
+        "fit alone. The doubt about its parameters, which so many samples make small, is not counted. The "
+        f"maps and checks use {counted(len(setting.models), 'model')}."
     ]
 
 
@@ -97,9 +100,9 @@ def validation(found: Assessment, voice: Voice) -> tuple[str, str]:
         return "Not tested", "There were too few samples to leave any out."
     left_out = "borehole" if "hole" in check.method else "sample"
     return "Passed" if check.passed else "Failed", (
-        f"Each {left_out} was hidden in turn and predicted from the rest. A sound model's 95% ranges hold about "
-        f"95% of the hidden values; here they held {check.coverage:.0%}. The typical error (root mean square) "
-        f"was {voice.value(check.rmse)}."
+        f"Each {left_out} was hidden in turn and predicted from the rest. A sound model's 95% ranges hold "
+        f"about 95% of the hidden values; here they held {check.coverage:.0%}. The typical error (root mean "
+        f"square) was {voice.value(check.rmse)}."
     )
 
 

@@ -1,4 +1,4 @@
-"""The models that the samples leave open: families of kernels, their weights, and draws of their parameters."""
+"""The models that the samples leave open: weighted families of kernels, and draws of their parameters."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from geokrige.model import Model, Nugget
 from geokrige.model.curves import semivariance
 from geokrige.model.model import as_models
 from geokrige.report.defaults import Effort
+from geokrige.report.plain_words import NO_PATTERN
 from geokrige.report.request import Request
 from geokrige.spatial import Samples
 
@@ -50,6 +51,11 @@ class Mixture:
         return self.families[0].best if self.fit is None else self.fit.model
 
     @property
+    def has_no_pattern(self) -> bool:
+        """The fit found the samples no different from white noise."""
+        return self.fit is not None and _has_no_pattern(self.fit)
+
+    @property
     def count(self) -> int:
         return sum(len(family.members) for family in self.families)
 
@@ -78,7 +84,7 @@ class Mixture:
         if not request.model_uncertainty:
             name = fitted.candidates["kernel"][0]
             return cls("single", [Family(name, 1.0, fitted.model, [fitted.model])], fitted)
-        plausible = _plausible(fitted, is_chosen_alone=request.kernel is None and _has_nugget(fitted.model))
+        plausible = _plausible(fitted)
         if not effort.has_posterior:
             return cls("families", [Family(*each, [each[2]]) for each in plausible], fitted)
         families = []
@@ -93,14 +99,18 @@ def _has_nugget(model: Model) -> bool:
     return any(isinstance(structure, Nugget) for structure in model.kernel.structures.values())
 
 
-def _plausible(fitted: Fit, is_chosen_alone: bool) -> list[tuple[str, float, Model]]:
+def _has_no_pattern(fitted: Fit) -> bool:
+    return any(NO_PATTERN in caution for caution in fitted.cautions)
+
+
+def _plausible(fitted: Fit) -> list[tuple[str, float, Model]]:
     """Each family's weight, summed over its forms of anisotropy, and its best model. Rough ones come first.
 
     Where the fit found no structure, the other candidates explain the scatter away as measurement error and
     would make the ground flat and certain, so the chosen one stands alone.
     """
     table = fitted.candidates
-    if is_chosen_alone:
+    if _has_no_pattern(fitted):
         return [(table["kernel"][0], 1.0, fitted.model)]
     groups = [
         (str(name), float(rows["weight"].sum()), rows["model"][rows["weight"].idxmax()])

@@ -57,6 +57,14 @@ def between(low: float, high: float) -> str:
     return first if first == last else f"{first} to {last}"
 
 
+def rough_range(low: float, high: float) -> str:
+    """Between models, whose own probabilities are known only roughly."""
+    if high < _NEGLIGIBLE or low > 0.9:
+        return between(low, high)
+    words = rough_percent if high >= 0.01 else lambda end: percent(end, (0.7 * end, 1.3 * end))
+    return " to ".join(dict.fromkeys([words(low), words(high)]))
+
+
 def _end(probability: float, is_up: bool) -> str:
     if probability > 0.99:
         return "over 99%"

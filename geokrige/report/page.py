@@ -15,6 +15,7 @@ from geokrige.report import method
 from geokrige.report.assessment import Assessment
 from geokrige.report.charts import Charts
 from geokrige.report.maps import Maps
+from geokrige.report.odds import rough_percent
 from geokrige.report.picture import Studio
 from geokrige.report.plain_words import Caution
 from geokrige.report.record import recipe
@@ -49,7 +50,7 @@ def render(
 ) -> str:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    setting, today = found.setting, date.today()
+    setting, today = found.setting, f"{date.today():%d %B %Y}".lstrip("0")
     pages = Environment(
         loader=PackageLoader("geokrige.report"), autoescape=True, undefined=StrictUndefined,
         trim_blocks=True, lstrip_blocks=True,
@@ -58,7 +59,7 @@ def render(
     warned = set(found.warnings)
     return pages.get_template("page.html").render(
         title=setting.request.title or f"Site assessment: {voice.name}",
-        byline=f"{counted(len(setting.samples), 'sample')} · {voice.size(setting.region.size, 3)} · {today.day} {today:%B %Y}",
+        byline=[counted(len(setting.samples), "sample"), voice.size(setting.region.size, 3), today],
         statements=[statement(answer, voice) for answer in found.answers],
         region=method.region(voice),
         cautions=[caution for caution in cautions if caution.is_major],
@@ -103,7 +104,5 @@ def _for_the_script(found: Assessment, voice: Voice, drawn: dict[str, Any]) -> d
 
 
 def _expected_extent(size: float, voice: Voice) -> str:
-    region = voice.setting.region
-    if size < region.cell:
-        return f"The expected {region.measure} is less than one grid cell."
-    return f"The expected {region.measure} is {voice.size(size)}, {voice.share(min(size, 0.999 * region.size))} of the region."
+    share = rough_percent(size / voice.setting.region.size).capitalize()
+    return f"{share} of the region is expected to be {voice.side} this limit."

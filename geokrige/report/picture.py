@@ -15,6 +15,7 @@ import numpy as np
 from geokrige.plot._frame import own_degrees
 from geokrige.spatial.crs import crs_of, reproject
 
+Drawing = Callable[..., Any]  # takes ax=
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
@@ -47,7 +48,7 @@ class Studio:
 
     def picture(
         self,
-        draw: Callable[[Any], Any],
+        draw: Drawing,
         caption: str,
         size: tuple[float, float] = (4.8, 3.5),
         layers: Mapping[str, tuple[str, Any]] | None = None,
@@ -55,32 +56,36 @@ class Studio:
         """`layers` gives, by label, the kind of number and the DataArray that lies under the axes."""
         from matplotlib import rc_context, rcParamsDefault
         from matplotlib.figure import Figure
+        from matplotlib.transforms import Bbox
 
         usual = {key: value for key, value in dict.items(rcParamsDefault) if key != "backend"}
         with rc_context(usual | _STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
             figure = Figure(size, dpi=72, layout="compressed")
             ax = figure.subplots()
-            draw(ax)
+            draw(ax=ax)
             if re.fullmatch(r"x( \(.*\))?", ax.get_xlabel()):
                 ax.set_xlabel(self.axis + ax.get_xlabel()[1:])
             figure.draw_without_rendering()
             figure.set_layout_engine("none")
-            text = io.StringIO()
+            # Equal axes leave blank bands above and below. The width is kept, so that all text has one size.
+            used = figure.get_tightbbox().padded(0.04)
+            crop = Bbox([[min(used.x0, 0), used.y0], [max(used.x1, size[0]), used.y1]])
+            box = (ax.get_position().get_points() * size - crop.p0) / crop.size
+            text, unstamped = io.StringIO(), dict.fromkeys(("Date", "Creator"))
             figure.savefig(
-                text, format="svg", dpi=150, transparent=True, metadata=dict.fromkeys(("Date", "Creator"))
+                text, format="svg", dpi=150, transparent=True, bbox_inches=crop, metadata=unstamped
             )
         source = "data:image/svg+xml;base64," + _encoded(_NOT_IN_XML.sub("\ufffd", text.getvalue()).encode())
-        pixels = (round(100 * size[0]), round(100 * size[1]))
-        return Picture(source, caption, pixels, self._reading(ax, layers) if layers else None)
+        place = {"box": box.ravel().tolist(), "view": [*ax.get_xlim(), *ax.get_ylim()]}
+        pixels = (round(100 * crop.width), round(100 * crop.height))
+        return Picture(source, caption, pixels, place | self._reading(layers) if layers else None)
 
-    def _reading(self, ax: Any, layers: Mapping[str, tuple[str, Any]]) -> dict[str, Any]:
+    def _reading(self, layers: Mapping[str, tuple[str, Any]]) -> dict[str, Any]:
         arrays = [_thinned(array) for _, array in layers.values()]
         first = arrays[0].isel(threshold=0) if "threshold" in arrays[0].dims else arrays[0]
         inside, names = np.isfinite(first.values), {"x": self.axis, "y": "y", "z": "elevation"}
-        reading = {
-            "box": ax.get_position().extents.tolist(),
-            "view": [*ax.get_xlim(), *ax.get_ylim()],
+        reading: dict[str, Any] = {
             "axes": [_axis(names[dim], first[dim].values) for dim in first.dims[::-1]],
             "inside": self._pack(inside.astype(np.uint8)),
             "layers": [
@@ -114,5 +119,5 @@ def _axis(name: str, nodes: Any) -> dict[str, Any]:
 
 
 def _stored(kind: str, values: Any) -> Any:
-    """A chance takes one byte, as a whole percent."""
-    return np.rint(100 * values).astype(np.uint8) if kind == "chance" else values.astype("<f4")
+    """The slider's many maps take one byte a cell, as a whole percent."""
+    return np.rint(100 * values).astype(np.uint8) if kind == "percent" else values.astype("<f4")

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+NO_PATTERN = "found no spatial structure"  # in the fit's caution
+
 
 @dataclass(frozen=True)
 class Caution:
@@ -16,14 +18,16 @@ class Caution:
 
 # What a warning says, and the caution that stands for it. One with no text is plain enough as it is.
 _KNOWN = {
-    "found no spatial structure": Caution(
+    NO_PATTERN: Caution(
         "The samples show no spatial pattern.",
-        "Neighbouring samples are no more alike than distant ones, so the maps cannot say where the high values "
-        "are, and the chance mostly reflects how many points the grid has. Closer samples would help.",
+        "Neighbouring samples are no more alike than distant ones, so the maps cannot say where the high "
+        "values are, and the chance mostly reflects how many points the grid has. Closer samples would "
+        "help.",
     ),
     "are skewed": Caution(
         "The values do not follow the bell curve that the model assumes.",
-        "Chances of very high or very low values may be well off. Check for outliers, or use another transform.",
+        "Chances of very high or very low values may be well off. Check for outliers, or use another "
+        "transform.",
     ),
     "cannot resolve.*far beyond": Caution(
         "The pattern is larger than the site.",
@@ -50,8 +54,8 @@ _KNOWN = {
     ),
     "covariance error": Caution(
         "The simulations are approximate.",
-        "At this size an exact method was out of reach, so simulated ground is slightly smoother or rougher than "
-        "the model says. The intervals do not include that error.",
+        "At this size an exact method was out of reach, so simulated ground is slightly smoother or "
+        "rougher than the model says. The intervals do not include that error.",
         False,
     ),
     "Vecchia|switched to neighbourhoods|its own neighbourhood|random subset": Caution(
@@ -90,12 +94,13 @@ _UNKNOWN = Caution("Check this.", "")
 
 
 def in_plain_words(warnings: tuple[str, ...]) -> list[Caution]:
-    """Each kind once, with every warning of that kind under it. One that is not known here counts as major."""
+    """Each kind once, in the order above, with its warnings under it. An unknown one counts as major."""
     kinds: dict[Caution, list[str]] = {}
     for message in warnings:
         kind = next((kind for pattern, kind in _KNOWN.items() if re.search(pattern, message)), _UNKNOWN)
         kinds.setdefault(kind, []).append(message)
     return [
         Caution(kind.title, kind.text or " ".join(said), kind.is_major, tuple(said) if kind.text else ())
-        for kind, said in kinds.items()
+        for kind in (*_KNOWN.values(), _UNKNOWN)
+        if (said := kinds.get(kind))
     ]

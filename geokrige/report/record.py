@@ -59,7 +59,7 @@ def figures(found: Assessment, voice: Voice, cautions: list[Caution]) -> dict[st
 
 def _exceedance(answer: Answer, voice: Voice) -> dict[str, Any]:
     chance, whole, setting = answer.chance, answer.chance.whole, voice.setting
-    extents = np.quantile(answer.extents, [0.05, 0.5, 0.95], method="inverted_cdf")
+    extents = answer.extent_range
     zones = {
         name: float((answer.zones == zone).sum())
         for name, zone in (("above", 1), ("below", -1), ("undecided", 0))
@@ -89,7 +89,8 @@ def _exceedance(answer: Answer, voice: Voice) -> dict[str, Any]:
             for family, each in zip(setting.mixture.families, chance.by_family, strict=True)
         ],
         "samples_beyond": int(answer.measured.sum()),
-        "likeliest": _place(answer.peak) | {"probability": float(answer.peak)},
+        "likeliest": _place(answer.peak)
+        | {"probability": float(answer.peak), "new_sample": answer.new_sample},
         "extent": {"mean": answer.extents.mean(), "median": extents[1], "interval": extents[::2]},
         "zones": {"confidence": CONFIDENCE}
         | {name: nodes * setting.region.cell for name, nodes in zones.items()},

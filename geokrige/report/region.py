@@ -13,14 +13,15 @@ from scipy.spatial import KDTree
 from geokrige._arrays import Bools, Floats
 from geokrige.errors import GeokrigeError
 from geokrige.exceedance.event import MEASURES, cell_size
+from geokrige.kriging.whitening import DENSE_LIMIT
 from geokrige.report.request import Request
 from geokrige.spatial import Grid, Samples, Targets
 from geokrige.spatial.boundary import as_boundary
 
-_NODES = {1: 500, 2: 4000, 3: 600}  # along the line, or in plan
-_LEVELS = 14  # in 3-D
+_NODES = {1: 500, 2: 4000, 3: 350}  # along the line, or in plan
+_LEVELS = 10  # in 3-D
 _MOST_EMPTY = 5  # the bounding box's nodes over those wanted: simulation pays for the box
-_ROUND_STEPS = (1, 2, 2.5, 4, 5, 10)
+_ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Region:
                 "All the samples are at one place, so they span no region. Check the coordinates."
             )
         places = np.unique(samples.coords[:, :2], axis=0)
-        tree, reach, is_trimmed = KDTree(places), _reach(places), False
+        reach, is_trimmed = _reach(places), False
         if request.grid is not None:
             kind, grid = "grid", request.grid if isinstance(request.grid, Grid) else Grid.like(request.grid)
             grid = grid if request.boundary is None else grid.within(request.boundary)
@@ -54,15 +55,15 @@ class Region:
             kind = "samples" if request.boundary is None else "boundary"
             grid = _within(samples, request.boundary, request.spacing)
         else:
-            kind, (grid, is_trimmed) = "samples", _round_the_samples(samples, request.spacing, tree, reach)
+            kind, (grid, is_trimmed) = "samples", _round_the_samples(samples, request.spacing, places, reach)
         targets = Targets.of(grid, samples).having(request.covariates)
         cell = cell_size(targets)
         if cell is None:
             raise GeokrigeError(
-                "A report measures areas, so its grid needs several nodes, in the samples' own projected CRS. "
+                "A report measures areas, so its grid needs several nodes, in the samples' projected CRS. "
                 "Give a boundary and a spacing instead."
             )
-        far_share = float(np.mean(tree.query(targets.points[:, :2])[0] > reach))
+        far_share = float(np.mean(KDTree(places).query(targets.points[:, :2])[0] > reach))
         return cls(
             grid, kind, len(targets), cell[0], MEASURES[cell[1]], reach, far_share, is_trimmed,
             _holds(grid, targets.points, samples.coords),
@@ -70,7 +71,7 @@ class Region:
 
 
 def _reach(places: Floats) -> float:
-    """Twice the samples' mean spacing. Among random sites, about one point in 300,000 is farther from them."""
+    """Twice the samples' mean spacing. Among random sites, hardly any ground is farther from them."""
     diameter = float(np.linalg.norm(np.ptp(places, axis=0)))
     along = diameter / len(places)
     spacing = 3 * along if places.shape[1] == 1 else max(math.sqrt(_hull(places).area / len(places)), along)
@@ -93,7 +94,8 @@ def _steps(samples: Samples, outline: Any, spacing: Any) -> Any:
         return _round(extent[0] / np.clip(2 * len(samples), _NODES[1], 4 * _NODES[1]))
     if spacing is None:
         width, height = np.ptp(np.reshape(outline.bounds, (2, 2)), axis=0)
-        nodes = _NODES[samples.dimension] * (2 if len(samples) > 1000 else 1)
+        # Exact conditioning costs the nodes times the square of the samples, until neighbourhoods take over.
+        nodes = _NODES[samples.dimension] * (0.6 if DENSE_LIMIT / 2 < len(samples) <= DENSE_LIMIT else 1)
         ground = max(outline.area, width * height / _MOST_EMPTY, max(width, height) ** 2 / 25)
         spacing = _round(math.sqrt(ground / nodes) or extent.max())
     if samples.dimension == 3 and np.ndim(spacing) == 0:
@@ -106,18 +108,22 @@ def _within(samples: Samples, boundary: Any, spacing: Any) -> Grid:
     if samples.dimension == 1 and boundary is not None:
         return Grid.around(samples, boundary=boundary)  # which refuses it
     grid = Grid.around(samples, _steps(samples, outline, spacing), boundary=outline)
-    return _masked(grid, _among_the_depths(grid, samples)) if samples.dimension == 3 else grid
+    if samples.dimension < 3:
+        return grid
+    return Grid(*grid.axes, mask=_among_the_depths(grid, samples), crs=grid.crs).within(grid.boundary)
 
 
-def _round_the_samples(samples: Samples, spacing: Any, tree: KDTree, reach: float) -> tuple[Grid, bool]:
+def _round_the_samples(samples: Samples, spacing: Any, places: Floats, reach: float) -> tuple[Grid, bool]:
     """Their convex outline, less any ground far from them. A box's empty corners would inflate a maximum."""
-    hull = _hull(tree.data)
-    steps = _steps(samples, hull, spacing)
-    margin = 0.75 * max(map(abs, Grid.around(samples, steps).spacing[:2])) or float(np.ravel(steps)[0])
-    grid = _within(samples, hull.buffer(margin, quad_segs=2), steps)
-    plan = np.stack(np.meshgrid(*grid.axes[:2]), axis=-1)
-    near = tree.query(plan)[0] <= max(reach, margin)
-    return _masked(grid, near), bool((np.asarray(grid.mask) & ~near).any())
+    hull = _hull(places)
+    spaced = places[np.unique(np.floor(4 * (places - places[0]) / reach), axis=0, return_index=True)[1]]
+    near = shapely.union_all(shapely.buffer(shapely.points(spaced), reach, quad_segs=6))
+    steps = _steps(samples, hull & near, spacing)
+    # The margin takes in the node nearest to each sample.
+    margin = 0.75 * (max(map(abs, Grid.around(samples, steps).spacing[:2])) or float(np.ravel(steps)[0]))
+    outline = hull.buffer(margin, quad_segs=2)
+    is_trimmed = margin < reach / 2 and not near.covers(outline)
+    return _within(samples, outline & near if is_trimmed else outline, steps), is_trimmed
 
 
 def _among_the_depths(grid: Grid, samples: Samples) -> Bools:
@@ -137,11 +143,6 @@ def _among_the_depths(grid: Grid, samples: Samples) -> Bools:
     low, high = ends.T.reshape(2, *found.shape)
     levels, slack = grid.z[:, None, None], 0.5 * abs(grid.spacing[2]) * (1 + 1e-9)
     return (low - slack <= levels) & (levels <= high + slack)
-
-
-def _masked(grid: Grid, kept: Bools) -> Grid:
-    mask = np.broadcast_to(kept, grid.shape) & (True if grid.mask is None else grid.mask)
-    return Grid(*grid.axes, mask=mask, crs=grid.crs).within(grid.boundary)
 
 
 def _holds(grid: Grid, nodes: Floats, coords: Floats) -> Bools:

@@ -82,7 +82,8 @@ class Request:
             whole("mixture_size", self.mixture_size, least=4)
             if self.model is not None or not self.model_uncertainty:
                 raise GeokrigeError(
-                    "With a given model, or with model uncertainty off, no mixture is drawn. Leave out its size."
+                    "With a given model, or with model uncertainty off, no mixture is drawn. Leave out its "
+                    "size."
                 )
 
     @property
@@ -102,4 +103,6 @@ class Request:
     def shaped(self, samples: Samples) -> tuple[Samples, str, str | None]:
         """`without_flat_axes`, unless something was given that needs those axes."""
         needs_all = any(each is not None for each in (self.model, self.grid, self.boundary))
-        return (samples, "x", None) if needs_all or np.ndim(self.spacing) else without_flat_axes(samples)
+        return (
+            (samples, "x", None) if needs_all or np.asarray(self.spacing).ndim else without_flat_axes(samples)
+        )

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from geokrige._seeds import settle_seed
 from geokrige.errors import GeokrigeError
 from geokrige.model import Model
@@ -17,6 +19,7 @@ from geokrige.report.request import Request
 from geokrige.spatial import Samples
 
 FEWEST_SAMPLES = 5  # for a fit
+_MUCH_NOISE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,23 @@ class Setting:
     @cached_property
     def side_models(self) -> list[Model]:
         return self.mixture.equal(self.effort.side_models)
+
+    @property
+    def is_positive(self) -> bool:
+        """The models allow only values above zero, so ratios and logarithmic scales make sense."""
+        return all(scale_of(model).needs_positive for model in self.models)
+
+    @cached_property
+    def noise_share(self) -> float:
+        """How much of the samples' variance is taken as measurement error, on the model's scale."""
+        noises = np.array([model.noise for model in self.models])
+        spreads = [np.var(scale_of(model).forward(self.samples.values)) for model in self.models]
+        return float(np.median(noises / np.maximum(np.maximum(spreads, noises), 1e-300)))
+
+    @property
+    def is_noisy(self) -> bool:
+        """A single sample then says something quite different from the ground that the answer is about."""
+        return self.noise_share > _MUCH_NOISE
 
     @classmethod
     def of(cls, samples: Samples, request: Request) -> Setting:
@@ -67,7 +87,7 @@ class Setting:
                 f"area={request.area:g} cannot be exceeded: the {region.measure} of the whole region is "
                 f"{region.size:g}. Give it in the units of the coordinates."
             )
-        effort = Effort.of(len(samples), region.nodes, request.mixture_size)
+        effort = Effort.of(len(samples), region.nodes, samples.dimension, request.mixture_size)
         mixture = Mixture.of(samples, request, transform, effort, seed)
         choices = tuple(filter(None, [flattening, reason]))
         return cls(request, samples, axis, limits, region, mixture, effort, seed, choices)

@@ -12,11 +12,7 @@ from geokrige.report.odds import rough_percent
 from geokrige.report.setting import Setting
 from geokrige.spatial.crs import reproject
 
-_COMPASS = (
-    ("south-west", "south", "south-east"),
-    ("west", "middle", "east"),
-    ("north-west", "north", "north-east"),
-)
+_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _FAMILIES = {
     "exponential": ("Exponential", "rough"),
     "spherical": ("Spherical", "rough"),
@@ -112,13 +108,15 @@ class Voice:
             ]
         return ", ".join(parts)
 
-    def quarter(self, node: Any) -> str:
-        """Such as "in the north-west". Without a CRS, y need not point north."""
-        grid = self.setting.region.grid
-        if grid.dimension == 1 or self.setting.samples.crs is None:
-            return ""
-        east, north = (
-            min(int(3 * (float(node[name]) - axis.min()) / np.ptp(axis)), 2) if np.ptp(axis) else 1
-            for name, axis in zip("xy", grid.axes, strict=False)
+    def whereabouts(self, node: Any) -> str:
+        """Such as "in the north-west, at x 10, y 20". Without a CRS, y need not point north."""
+        nodes = self.setting.region.grid.points[:, :2]
+        if nodes.shape[1] == 1 or self.setting.samples.crs is None:
+            return f"at {self.place(node)}"
+        centre = nodes.mean(axis=0)
+        east, north = np.array([float(node["x"]), float(node["y"])]) - centre
+        if np.hypot(east, north) < 0.2 * np.hypot(*(nodes - centre).T).max():
+            return f"near the centre, at {self.place(node)}"
+        return (
+            f"in the {_COMPASS[round(np.degrees(np.arctan2(east, north)) / 45) % 8]}, at {self.place(node)}"
         )
-        return f"in the {_COMPASS[north][east]}"

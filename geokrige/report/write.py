@@ -90,10 +90,8 @@ def write_report(
 
 
 def publish(samples: Samples, request: Request, path: Path) -> dict[str, Any]:
-    page = require_page_path(path, request.inputs)
-    exports = (
-        export_paths(page, request.shaped(require_samples(samples))[0].dimension) if request.export else {}
-    )
+    page, samples = require_page_path(path, request.inputs), require_samples(samples)
+    exports = export_paths(page, request.shaped(samples)[0].dimension) if request.export else {}
     for target in exports.values():
         _require_room_for(target, request.inputs)
 
@@ -119,7 +117,7 @@ def require_page_path(path: Path, inputs: Sequence[Path]) -> Path:
     target = _require_room_for(path, inputs)
     if path.suffix.lower() not in (".html", ".htm"):
         raise GeokrigeError(
-            f"A report is a web page, so its name must end in .html, unlike {path}. For a PDF, print the page."
+            f"A report is a web page, so its name must end in .html, not {path.name}. For a PDF, print it."
         )
     return target
 

@@ -6,7 +6,8 @@
   const floats = (index) => new Float32Array(bytes(index).buffer);
   const figure = (number, digits) => number.toLocaleString("en-GB", { maximumSignificantDigits: digits });
   const words = {
-    chance: (percent) => (percent < 1 ? "under 1%" : percent > 99 ? "over 99%" : `${percent}%`),
+    chance: (p) => (p < 0.001 ? "under 0.1%" : p < 0.01 ? `${figure(100 * p, 1)}%` : words.percent(Math.round(100 * p))),
+    percent: (percent) => (percent < 1 ? "under 1%" : percent > 99 ? "over 99%" : `${percent}%`),
     value: (number) => `${figure(number, data.digits)} ${data.units}`.trim(),
     factor: (number) => `a factor of ${figure(number, 2)}`,
     zone: (number) => ["below the limit", "undecided", "above the limit"][number + 1],
@@ -19,7 +20,7 @@
     const slots = Int32Array.from(bytes(reading.inside), (inside) => (inside ? count++ : -1));
     const layers = reading.layers.map((layer) => ({
       ...layer,
-      values: layer.kind === "chance" ? bytes(layer.values) : floats(layer.values),
+      values: layer.kind === "percent" ? bytes(layer.values) : floats(layer.values),
     }));
     const degrees = "degrees" in reading ? floats(reading.degrees) : null;
     return { ...reading, element, slots, count, layers, degrees, stop: 0 };

@@ -1,0 +1,102 @@
+"""The answer for one limit at length: what was measured, where, how much, and how sure."""
+
+from __future__ import annotations
+
+from geokrige.errors import counted
+from geokrige.report.answer import CONFIDENCE, Answer
+from geokrige.report.chance import Chance
+from geokrige.report.odds import between, rough_percent, rough_range
+from geokrige.report.voice import Voice
+
+
+def details(answer: Answer, voice: Voice) -> dict[str, str]:
+    return {
+        "Measured": _measured(answer, voice),
+        "Where": _where(answer, voice),
+        "How much": _how_much(answer, voice),
+        "Zones": _zones(answer, voice),
+        "Sampling error": _sampling_error(answer.chance),
+        "Model uncertainty": _model_uncertainty(answer.chance, voice),
+    }
+
+
+def _measured(answer: Answer, voice: Voice) -> str:
+    samples, below, count = voice.setting.samples, voice.setting.request.below, int(answer.measured.sum())
+    text = f"{count:,}" if count else "None"
+    text += f" of the {counted(len(samples), 'sample')} {'are' if count > 1 else 'is'} {voice.side} the limit"
+    if outside := int((answer.measured & ~voice.setting.region.holds).sum()):
+        text += f" ({outside:,} outside the region)"
+    worst = int(samples.values.argmin() if below else samples.values.argmax())
+    is_non_detect = samples.non_detect is not None and samples.non_detect[worst]
+    reading = "a non-detect" if is_non_detect else voice.reading(samples.values[worst])
+    source = f"{'' if samples.holes is None else f'{samples.holes[worst]}, '}row {samples.rows[worst]}"
+    text += f". The {'lowest' if below else 'highest'} is {reading} ({source})."
+    return (
+        text if count else f"{text} So the chance rests on what the model assumes about values that extreme."
+    )
+
+
+def _where(answer: Answer, voice: Voice) -> str:
+    if voice.setting.mixture.has_no_pattern:
+        return "The samples cannot say: away from them, every place is alike to the model."
+    peak = float(answer.peak)
+    text = (
+        f"The likeliest place is {voice.whereabouts(answer.peak)}, where the chance is {rough_percent(peak)}."
+    )
+    if likelier := float((answer.local > 0.5).sum()) * voice.setting.region.cell:
+        return f"{text} The chance is more than even across {voice.size(likelier)}."
+    if answer.chance.probability > max(3 * peak, 0.05):
+        return f"{text} No one place is likely, but many small chances add up."
+    return text
+
+
+def _how_much(answer: Answer, voice: Voice) -> str:
+    low, middle, high = answer.extent_range
+    if middle > 0:
+        ends = " and ".join(dict.fromkeys(voice.size(end) if end else "none" for end in (low, high)))
+        return (
+            f"About {voice.size(middle)}, {voice.share(middle)} of the region. "
+            f"Nine in ten simulations give {'between ' * (' and ' in ends)}{ends}."
+        )
+    if high > 0:
+        return f"None in most simulations, and no more than {voice.size(high)} in 19 out of 20."
+    return "None in at least 19 out of 20 simulations."
+
+
+def _zones(answer: Answer, voice: Voice) -> str:
+    concern, cell = -1 if voice.setting.request.below else 1, voice.setting.region.cell
+    beyond, clear, rest = (float((answer.zones == zone).sum()) * cell for zone in (concern, -concern, 0))
+    if not (beyond or rest):
+        return f"With {CONFIDENCE:.0%} confidence, the whole region is clear of the limit."
+    sizes = [voice.size(size) if size else "no part" for size in (beyond, clear)]
+    return (
+        f"With {CONFIDENCE:.0%} confidence, {sizes[0]} can be declared {voice.side} the limit, and "
+        f"{sizes[1]} clear of it. {voice.share(rest).capitalize() if rest else 'None'} of the region is "
+        "undecided."
+    )
+
+
+def _sampling_error(chance: Chance) -> str:
+    if chance.whole.fields == 0:
+        return "None to speak of: this answer needed no simulation."
+    return (
+        f"The chance is computed from a sample of {chance.whole.fields:,} random simulations, which put it "
+        f"at {between(*chance.interval)} (95% interval). This is the doubt that more computing would remove."
+    )
+
+
+def _model_uncertainty(chance: Chance, voice: Voice) -> str:
+    kind = voice.setting.mixture.kind
+    if chance.spread is None:
+        why = {"given": "One model was given", "single": "Only the best-fitting model was used"}
+        return (
+            f"Not assessed. {why.get(kind, 'Only one model is plausible')}, and it was taken as true. "
+            "Another that fits about as well may give a different answer."
+        )
+    models, (low, high) = "given models" if kind == "given" else "plausible models", chance.extremes
+    if low > 0.99 or high < 1e-6:
+        return f"The {models} agree that the chance is {between(low, high)}."
+    text = f"At least nine in ten of the {models} give {rough_range(low, high)}."
+    if chance.is_outweighed:
+        return f"{text} This outweighs the sampling error, and only more measurements can narrow it."
+    return f"{text} That is little more than their own sampling error."
