@@ -105,7 +105,7 @@ def _typed_command() -> str | None:
 
 
 def summary(found: dict[str, Any]) -> Iterator[str]:
-    from geokrige.report.odds import between
+    from geokrige.report.odds import between, rough_range
 
     for each in found["exceedance"]:
         yield each["answer"]
@@ -113,7 +113,7 @@ def summary(found: dict[str, Any]) -> Iterator[str]:
         if each["fields"] and between(*each["interval"]) != each["in_words"]:
             yield f"  Sampling error: {between(*each['interval'])}"
         if each["model_uncertainty_dominates"]:
-            yield f"  Model uncertainty, which outweighs it: {between(*each['model_spread'])}"
+            yield f"  Model uncertainty, which outweighs it: {rough_range(*each['model_spread'])}"
     if found["cautions"]:
         yield "\nBefore you rely on it"
         for caution in found["cautions"]:

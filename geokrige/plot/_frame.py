@@ -43,7 +43,7 @@ def plain_ticks(axis: Any, low: float = 1.0, high: float = 1.0) -> None:
         axis.set_major_locator(LogLocator(subs=subs, numticks=7) if high > 8 * low else MaxNLocator(4))
         axis.set_minor_formatter(NullFormatter())
     else:
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
     axis.set_major_formatter(lambda value, _: figure_text(value, 10))
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geokrige._arrays import Bools, Floats
+from geokrige.errors import GeokrigeError, warn
 from geokrige.exceedance import excursion_zones, refine_exceedance, suggest_boreholes
 from geokrige.kriging import krige
 from geokrige.plot._maps import beyond_limit
@@ -63,14 +64,8 @@ class Answer:
             setting.models, *where, limit, confidence=CONFIDENCE, size=setting.effort.fields, seed=seed
         )
         sites = suggest_boreholes(setting.side_models, *where, limit, count=_SITES)
-        refinement = None
-        if chance.whole.fields and chance.interval[0] < _ALL_BUT_CERTAIN and len(_factors(setting)) > 1:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "The estimate did not converge")  # its figure shows as much
-                refinement = refine_exceedance(
-                    setting.side_models, *where, limit, factors=_factors(setting), rtol=_SIDE_RTOL,
-                    max_fields=_SIDE_FIELDS, **event,
-                )  # fmt: skip
+        is_open = chance.whole.fields and chance.interval[0] < _ALL_BUT_CERTAIN
+        refinement = _refinement(setting, limit, event) if is_open and len(_factors(setting)) > 1 else None
         measured = beyond_limit(setting.samples, limit, request.below)
         local = maps["probability"].sel(threshold=limit)
         peak = _peak(local, maps["quantiles"].sel(level=0.5).values * (-1 if request.below else 1))
@@ -105,9 +100,22 @@ def _new_sample(setting: Setting, peak: xr.DataArray, limit: float) -> float:
     return 1 - above if setting.request.below else above
 
 
+def _refinement(setting: Setting, limit: float, event: dict[str, Any]) -> xr.Dataset | None:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The estimate did not converge")  # its figure shows as much
+            return refine_exceedance(
+                setting.side_models, setting.samples, setting.region.grid, limit, factors=_factors(setting),
+                rtol=_SIDE_RTOL, max_fields=_SIDE_FIELDS, **event,
+            )  # fmt: skip
+    except GeokrigeError as error:  # such as a thin region that a coarser grid misses
+        warn(f"The answer could not be checked on other grids. {error}")
+        return None
+
+
 def _factors(setting: Setting) -> list[float]:
     """A finer grid if it is affordable, and coarser ones unless they might lose the region or area."""
     region = setting.region
     can_refine = setting.samples.dimension < 3 and region.nodes <= _MOST_REFINED
     can_coarsen = region.nodes > 200 and (setting.request.area or 0) < region.size / 2
-    return [0.5] * can_coarsen + [0.7] * (can_coarsen and not can_refine) + [1.0] + [2.0] * can_refine
+    return [0.5] * can_coarsen + [0.7] * (can_coarsen and not can_refine) + [1.0] + [1.5] * can_refine

@@ -89,7 +89,10 @@ def _extremes(curve: xr.Dataset) -> Floats:
 
 def _slider_stops(setting: Setting, curve: xr.Dataset) -> Floats:
     """Round limits, evenly spread on the model's scale from the least sample to a typical field's extreme."""
-    ends = [*np.quantile(setting.samples.values, [0.02, 0.98]), np.median(_extremes(curve)), *setting.limits]
+    ends = [
+        *np.quantile(setting.samples.values, [0.02, 0.98]),
+        *np.quantile(_extremes(curve), [0.25, 0.75]),
+    ]
     count = int(np.clip(_MOST_SLIDER_NUMBERS // np.prod(setting.region.grid.shape), 4, _SLIDER_STOPS))
     is_log = any(scale_of(model).needs_positive for model in setting.models)
     stops = (np.geomspace if is_log else np.linspace)(min(ends), max(ends), count)
@@ -113,10 +116,11 @@ def _maps(setting: Setting, stops: Floats) -> xr.Dataset:
 
 
 def _over_all_limits(curve: xr.Dataset, limits: list[float]) -> xr.Dataset:
-    """The same fields' curve, on limits that span both their extremes and those that were asked about."""
+    """The same fields' curve, on limits that span their extremes and any asked about nearby."""
     extremes = _extremes(curve)
     ends = np.quantile(extremes, np.linspace(0.002, 0.998, 80))
-    stops = np.unique([*ends, *np.linspace(min(ends[0], *limits), max(ends[-1], *limits), 40), *limits])
+    limits = [limit for limit in limits if abs(limit - ends[40]) <= 2 * np.ptp(ends)]
+    stops = np.unique([*ends, *np.linspace(min([ends[0], *limits]), max([ends[-1], *limits]), 40), *limits])
     hits = (
         (extremes < stops[:, None]) if curve.attrs["side"] == "below" else (extremes > stops[:, None])
     ).sum(1)

@@ -7,14 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from geokrige.errors import counted
+from geokrige.plot._frame import figure_text
 from geokrige.report.answer import Answer
 from geokrige.report.assessment import Assessment
 from geokrige.report.odds import between, rough_percent
 from geokrige.report.plain_words import Caution, in_plain_words
 from geokrige.report.setting import Setting
 from geokrige.report.voice import Voice, listed
+from geokrige.report.wording import is_at_odds
 
-_AGREES_WITH_SAMPLES = 0.9  # a lower probability is at odds with a sample measured beyond the limit
 _FEW_SAMPLES, _FEW_HOLES = 30, 8
 _MANY_NON_DETECTS, _MUCH_FAR = 0.15, 0.1  # shares
 
@@ -33,7 +34,7 @@ def cautions(found: Assessment, voice: Voice) -> list[Caution]:
 
 
 def _limits(answers: list[Answer], voice: Voice) -> str:
-    return listed([voice.limit(answer.limit) for answer in answers])
+    return listed([voice.named_limit(answer.limit) for answer in answers])
 
 
 def _about_the_answers(found: Assessment, voice: Voice) -> Iterator[Caution]:
@@ -44,8 +45,8 @@ def _about_the_answers(found: Assessment, voice: Voice) -> Iterator[Caution]:
             f"The report uses {_limits(answers, voice)}, which about a tenth of the samples pass. It has no "
             "regulatory meaning: run the report again with the limit that applies.",
         )
-    at_odds = [a for a in answers if a.measured.any() and a.chance.probability < _AGREES_WITH_SAMPLES]
-    if at_odds and request.area is None:
+    at_odds = [answer for answer in answers if is_at_odds(answer, voice)]
+    if at_odds:
         is_inside = any((answer.measured & found.setting.region.holds).any() for answer in at_odds)
         why = "puts part of each reading down to measurement error, and looks only at the grid's points"
         why = why if is_inside else "answers for the region, and the sample lies outside it"
@@ -64,7 +65,7 @@ def _about_the_answers(found: Assessment, voice: Voice) -> Iterator[Caution]:
     for answer in answers:
         if not answer.chance.whole.converged and found.setting.mixture.families[1:]:
             yield Caution(
-                f"The chance for {voice.limit(answer.limit)} is less precise than was asked for.",
+                f"The chance for {voice.named_limit(answer.limit)} is less precise than was asked for.",
                 f"The simulations fix it only at {between(*answer.chance.interval)}.",
             )
 
@@ -133,10 +134,10 @@ def _about_the_grid(answers: list[Answer], voice: Voice) -> Iterator[Caution]:
             change = (
                 f"by about {points:.0f} percentage points"
                 if points >= 3
-                else f"to about {ratio:.2g} times what it was"
+                else f"to about {figure_text(ratio, 2)} times what it was"
             )
             yield Caution(
-                f"The chance for {voice.limit(answer.limit)} depends on the grid.",
+                f"The chance for {voice.named_limit(answer.limit)} depends on the grid.",
                 f"Points {voice.length(float(finer['spacing']))} apart, in place of "
                 f"{voice.length(float(own['spacing']))}, {'raise' if ratio > 1 else 'lower'} it {change}, "
                 "because small patches fall between the points. The spacing should match the smallest "

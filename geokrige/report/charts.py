@@ -7,7 +7,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from geokrige import plot
+from geokrige.plot._frame import plain_ticks
 from geokrige.plot._style import VERMILION
 from geokrige.report.assessment import Assessment
 from geokrige.report.picture import Picture, Studio
@@ -26,6 +29,8 @@ class Charts:
 
         def draw(variogram: Any, ax: Any) -> None:
             plot.variogram(variogram, models, ax=ax)
+            if ax.get_xscale() == "linear":
+                plain_ticks(ax.xaxis)
             ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="x-small")
 
         for direction, variogram in self.found.variograms.items():
@@ -57,10 +62,12 @@ class Charts:
         def curve(ax: Any) -> None:
             plot.exceedance_curve(found.curve, ax=ax)
             ax.set_ylabel(f"chance of a value {voice.side} it anywhere")
-            for limit in found.setting.limits:
-                ax.axvline(limit, color=VERMILION, linestyle="--", linewidth=1)
+            for limit in np.intersect1d(found.setting.limits, found.curve["threshold"]):
+                ax.axvline(limit, color=VERMILION, linestyle="--", linewidth=1, label="limit")
+            labelled = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+            ax.legend(labelled.values(), labelled, frameon=False, fontsize="small")
 
-        caption = f"The chance that {voice.name} is {voice.side} a limit somewhere. Dashes mark those asked."
+        caption = f"The chance that {voice.name} is {voice.side} a limit somewhere in the region."
         yield self.studio.picture(curve, caption)
         caption = f"The {extreme} value in the region, in each simulation."
         yield self.studio.picture(partial(plot.maximum, found.curve), caption)
@@ -68,7 +75,7 @@ class Charts:
     def convergence(self) -> Iterator[Picture]:
         """Only for answers that are in some doubt: a line along the top of its axes tells nothing."""
         for answer in self.found.answers:
-            limit, whole = self.voice.limit(answer.limit), answer.chance.whole
+            limit, whole = self.voice.named_limit(answer.limit), answer.chance.whole
             if len(whole.history) > 1 and whole.interval[0] <= 0.999:
                 caption = f"The chance for {limit}, as simulations were added."
                 yield self.studio.picture(partial(plot.convergence, whole), caption)

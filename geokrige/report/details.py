@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import xarray as xr
+
 from geokrige.errors import counted
 from geokrige.report.answer import CONFIDENCE, Answer
 from geokrige.report.chance import Chance
@@ -66,14 +68,24 @@ def _how_much(answer: Answer, voice: Voice) -> str:
 def _zones(answer: Answer, voice: Voice) -> str:
     concern, cell = -1 if voice.setting.request.below else 1, voice.setting.region.cell
     beyond, clear, rest = (float((answer.zones == zone).sum()) * cell for zone in (concern, -concern, 0))
-    if not (beyond or rest):
-        return f"With {CONFIDENCE:.0%} confidence, the whole region is clear of the limit."
     sizes = [voice.size(size) if size else "no part" for size in (beyond, clear)]
-    return (
-        f"With {CONFIDENCE:.0%} confidence, {sizes[0]} can be declared {voice.side} the limit, and "
-        f"{sizes[1]} clear of it. {voice.share(rest).capitalize() if rest else 'None'} of the region is "
-        "undecided."
-    )
+    text = f"{sizes[0]} can be declared {voice.side} the limit, and {sizes[1]} clear of it"
+    text = f"With {CONFIDENCE:.0%} confidence, {text if beyond or rest else 'the whole region is clear'}."
+    if rest:
+        text += f" {voice.share(rest).capitalize()} of the region is undecided."
+    if count := _measured_in(answer, voice, -concern):
+        text += (
+            f" Zones describe the true level at the grid's points, not single readings: the clear zone holds "
+            f"{counted(count, 'sample')} measured {voice.side} the limit."
+        )
+    return text
+
+
+def _measured_in(answer: Answer, voice: Voice, zone: int) -> int:
+    """How many of the samples beyond the limit have their nearest node in that zone."""
+    places = voice.setting.samples.coords[answer.measured & voice.setting.region.holds]
+    nearest = {axis: xr.DataArray(column) for axis, column in zip("xyz", places.T, strict=False)}
+    return int((answer.zones.sel(nearest, method="nearest") == zone).sum())
 
 
 def _sampling_error(chance: Chance) -> str:

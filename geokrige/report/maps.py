@@ -32,7 +32,9 @@ class Maps:
     def of_samples(self) -> Iterator[Picture]:
         limit = (max if self.below else min)(self.setting.limits)
         draw = partial(plot.samples, self.samples, threshold=limit, below=self.below, boundary=self.boundary)
-        if self.samples.dimension < 3:
+        if self.views.spanned in ("xz", "yz"):
+            draw = partial(draw, view=self.views.spanned)
+        if not self.views.is_solid:
             yield self.picture(draw, "The samples.", self.views.size)
             return
         on_top = "lowest" if self.below else "highest"
@@ -45,7 +47,7 @@ class Maps:
         beyond = f"{self.voice.side} {self.voice.limit(answer.limit)}"
         caption = f"The chance that {self.voice.name} is {beyond} at each point"
         caption += ", from above: the highest chance at any depth. " if views.is_solid else ". "
-        caption += f"The scale ends at {100 * top:g}%. " * (top < 1) + self.dots
+        caption += f"Note the scale, which ends at {100 * top:g}%. " * (top < 1) + self.dots
         plan = views.along("z", answer.local)
         yield self.picture(self._chance(plan, top), caption, views.size, {"chance": ("chance", plan)})
         if views.is_solid:
@@ -77,7 +79,9 @@ class Maps:
             if self.views.spanned.startswith("xy") or self.samples.dimension == 1:
                 plot.boreholes(answer.sites, ax=ax)
 
-        caption = f"The best places for {self.voice.limit(answer.limit)}, over its chance at each point."
+        caption = (
+            f"The best places for {self.voice.named_limit(answer.limit)}, over its chance at each point."
+        )
         return self.picture(draw, caption, self.views.size, {"chance": ("chance", plan)})
 
     def explorer(self) -> Picture:
@@ -145,9 +149,14 @@ class Maps:
         label = (
             f"chance of being {self.voice.side} the {'threshold' if 'threshold' in array.coords else 'limit'}"
         )
-        return self._field(array.assign_attrs(long_name=label), span=(0, top), scale="linear")
+        array = array.assign_attrs(long_name=label)
+        if top == 1:
+            return self._field(array)
+        return self._field(
+            array.copy(data=array.values.clip(top / 1000)), span=(top / 1000, top), scale="log"
+        )
 
 
 def _top(answer: Answer) -> float:
-    """Small chances get a short scale, on which their pattern shows."""
+    """Small chances get a short, logarithmic scale, on which their pattern shows."""
     return next(top for top in _TOPS if min(float(answer.peak), 1.0) <= top)

@@ -85,7 +85,7 @@ def _economies(setting: Setting) -> list[str]:
     return [
         f"To save time, with more than {MOST_FOR_POSTERIOR} samples each family is represented by its best "
         "fit alone. The doubt about its parameters, which so many samples make small, is not counted. The "
-        f"maps and checks use {counted(len(setting.models), 'model')}."
+        f"maps use {counted(len(setting.models), 'model')}."
     ]
 
 

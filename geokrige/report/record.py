@@ -77,7 +77,7 @@ def _exceedance(answer: Answer, voice: Voice) -> dict[str, Any]:
         "converged": whole.converged,
         "answer": headline(answer, voice),
         "in_words": figure(chance),
-        "model_spread": chance.spread,
+        "model_spread": None if chance.spread is None else chance.extremes,
         "model_uncertainty_dominates": chance.is_outweighed,
         "by_family": [
             {

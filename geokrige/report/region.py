@@ -110,7 +110,8 @@ def _within(samples: Samples, boundary: Any, spacing: Any) -> Grid:
     grid = Grid.around(samples, _steps(samples, outline, spacing), boundary=outline)
     if samples.dimension < 3:
         return grid
-    return Grid(*grid.axes, mask=_among_the_depths(grid, samples), crs=grid.crs).within(grid.boundary)
+    grid = Grid(*grid.axes, mask=_among_the_depths(grid, samples), crs=grid.crs)
+    return grid if outline is None else grid.within(outline)
 
 
 def _round_the_samples(samples: Samples, spacing: Any, places: Floats, reach: float) -> tuple[Grid, bool]:
@@ -119,8 +120,10 @@ def _round_the_samples(samples: Samples, spacing: Any, places: Floats, reach: fl
     spaced = places[np.unique(np.floor(4 * (places - places[0]) / reach), axis=0, return_index=True)[1]]
     near = shapely.union_all(shapely.buffer(shapely.points(spaced), reach, quad_segs=6))
     steps = _steps(samples, hull & near, spacing)
+    if not np.ptp(places, axis=0).all():  # a section or a line, which has no outline
+        return _within(samples, None, steps), False
     # The margin takes in the node nearest to each sample.
-    margin = 0.75 * (max(map(abs, Grid.around(samples, steps).spacing[:2])) or float(np.ravel(steps)[0]))
+    margin = 0.75 * max(map(abs, Grid.around(samples, steps).spacing[:2]))
     outline = hull.buffer(margin, quad_segs=2)
     is_trimmed = margin < reach / 2 and not near.covers(outline)
     return _within(samples, outline & near if is_trimmed else outline, steps), is_trimmed

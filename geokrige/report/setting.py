@@ -44,6 +44,11 @@ class Setting:
         return self.mixture.equal(self.effort.side_models)
 
     @property
+    def is_series(self) -> bool:
+        """The one coordinate is time, so no sample can be added."""
+        return self.axis == "date"
+
+    @property
     def is_positive(self) -> bool:
         """The models allow only values above zero, so ratios and logarithmic scales make sense."""
         return all(scale_of(model).needs_positive for model in self.models)
@@ -69,6 +74,7 @@ class Setting:
                 f"{len(samples)}. Add samples, or give a model."
             )
         samples, axis, flattening = request.shaped(samples)
+        axis = "date" if samples.dimension == 1 and samples.coord_units == "years" else axis
         limits = request.limits or [default_limit(samples, request.below)]
         transform = request.transform
         if request.model is None and isinstance(transform, str) and transform == "auto":

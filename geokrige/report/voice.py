@@ -65,11 +65,15 @@ class Voice:
     def limit(self, number: float) -> str:
         return limit_text(number, self.setting.samples.units)
 
+    def named_limit(self, number: float) -> str:
+        """A bare number would not read as a limit."""
+        return self.limit(number) if self.setting.samples.units else f"the limit {self.limit(number)}"
+
     def length(self, number: float, digits: int = 3) -> str:
         units = self.setting.samples.coord_units
         if units == "m" and number >= 1000:
             number, units = number / 1000, "km"
-        return f"{figure_text(number, digits)} {units or 'units'}"
+        return f"{figure_text(number, digits)} {units or ('unit' if number == 1 else 'units')}"
 
     def size(self, amount: float, digits: int = 2) -> str:
         """A length, area or volume, in a unit that suits the whole region."""

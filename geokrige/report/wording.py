@@ -30,6 +30,7 @@ class Bar:
 class Statement:
     limit: str
     figure: str
+    despite: str | None  # measurements that the figure makes light of
     model_range: str | None  # where it outweighs the sampling error
     sampling_range: str
     tone: str  # "high", "open" or "low"
@@ -46,6 +47,7 @@ def statement(answer: Answer, voice: Voice) -> Statement:
     return Statement(
         limit=f"{voice.side.capitalize()} {voice.limit(answer.limit)}",
         figure=figure(chance),
+        despite=counted(int(answer.measured.sum()), "sample") if is_at_odds(answer, voice) else None,
         model_range=rough_range(low, high) if chance.is_outweighed else None,
         sampling_range=between(*chance.interval),
         tone=_tone(answer, voice),
@@ -66,6 +68,11 @@ def figure(chance: Chance) -> str:
 def _is_seen(answer: Answer, voice: Voice) -> bool:
     """A measurement speaks to the question by itself."""
     return bool(answer.measured.any()) and voice.setting.request.area is None
+
+
+def is_at_odds(answer: Answer, voice: Voice) -> bool:
+    """The limit was seen to be passed, and yet the model is not sure of it."""
+    return _is_seen(answer, voice) and answer.chance.probability < 0.9
 
 
 def _tone(answer: Answer, voice: Voice) -> str:
@@ -99,10 +106,12 @@ def _the_chance(answer: Answer, voice: Voice) -> str:
     if chance.whole.settled_by is not None:
         return "The model takes the samples as exact, so that settles it."
     average = ", averaged over the models," if chance.is_outweighed else ""
+    if chance.spread is None:
+        average = ", if the one model used is right,"
     if voice.setting.mixture.has_no_pattern:
         average = ", if every point of the grid is an independent draw,"
     if _is_seen(answer, voice):
-        event = f"the ground itself is {voice.side} this limit {_extent_asked(voice)}"
+        event = f"the true level is {voice.side} this limit {_extent_asked(voice)}"
         return f"Allowing for measurement error, the chance that {event}{average} is {figure(chance)}."
     measured = f"{counted(count, 'sample')} {'was' if count == 1 else 'were'}" if count else "No sample was"
     return f"{measured} measured {voice.side} this limit. The chance{average} is {figure(chance)}."
@@ -134,7 +143,7 @@ def _bars(chance: Chance, voice: Voice) -> list[Bar]:
     bars = []
     for family, found in zip(voice.setting.mixture.families, chance.by_family, strict=True):
         members, centre = found.by_model, found.probability
-        doubt = float(np.std(members) / np.sqrt(len(members)))
+        doubt = 2 * float(np.std(members) / np.sqrt(len(members)))
         interval = min(found.interval[0], centre - doubt), max(found.interval[1], centre + doubt)
         spread = rough_range(min(members), max(members)) if len(members) > 1 else ""
         weight = "all" if family.weight == 1 else rough_percent(family.weight)

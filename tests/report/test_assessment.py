@@ -116,6 +116,7 @@ def test_a_measured_exceedance_leads_even_where_the_model_discounts_it():
     assert record["exceedance"][0]["probability"] < 1e-6
     assert (words.headline, words.tone) == ("Measured lead is above 2.5 in 1 sample.", "high")
     assert "whatever the model says" in record["cautions"][0]
+    assert "the clear zone holds 1 sample measured above" in words.details["Zones"]
 
 
 def test_a_non_detect_is_no_measurement_and_a_high_detection_limit_is_told():
