@@ -64,7 +64,7 @@ class Answer:
             setting.models, *where, limit, confidence=CONFIDENCE, size=setting.effort.fields, seed=seed
         )
         sites = suggest_boreholes(setting.side_models, *where, limit, count=_SITES)
-        is_open = chance.whole.fields and chance.interval[0] < _ALL_BUT_CERTAIN
+        is_open = chance.interval[0] < _ALL_BUT_CERTAIN
         refinement = _refinement(setting, limit, event) if is_open and len(_factors(setting)) > 1 else None
         measured = beyond_limit(setting.samples, limit, request.below)
         local = maps["probability"].sel(threshold=limit)

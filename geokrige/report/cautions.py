@@ -134,6 +134,8 @@ def _about_the_grid(answers: list[Answer], voice: Voice) -> Iterator[Caution]:
             change = (
                 f"by about {points:.0f} percentage points"
                 if points >= 3
+                else "from almost nothing"
+                if ratio > 1e6
                 else f"to about {figure_text(ratio, 2)} times what it was"
             )
             yield Caution(

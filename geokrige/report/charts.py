@@ -79,7 +79,7 @@ class Charts:
             if len(whole.history) > 1 and whole.interval[0] <= 0.999:
                 caption = f"The chance for {limit}, as simulations were added."
                 yield self.studio.picture(partial(plot.convergence, whole), caption)
-            if answer.refinement is not None:
+            if answer.refinement is not None and answer.refinement["high"].max() > 1e-6:
                 count = len(self.found.setting.side_models)
                 caption = (
                     f"The chance for {limit} on other grids. This check uses {count} of the models, so its "

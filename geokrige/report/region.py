@@ -51,9 +51,10 @@ class Region:
         if request.grid is not None:
             kind, grid = "grid", request.grid if isinstance(request.grid, Grid) else Grid.like(request.grid)
             grid = grid if request.boundary is None else grid.within(request.boundary)
-        elif request.boundary is not None or samples.dimension == 1:
-            kind = "samples" if request.boundary is None else "boundary"
-            grid = _within(samples, request.boundary, request.spacing)
+        elif request.boundary is not None:
+            kind, grid = "boundary", _inside_the_boundary(samples, request.boundary, request.spacing)
+        elif samples.dimension == 1:
+            kind, grid = "samples", Grid.around(samples, _steps(samples, None, request.spacing))
         else:
             kind, (grid, is_trimmed) = "samples", _round_the_samples(samples, request.spacing, places, reach)
         targets = Targets.of(grid, samples).having(request.covariates)
@@ -103,15 +104,20 @@ def _steps(samples: Samples, outline: Any, spacing: Any) -> Any:
     return spacing
 
 
-def _within(samples: Samples, boundary: Any, spacing: Any) -> Grid:
-    outline = boundary if boundary is None or samples.dimension == 1 else as_boundary(boundary, samples.crs)
-    if samples.dimension == 1 and boundary is not None:
-        return Grid.around(samples, boundary=boundary)  # which refuses it
-    grid = Grid.around(samples, _steps(samples, outline, spacing), boundary=outline)
-    if samples.dimension < 3:
+def _inside_the_boundary(samples: Samples, boundary: Any, spacing: Any) -> Grid:
+    """Nodes are at the centres of round cells. Those on a boundary's round edges would overstate its area."""
+    if samples.dimension == 1:
+        raise GeokrigeError("A boundary needs x and y, but the samples have one coordinate. Leave it out.")
+    outline = as_boundary(boundary, samples.crs)
+    corners = Grid.around(samples, _steps(samples, outline, spacing), boundary=outline.envelope)
+    centres = [(axis[:-1] + axis[1:]) / 2 for axis in corners.axes[:2]]
+    return _in_the_ground(Grid(*centres, *corners.axes[2:], crs=samples.crs), samples).within(outline)
+
+
+def _in_the_ground(grid: Grid, samples: Samples) -> Grid:
+    if grid.dimension < 3:
         return grid
-    grid = Grid(*grid.axes, mask=_among_the_depths(grid, samples), crs=grid.crs)
-    return grid if outline is None else grid.within(outline)
+    return Grid(*grid.axes, mask=_among_the_depths(grid, samples), crs=grid.crs)
 
 
 def _round_the_samples(samples: Samples, spacing: Any, places: Floats, reach: float) -> tuple[Grid, bool]:
@@ -121,12 +127,13 @@ def _round_the_samples(samples: Samples, spacing: Any, places: Floats, reach: fl
     near = shapely.union_all(shapely.buffer(shapely.points(spaced), reach, quad_segs=6))
     steps = _steps(samples, hull & near, spacing)
     if not np.ptp(places, axis=0).all():  # a section or a line, which has no outline
-        return _within(samples, None, steps), False
+        return _in_the_ground(Grid.around(samples, steps), samples), False
     # The margin takes in the node nearest to each sample.
     margin = 0.75 * max(map(abs, Grid.around(samples, steps).spacing[:2]))
     outline = hull.buffer(margin, quad_segs=2)
     is_trimmed = margin < reach / 2 and not near.covers(outline)
-    return _within(samples, outline & near if is_trimmed else outline, steps), is_trimmed
+    outline = outline & near if is_trimmed else outline
+    return _in_the_ground(Grid.around(samples, steps, boundary=outline), samples).within(outline), is_trimmed
 
 
 def _among_the_depths(grid: Grid, samples: Samples) -> Bools:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 import twins
-from support import permeability
+from support import DATA, permeability
 
 import geokrige as gk
 from geokrige.report import assessment
@@ -137,9 +137,16 @@ def test_a_non_detect_is_no_measurement_and_a_high_detection_limit_is_told():
 
 def test_white_noise_is_not_called_an_answer():
     samples = gk.Samples(np.arange(40.0), np.random.default_rng(1).normal(size=40))
-    _, words, record = assess(samples, 2.6)
+    _, words, record = assess(samples, 2.6, spacing=0.25)
     assert words.headline.startswith("The samples show no pattern")
     assert record["cautions"][0].startswith("The samples show no spatial pattern")
+
+
+def test_a_grid_that_only_revisits_exact_samples_is_told():
+    samples = gk.Samples(np.arange(12.0), np.zeros(12))
+    record = assess(samples, 0.5, model=gk.Model(ROUGH.kernel, mean=0))[2]
+    assert record["exceedance"][0]["probability"] == 0
+    assert any("depends on the grid" in caution for caution in record["cautions"])
 
 
 def test_a_tiny_chance_that_rests_on_filtering_noise_is_not_called_safe():
@@ -203,6 +210,11 @@ def test_the_region_leaves_out_the_empty_corner_of_an_l_shaped_site(scale):
     assert not shapely.contains_xy(region.grid.boundary, 50 * scale, 50 * scale)
     assert 3600 < region.size / scale**2 < 5200
     assert 2000 < region.nodes < 8000
+
+
+def test_the_grid_in_a_boundary_has_the_boundarys_area(meuse):
+    region = Region.of(meuse, Request(boundary=DATA / "meuse_area.geojson"))
+    assert region.size == pytest.approx(region.grid.boundary.area, rel=1e-3)
 
 
 def test_a_3d_region_follows_the_ground():
