@@ -57,7 +57,7 @@ def test_a_saved_model_gives_the_librarys_own_answer(tmp_path, meuse, monkeypatc
     [
         (
             "bangladesh_NationalSurveyData.csv",
-            "As --threshold 50 --spacing 40000",
+            "As --threshold 50 --spacing 60000 --transform log",
             3534,
             "31% of the results",
         ),
@@ -66,7 +66,16 @@ def test_a_saved_model_gives_the_librarys_own_answer(tmp_path, meuse, monkeypatc
     ],
 )
 def test_it_runs_straight_from_real_files(name, options, count, said, tmp_path):
-    quick = ["--no-model-uncertainty", "--kernel", "exponential", "--method", "plain", "--seed", 1, "--json"]
+    quick = [
+        "--no-model-uncertainty",
+        "--kernel",
+        "exponential",
+        "--anisotropy",
+        "none",
+        "--seed",
+        1,
+        "--json",
+    ]
     found = json.loads(
         run("report", outside_file(f"boreholes/{name}"), "--value", *options.split(), *quick).stdout
     )
