@@ -1,6 +1,6 @@
 """Are exceedance probabilities from 25 samples better calibrated with the posterior than with a single fit?
 
-    python benchmarks/calibration.py --fields 240
+    python benchmarks/calibration.py --fields 360
 
 Each synthetic field comes from a known model and is sampled at 25 random sites. The fit and the posterior are
 told the family and nothing else, and the posterior has its default priors. The true model is scored too: no
@@ -15,10 +15,11 @@ import numpy as np
 import geokrige as gk
 
 TRUTHS = {
-    "exponential": gk.Model(gk.Exponential(length=0.3), noise=0.02),
-    "matern32": gk.Model(gk.Matern(nu=1.5, length=0.2), noise=0.1),
-    "squared_exponential": gk.Model(gk.SquaredExponential(length=0.15), noise=0.05),
+    "exponential": gk.Exponential(length=0.3),
+    "matern32": gk.Matern(nu=1.5, length=0.2),
+    "squared_exponential": gk.SquaredExponential(length=0.15),
 }
+NOISES = (0.005, 0.03, 0.1, 0.3)  # of the sill
 METHODS = ("single fit", "posterior", "true model")
 NODES = np.stack(np.meshgrid(*[np.linspace(0, 1, 12)] * 2), axis=-1).reshape(-1, 2)
 SITES, MODELS, REALIZATIONS = 25, 50, 2000
@@ -29,7 +30,8 @@ EDGES = np.array([0, 0.01, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1])
 def trial(index):
     """Whether the field's maximum passes each limit, and each method's probability that it does."""
     rng = np.random.default_rng(index)
-    family, truth = list(TRUTHS.items())[index % len(TRUTHS)]
+    family, kernel = list(TRUTHS.items())[index % len(TRUTHS)]
+    truth = gk.Model(kernel, noise=NOISES[index % len(NOISES)])
     sites = rng.random((SITES, 2))
     points = np.vstack([sites, NODES])
     field = rng.multivariate_normal(np.zeros(len(points)), truth.kernel(points), method="eigh")
@@ -79,7 +81,7 @@ def print_scores(happened, forecasts):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--fields", type=int, default=240)
+    parser.add_argument("--fields", type=int, default=360)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gk.GeokrigeWarning)  # 25 samples give many, and the chains are short
         trials = [trial(index) for index in range(parser.parse_args().fields)]

@@ -50,7 +50,7 @@ def covariance(kernel, a, b):
 
 
 def condition(model, samples, points):
-    """The conditional mean and covariance at points, by the bordered kriging system. No transform or drift."""
+    """The conditional mean and covariance by the bordered kriging system. No transform or drift."""
     prior = covariance(model.kernel, points, points)
     known = model.mean if isinstance(model.mean, float) else 0.0
     if samples is None:

@@ -13,6 +13,7 @@ from geokrige.cli.modelling import (
     describe_model,
     numbers,
     option,
+    parse_limits,
     per_axis,
     protect,
     takes_groups,
@@ -84,7 +85,10 @@ def krige(
 
     output = output or (None if as_json or at else Path("kriging.nc"))
     protect(source, output and require_grid_path(output), modelling, region)
-    asked: dict[str, Any] = {"thresholds": _limits(threshold), "quantiles": numbers("--quantile", quantile)}
+    asked: dict[str, Any] = {
+        "thresholds": parse_limits(threshold),
+        "quantiles": numbers("--quantile", quantile),
+    }
     asked |= {"block": per_axis("--block", block)}
     samples = modelling.read(source)
     where = _points(at, samples.dimension, region) if at else region.targets(samples, modelling.covariates)
@@ -108,16 +112,6 @@ def krige(
     if check is not None:
         found["cross_validation"] = {name: getattr(check, name) for name in _SCORES}
     emit(found, _lines(found, text, check), as_json=as_json)
-
-
-def _limits(texts: list[str] | None) -> list[float]:
-    """A comma is no separator here: 2,500 would become two limits."""
-    for text in texts or []:
-        if "," in text:
-            raise GeokrigeError(
-                f"--threshold takes one number with no comma, not {text!r}. Repeat it for more."
-            )
-    return numbers("--threshold", texts)
 
 
 def _points(texts: list[str], dimension: int, region: Region) -> list[list[float]]:

@@ -43,6 +43,16 @@ def numbers(flag: str, texts: str | list[str] | None) -> list[float]:
         ) from None
 
 
+def parse_limits(texts: list[str] | None) -> list[float]:
+    """A comma is no separator here: 2,500 would become two limits."""
+    for text in texts or []:
+        if "," in text:
+            raise GeokrigeError(
+                f"--threshold takes one number with no comma, not {text!r}. Repeat it for more."
+            )
+    return numbers("--threshold", texts)
+
+
 def per_axis(flag: str, text: str | None) -> Any:
     """One number for all axes, a list with one for each, or None."""
     given = numbers(flag, text)

@@ -10,7 +10,6 @@ from typing import Annotated, Any
 import typer
 
 from geokrige.cli.cluster import Scheduler, on_cluster
-from geokrige.cli.krige import _limits
 from geokrige.cli.modelling import Modelling, Region, option, parse_mean, per_axis, takes_groups
 from geokrige.cli.options import Json, Output, Source, reads_samples
 from geokrige.cli.output import cautions, emit
@@ -69,7 +68,7 @@ def report(
     from geokrige.report.request import Request
     from geokrige.report.write import publish, require_page_path
 
-    limits = _limits(threshold)
+    limits = parse_limits(threshold)
     inputs = [file.expanduser() for file in (*source.files, *modelling.files, *region.files)]
     output = output or Path("report.html")
     require_page_path(output, [file for file in inputs if file.exists()])

@@ -109,9 +109,8 @@ def _inside_the_boundary(samples: Samples, boundary: Any, spacing: Any) -> Grid:
     if samples.dimension == 1:
         raise GeokrigeError("A boundary needs x and y, but the samples have one coordinate. Leave it out.")
     outline = as_boundary(boundary, samples.crs)
-    corners = Grid.around(samples, _steps(samples, outline, spacing), boundary=outline.envelope)
-    centres = [(axis[:-1] + axis[1:]) / 2 for axis in corners.axes[:2]]
-    return _in_the_ground(Grid(*centres, *corners.axes[2:], crs=samples.crs), samples).within(outline)
+    grid = Grid.around(samples, _steps(samples, outline, spacing), boundary=outline)
+    return _in_the_ground(grid, samples).within(outline)
 
 
 def _in_the_ground(grid: Grid, samples: Samples) -> Grid:

@@ -83,6 +83,12 @@ class Law(ABC):
     def columns(self, nodes: Ints) -> Floats:
         """The (len(nodes), m) conditional covariance."""
 
+    def matrix(self) -> Floats:
+        """The whole conditional covariance."""
+        return np.vstack(
+            map_threads(lambda tile: self.columns(np.arange(len(self))[tile]), tiles(len(self), 128))
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class DenseLaw(Law):
@@ -151,6 +157,20 @@ class DenseLaw(Law):
         columns = covariance(self.program, self.points[nodes], self.points)
         columns -= self._combine(explained, -from_trend)
         return columns
+
+    def matrix(self) -> Floats:
+        parts = map_threads(self._parts, self._tiles)
+        explained, from_trend = (np.vstack(part) for part in zip(*parts, strict=True))
+        matrix = covariance(self.program, self.points)
+
+        def condition(tile: slice) -> None:
+            """The rows as far as the diagonal, and their mirror image."""
+            rows = matrix[tile, : tile.stop]
+            rows += from_trend[tile] @ from_trend[: tile.stop].T - explained[tile] @ explained[: tile.stop].T
+            matrix[: tile.start, tile] = rows[:, : tile.start].T
+
+        map_threads(condition, tiles(len(self), 256))
+        return matrix
 
     def covariances(self, pairs: Ints) -> Floats:
         """The conditional covariance of each pair of targets, for `pairs` of shape (m, k, 2)."""

@@ -7,8 +7,6 @@ from geokrige._arrays import Floats
 from geokrige._parallel import tiles
 from geokrige.model.assembly import Program, covariance, point_variance
 
-_ACCEPTABLE = 100  # times the tolerance
-
 
 def matrix_root(matrix: Floats, tolerance: float) -> tuple[Floats, float]:
     """A (rank, n) matrix R with RᵀR = `matrix`, and the largest entry of what is left over.
@@ -22,7 +20,7 @@ def matrix_root(matrix: Floats, tolerance: float) -> tuple[Floats, float]:
     root = np.empty((rank, len(matrix)))
     root[:, pivots - 1] = np.triu(factor[:rank])
     error = _left_over(matrix, root, pivots[rank:] - 1)  # rows that were pivots are exact
-    if error <= _ACCEPTABLE * tolerance:
+    if error <= max(100 * tolerance, 1e-8 * matrix.diagonal().max()):
         return root, error
     values, vectors = linalg.eigh(matrix, driver="evd", check_finite=False)
     root = np.ascontiguousarray((vectors[:, values > tolerance] * np.sqrt(values[values > tolerance])).T)

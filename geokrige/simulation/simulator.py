@@ -11,7 +11,6 @@ import numpy as np
 from geokrige._arrays import Floats
 from geokrige._compiled import compiled
 from geokrige._memory import memory_limit
-from geokrige._parallel import map_threads, tiles
 from geokrige.model import Kernel
 from geokrige.model.assembly import point_variance
 from geokrige.simulation.accuracy import MOST_DENSE, Accuracy
@@ -72,16 +71,9 @@ class Direct:
 
     @classmethod
     def of(cls, law: Law) -> Direct:
-        matrix, nodes = np.empty((len(law), len(law))), np.arange(len(law))
-
-        def fill(tile: slice) -> None:
-            matrix[tile] = law.columns(nodes[tile])
-
-        map_threads(fill, tiles(len(law), 128))
+        matrix = law.matrix()
         sill = max(float(point_variance(law.program, law.points).max()), float(matrix.diagonal().max()))
-        # Rounding in an ill-conditioned system shows as asymmetry, and pivots below it would be noise.
-        rounding = float(np.abs(matrix[:256] - matrix[:, :256].T).max())
-        root, error = matrix_root(matrix, max(_ROOT_TOLERANCE * sill, rounding))
+        root, error = matrix_root(matrix, _ROOT_TOLERANCE * sill)
         return cls(root, error / sill if sill else 0.0)
 
     @property

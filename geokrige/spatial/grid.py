@@ -122,7 +122,8 @@ class Grid:
         """A grid that covers the samples, or else the boundary, in the samples' CRS.
 
         Args:
-            spacing: the step, or one for each of x, y, z. Nodes lie on its multiples.
+            spacing: the step, or one for each of x, y, z. Nodes lie on its multiples, or with a boundary
+                midway between them, as the centres of cells.
             shape: instead, the number of nodes along each axis, in the order (z, y, x).
                 With neither, a round spacing gives about 15,000 nodes in 2-D.
             boundary: the site's outline, as in `within`.
@@ -142,9 +143,14 @@ class Grid:
         else:
             chosen = _default_spacing(high - low) if spacing is None else spacing
             steps = np.array([positive("spacing", s) for s in _for_each_axis("spacing", chosen, len(low))])
-            first, last = np.floor(low / steps + 1e-9), np.ceil(high / steps - 1e-9)
+            # Nodes on the very edge of a boundary would each add half a cell that is not on the site.
+            shift = 0.5 * (np.arange(len(low)) < 2) * (boundary is not None)
+            first, last = (
+                np.floor(low / steps - shift + 1e-9) + shift,
+                np.ceil(high / steps - shift - 1e-9) + shift,
+            )
             _require_room((last - first + 1).tolist())
-            axes = [np.arange(a, b + 1) * step + 0.0 for a, b, step in zip(first, last, steps, strict=True)]
+            axes = [np.arange(a, b + 0.5) * step + 0.0 for a, b, step in zip(first, last, steps, strict=True)]
         grid = cls(*axes, crs=samples.crs)
         return grid if boundary is None else grid.within(boundary)
 

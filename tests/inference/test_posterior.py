@@ -101,7 +101,7 @@ def test_the_documented_default_priors_with_a_noise_near_zero():
     median = np.sqrt(gap * 2 * 10) / -np.log(0.05)
     laws = {
         "variance": stats.f(1, 3, scale=scale),
-        "noise": stats.f(1, 3, scale=scale / 4),
+        "noise": stats.f(1, 3, scale=scale / 16),
         "length": stats.lognorm(max(1, np.log(2 * 10 / gap) / 3.29), scale=median),
     }
     grids = {name: law.ppf((np.arange(200) + 0.5) / 200) for name, law in laws.items()}

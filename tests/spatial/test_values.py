@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 import xarray as xr
+from support import DATA
 
 import geokrige as gk
 
@@ -85,3 +86,8 @@ def test_layers_go_by_their_coordinates():
 def test_refusals(attempt, message):
     with pytest.raises(gk.GeokrigeError, match=message):
         attempt()
+
+
+def test_the_cells_inside_a_boundary_add_up_to_its_area(meuse):
+    grid = gk.Grid.around(meuse, spacing=40, boundary=DATA / "meuse_area.geojson")
+    assert len(grid.points) == 3103 == round(grid.boundary.area / 40**2)

@@ -144,7 +144,7 @@ def default_prior(
         return Prior.of(LogNormal(1.5, 1.0))
     assert evidence is not None
     if kind == "noise":
-        return VariancePrior.of(SquaredHalfT(evidence.variance / 4), NOISE_FLOOR * evidence.variance)
+        return VariancePrior.of(SquaredHalfT(evidence.variance / 16), NOISE_FLOOR * evidence.variance)
     if kind == "variance":
         leverage = leverages(kernel, evidence.coords)[coordinate.name] or 1.0
         return VariancePrior.of(SquaredHalfT(evidence.variance / leverage))
