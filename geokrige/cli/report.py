@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from geokrige.cli.cluster import Scheduler, on_cluster
-from geokrige.cli.modelling import Modelling, Region, option, parse_mean, per_axis, takes_groups
+from geokrige.cli.modelling import Modelling, Region, option, parse_limits, parse_mean, per_axis, takes_groups
 from geokrige.cli.options import Json, Output, Source, reads_samples
 from geokrige.cli.output import cautions, emit
 
