@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 
 _this_thread = threading.local()
 _blas_lock = threading.Lock()
-_blas_requests: list[int] = []
+_blas_holders = 0
 _blas_original: list[int] = []
 
 
@@ -43,30 +43,33 @@ def _blas_libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
-def _apply_blas_requests() -> None:
-    for library, original in zip(_blas_libraries(), _blas_original, strict=True):
-        library.set_num_threads(min([original, *_blas_requests]))
+def _set_blas_threads(counts: list[int]) -> None:
+    for library, count in zip(_blas_libraries(), counts, strict=True):
+        library.set_num_threads(count)
+        # Newer threadpoolctl ignores all other threads until the one that set a limit lets go.
+        getattr(library, "clear_controlling_thread", lambda: None)()
 
 
 @contextmanager
-def blas_threads(count: int | None = None) -> Iterator[None]:
-    """Hold BLAS to `count` threads, by default `thread_count()`. As `@blas_threads()`, it wraps a verb.
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread. As `@serial_blas()`, it wraps a verb.
 
-    The setting belongs to the process, so overlapping requests share it: the smallest holds,
-    and the last to leave restores what was there.
+    Its rounding depends on its thread count, and pivots and so fields would follow. The setting belongs
+    to the process, so overlapping calls share it, and the last to leave restores what was there.
     """
-    count = count or thread_count()
+    global _blas_holders
     with _blas_lock:
-        if not _blas_requests:
+        if _blas_holders == 0:
             _blas_original[:] = [library.get_num_threads() for library in _blas_libraries()]
-        _blas_requests.append(count)
-        _apply_blas_requests()
+            _set_blas_threads([1] * len(_blas_original))
+        _blas_holders += 1
     try:
         yield
     finally:
         with _blas_lock:
-            _blas_requests.remove(count)
-            _apply_blas_requests()
+            _blas_holders -= 1
+            if _blas_holders == 0:
+                _set_blas_threads(_blas_original)
 
 
 def _mark_as_worker() -> None:
@@ -101,7 +104,7 @@ def stream_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Ite
     """
     threads, rest = thread_count(), iter(items)
     first = list(islice(rest, 2))
-    with blas_threads(1):
+    with serial_blas():
         if threads == 1 or len(first) < 2 or getattr(_this_thread, "is_worker", False):
             yield from map(work, chain(first, rest))
         else:

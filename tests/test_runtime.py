@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info
 
 import geokrige as gk
 from geokrige import _compiled, _progress
-from geokrige._parallel import blas_threads, map_threads
+from geokrige._parallel import map_threads, serial_blas
 
 MODEL = gk.Model(gk.Exponential(variance=0.6, length=400), noise=0.03, transform="log")
 
@@ -39,11 +39,20 @@ def test_calls_from_a_users_threads_agree_and_restore_blas(meuse):
     assert blas_counts() == before
 
 
+def test_any_thread_can_hold_blas():
+    def held(_):
+        with serial_blas():
+            return set(blas_counts())
+
+    before = blas_counts()
+    with ThreadPoolExecutor(1) as pool:
+        assert [held(0), *pool.map(held, [0])] == [{1}, {1}]
+    assert blas_counts() == before
+
+
 def test_one_setting_limits_every_thread(monkeypatch):
     monkeypatch.setenv("GEOKRIGE_THREADS", "1")
     assert set(map_threads(lambda _: threading.get_ident(), range(20))) == {threading.get_ident()}
-    with blas_threads():
-        assert set(blas_counts()) == {1}
     monkeypatch.setenv("GEOKRIGE_THREADS", "many")
     with pytest.raises(gk.GeokrigeError, match="GEOKRIGE_THREADS must be a whole number"):
         map_threads(abs, [1])

@@ -10,7 +10,7 @@ from scipy import special
 
 from geokrige._arrays import Floats, Ints
 from geokrige._memory import require_memory
-from geokrige._parallel import blas_threads, map_threads, tiles
+from geokrige._parallel import map_threads, serial_blas, tiles
 from geokrige.errors import GeokrigeError, counted, warn, whole
 from geokrige.exceedance.event import Event
 from geokrige.model.model import Models
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _WITNESSES, _CANDIDATES, _DEPTHS, _MOST_BOREHOLES = 1000, 300, 5, 100
 
 
-@blas_threads(1)
+@serial_blas()
 def suggest_boreholes(
     model: Models, samples: Samples | None, where: Where, threshold: float, *, count: int = 5
 ) -> xr.Dataset:

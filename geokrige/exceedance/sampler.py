@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from geokrige._arrays import Bools, Floats, Ints
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige._seeds import stream
 from geokrige.errors import GeokrigeError
 from geokrige.exceedance.euler import euler_mean, neighbour_links
@@ -34,7 +34,7 @@ class Question:
     rtol: float
     seed: int
 
-    @blas_threads(1)  # pivots, and so fields, would otherwise depend on the thread count
+    @serial_blas()
     def prepare(self, member: int) -> tuple[Facts, Sampler | None]:
         """There is no sampler where the answer needs no fields."""
         site, model = self.site, self.site.models[member]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from geokrige._arrays import Floats, Ints
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige._seeds import settle_seed
 from geokrige.errors import GeokrigeError, finite, whole
 from geokrige.exceedance.event import Event
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _DEFAULT_MISSES, _FEWEST_MISSES = 100, 10  # fields expected to break the zones, which fix their edge
 
 
-@blas_threads(1)
+@serial_blas()
 def excursion_zones(
     model: Models,
     samples: Samples | None,

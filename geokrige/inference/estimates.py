@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geokrige._arrays import Floats
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige.inference.coordinates import free_coordinates, model_parameters
 from geokrige.inference.evidence import Evidence
 from geokrige.inference.optimise import Optimum
@@ -24,7 +24,7 @@ _FLAT = 1e-4  # a curvature in log coordinates that stands for no information
 Row = tuple[float, float, str, float]
 
 
-@blas_threads()
+@serial_blas()
 def parameter_table(evidence: Evidence, optimum: Optimum) -> pd.DataFrame:
     import pandas as pd
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige._progress import progress
 from geokrige.errors import GeokrigeError, one_of, positive, warn, whole
 from geokrige.inference import cautions
@@ -31,7 +31,7 @@ _MOST_SEARCHED_EXACTLY = 400
 _FOR_A_CHOICE, _FOR_A_START = (8_000, 20), (4_000, 12)  # the most samples of a stand-in, and its neighbours
 
 
-@blas_threads()
+@serial_blas()
 def fit(
     samples: Samples,
     kernel: str | Kernel | Sequence[str | Kernel] | None = None,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from geokrige._arrays import Floats
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige.errors import GeokrigeError, GeokrigeWarning
 from geokrige.kriging.prediction import Predictor
 from geokrige.kriging.question import Question
@@ -130,7 +130,7 @@ class _Task:
     moved: tuple[Any, Any]  # the targets' CRS, and the samples'
 
 
-@blas_threads(1)
+@serial_blas()
 def _run(stack: Floats, task: _Task) -> Floats:
     question, dimension = task.question, task.question.support.offsets.shape[1]
     kept = np.isfinite(stack).all(axis=0)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from geokrige._arrays import Floats
 from geokrige._memory import require_memory
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.lazy import ChunkedTargets, is_chunked
 from geokrige.kriging.question import Question
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-@blas_threads()
+@serial_blas()
 def krige(
     model: Models,
     samples: Samples | None,

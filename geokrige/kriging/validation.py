@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geokrige._arrays import Floats, Ints, read_only
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.folds import assign_folds, require_trend_without_each
 from geokrige.kriging.held_out import Dependence, hold_out
@@ -71,7 +71,7 @@ class CrossValidation:
         return "\n".join([f"Cross-validation, {self.method}", *lines, self.verdict])
 
 
-@blas_threads()
+@serial_blas()
 def cross_validate(
     model: Models,
     samples: Samples,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige._seeds import stream
 from geokrige.errors import warn
 from geokrige.inference import Fit, fit, sample_posterior
@@ -74,7 +74,7 @@ class Mixture:
         ]
 
     @classmethod
-    @blas_threads(1)  # chains would amplify the rounding of a threaded fit
+    @serial_blas()  # chains would amplify the rounding of a threaded fit
     def of(cls, samples: Samples, request: Request, transform: Any, effort: Effort, seed: int) -> Mixture:
         if request.model is not None:
             given = as_models(request.model)

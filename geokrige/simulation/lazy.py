@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geokrige._arrays import Floats
-from geokrige._parallel import blas_threads, tiles
+from geokrige._parallel import serial_blas, tiles
 from geokrige.model.model import Models, as_models
 from geokrige.model.trend import covariate_names
 from geokrige.simulation.realizations import Member, Realizations
@@ -61,7 +61,7 @@ class _Shared:
     members: list[Member]
 
 
-@blas_threads(1)
+@serial_blas()
 def _chunk(shared: _Shared, block_info: Any = None) -> Floats:
     start, stop = block_info[None]["array-location"][0]
     targets, models = shared.site.targets, len(shared.site.models)

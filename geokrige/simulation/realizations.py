@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geokrige._arrays import Floats, Ints
-from geokrige._parallel import blas_threads, stream_threads
+from geokrige._parallel import serial_blas, stream_threads
 from geokrige._progress import progress
 from geokrige._seeds import stream
 from geokrige.kriging.mixture import require_no_overflow
@@ -42,7 +42,7 @@ class Member:
     @classmethod
     def of(cls, site: Site, index: int, seed: int) -> Member:
         model = site.models[index]
-        with blas_threads(1):  # pivots, and so fields, would otherwise depend on the thread count
+        with serial_blas():
             law = site.law(index)
             simulator = simulator_for(model.kernel, law, site.lattice)
             accuracy = accuracy_of(simulator, law)

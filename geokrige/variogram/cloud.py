@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige.errors import GeokrigeError, positive
 from geokrige.model.transforms import Transform
 from geokrige.variogram.bins import default_reach
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 MOST_PAIRS = 5_000_000
 
 
-@blas_threads()
+@serial_blas()
 def variogram_cloud(
     samples: Data,
     *,

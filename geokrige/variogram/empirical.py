@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrige._arrays import Floats
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige.errors import GeokrigeError, counted, one_of, positive
 from geokrige.model.transforms import Transform
 from geokrige.variogram.bins import choose_edges
@@ -27,7 +27,7 @@ MOST_PAIRS = 5e9  # every pair of 100,000 samples
 _HIDDEN = 2  # bins that come before the user's: pairs at one site, and pairs short of the first edge
 
 
-@blas_threads()
+@serial_blas()
 def empirical_variogram(
     samples: Data,
     *,

@@ -8,7 +8,7 @@ import numpy as np
 
 from geokrige._arrays import Floats
 from geokrige._memory import require_memory
-from geokrige._parallel import blas_threads, stream_threads
+from geokrige._parallel import serial_blas, stream_threads
 from geokrige._progress import progress
 from geokrige._seeds import settle_seed, stream
 from geokrige.errors import GeokrigeError, finite, whole
@@ -22,7 +22,7 @@ _MOST_PAIRS = 2e6
 _SMALL = 2000  # samples: up to here a shuffle is one short task, and the threads take a shuffle each
 
 
-@blas_threads()
+@serial_blas()
 def variogram_envelope(
     samples: Data,
     *,

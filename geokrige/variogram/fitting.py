@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geokrige._arrays import Floats
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige.errors import GeokrigeError, counted, one_of, positive, warn
 from geokrige.model import Model
 from geokrige.model.anisotropy import principal_axes
@@ -28,7 +28,7 @@ _DISTANCE_POWERS = {"pairs_over_distance_squared": (1, -2), "pairs": (1, 0), "eq
 _NO_SILL = 3.0  # a practical range of this many largest lags is a guess
 
 
-@blas_threads()
+@serial_blas()
 def fit_variogram(
     variogram: xr.Dataset,
     kernel: str | Kernel | Sequence[str | Kernel] | None = None,

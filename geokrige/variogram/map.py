@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geokrige._arrays import Floats, Ints
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige.errors import GeokrigeError, one_of, positive, whole
 from geokrige.model.transforms import Transform
 from geokrige.variogram import loops
@@ -27,7 +27,7 @@ _PLANES = {"xy": [0, 1, 2], "xz": [0, 2, 1], "yz": [1, 2, 0]}  # across, up, and
 _MOST_BINS = 200
 
 
-@blas_threads()
+@serial_blas()
 def variogram_map(
     samples: Data,
     *,

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import geokrige as gk
 from geokrige.cli import options
 from geokrige.cli.app import COMMANDS, app
+from geokrige.cli.inspect import inspect as inspect_command
 from geokrige.cli.output import to_json
 
 MEUSE = DATA / "meuse.csv"
@@ -105,7 +106,7 @@ def test_every_option_of_the_readers_is_on_the_command_line():
         for reader in (gk.read_samples, gk.read_drillholes)
         for name in inspect.signature(reader).parameters
     }
-    assert wanted - set(inspect.signature(COMMANDS[0]).parameters) == {"path", "intervals"}
+    assert wanted - set(inspect.signature(inspect_command).parameters) == {"path", "intervals"}
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -31,7 +31,7 @@ def browser():
 @pytest.fixture(scope="module")
 def site(meuse, tmp_path_factory, browser):
     samples = gk.Samples(meuse.coords, meuse.values, crs=meuse.crs, name=NAME, units="$/t</text>")
-    grid = gk.Grid.around(samples, 100, boundary=DATA / "meuse_area.geojson")
+    grid = gk.Grid.around(samples, 100).within(DATA / "meuse_area.geojson")
     path = tmp_path_factory.mktemp("page") / "site.html"
     gk.write_report(samples, 2000, path, model=MODELS, grid=grid, seed=1)
     return path

@@ -6,7 +6,7 @@ import twins
 from scipy import stats
 
 import geokrige as gk
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige.simulation import embedding, law, simulator
 from geokrige.simulation.realizations import Member
 from geokrige.simulation.site import Site
@@ -19,7 +19,7 @@ def no_dense_route(monkeypatch):
         monkeypatch.setattr(simulator, limit, 0)
 
 
-@blas_threads(1)
+@serial_blas()
 def realised_law(model, samples, where):
     member = Member.of(Site.of(model, samples, where), 0, seed=0)
     width, total = member.simulator.width, 0

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geokrige._memory import require_memory
-from geokrige._parallel import blas_threads
+from geokrige._parallel import serial_blas
 from geokrige._progress import progress
 from geokrige._seeds import settle_seed
 from geokrige.errors import GeokrigeError, warn, whole
@@ -37,7 +37,7 @@ _LEAST_DRAWS = 20
 _TOLERATED_SINGULAR = 0.05  # share of the proposals
 
 
-@blas_threads()
+@serial_blas()
 def sample_posterior(
     model: Model,
     samples: Samples | None,
@@ -83,7 +83,7 @@ def sample_posterior(
         warn(caution)
 
     target = Target(space, _likelihood(model, observations, used))
-    with progress("Sampling the posterior") as report, blas_threads(1):
+    with progress("Sampling the posterior") as report, serial_blas():
         result = run(target, chains, draws, seed, _leg_steps(len(observations), used), report)
     found = _dataset(space, observations.trend, result.kept).assign_attrs(seed=seed, thinning=result.thinning)
     faults = [*doubts(scalar_columns(found)), *_singular(result)]
