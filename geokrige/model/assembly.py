@@ -200,7 +200,9 @@ def covariance(program: Program, a: Floats, b: Floats | None = None, *, lower: b
     if out.size <= _TILE_PAIRS:
         fill(slice(0, len(rows)))
     else:
-        map_threads(fill, tiles(len(rows), _TILE_PAIRS // width))
+        # Large tiles keep two threads from faulting in the same huge page.
+        pairs = int(np.clip(out.size // 8, _TILE_PAIRS, 8 * _TILE_PAIRS))
+        map_threads(fill, tiles(len(rows), pairs // width))
     return out
 
 

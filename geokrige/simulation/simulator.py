@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from dataclasses import dataclass
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from geokrige.simulation.sequential import Sequential
 
 _ALWAYS_DENSE, _MOST_DENSE_LOCAL = 500, 1500  # targets
 _ROOT_TOLERANCE = 1e-14  # of the sill
-_BATCH_NUMBERS = 6e6  # large batches make the matrix products efficient
+_BATCH_NUMBERS = 1.2e7  # large batches make the matrix products efficient
 
 _this_thread = threading.local()
 
@@ -143,18 +144,17 @@ def _fill_with_normals(generator: np.random.Generator, out: Floats) -> None:
         out[i] = generator.standard_normal()
 
 
-def _noise_buffer(size: int) -> Floats:
-    """Each thread reuses one, since touching fresh memory costs as much as the normal numbers do."""
-    if size > _BATCH_NUMBERS:
-        return np.empty(size)
-    if len(getattr(_this_thread, "noise", ())) <= size:
-        _this_thread.noise = np.empty(size + 1)
-    return _this_thread.noise[:size]
+def _noise_buffer(simulator: Simulator, size: int) -> Floats:
+    """Reused while the simulator lives, since touching fresh memory costs as much as filling it."""
+    buffers = vars(_this_thread).setdefault("buffers", WeakKeyDictionary())
+    if simulator not in buffers or len(buffers[simulator]) < size:
+        buffers[simulator] = np.empty((size, simulator.width))
+    return buffers[simulator][:size]
 
 
 def draw(simulator: Simulator, generator: np.random.Generator, size: int, count: int) -> Floats:
     """The first `count` deviations of a batch of `size`."""
-    noise = _noise_buffer(size * simulator.width).reshape(size, simulator.width)
+    noise = _noise_buffer(simulator, size)
     _fill_with_normals(generator, noise[:count].reshape(-1))
     noise[count:] = 0.0
     return simulator.deviations(noise, count)
