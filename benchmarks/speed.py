@@ -3,7 +3,8 @@
     python benchmarks/speed.py [ROW ...]
 
 Every contender has a process of its own, so that its peak memory can be read. Its time is the median
-of five warm runs, or of one run where that takes over ten seconds. The answers must agree.
+of at least five warm runs and two seconds, or one run of a peer that takes over ten seconds. The
+answers must agree.
 """
 
 import os
@@ -17,7 +18,7 @@ from pathlib import Path
 import contenders
 import numpy as np
 
-REPEATS, SLOW = 5, 10
+REPEATS, LEAST, SLOW = 5, 2, 10
 # The tolerance is relative to the largest number in the answer, or for a fit to each parameter.
 ROWS = {
     "variogram": ("Variogram of 20,000 points, 15 bins", ("gstat", "gstools"), 1e-8),
@@ -51,7 +52,9 @@ writeBin(c(median(if (length(seconds) > 1) seconds[-1] else seconds), answer), "
 def contend(name):
     """In the child process: write the time and then the answer to the file "result"."""
     run, seconds = getattr(contenders, name)(), []
-    while len(seconds) <= REPEATS and (name.endswith("geokrige") or sum(seconds[:1]) <= SLOW):
+    while len(seconds) <= REPEATS or sum(seconds[1:]) < LEAST:
+        if seconds and seconds[0] > SLOW and not name.endswith("geokrige"):
+            break
         started = time.perf_counter()
         answer = np.array(run())
         seconds.append(time.perf_counter() - started)
