@@ -71,10 +71,6 @@ class DenseSystem:
             observations, program, factor, basis, triangle, errors + jitter, jitter, coefficients, dual
         )
 
-    def regress(self, values: Floats) -> tuple[Floats, Floats]:
-        """β and α for other values at the same sites, of shape (n,) or (n, k)."""
-        return _regress(self.factor, self.basis, self.triangle, values)
-
     def cross(self, points: Floats) -> Floats:
         """kᵀ: the covariance of each point with each sample, of shape (m, n)."""
         return covariance(self.program, points, self.observations.coords)
