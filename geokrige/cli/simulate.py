@@ -1,5 +1,7 @@
 """`geokrige simulate`: equally likely fields, given the samples."""
 
+import math
+import shutil
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +10,7 @@ from geokrige.cli.cluster import Scheduler, on_cluster
 from geokrige.cli.modelling import Modelling, Region, describe_model, option, protect, takes_groups
 from geokrige.cli.options import Json, Output, Source, reads_samples
 from geokrige.cli.output import emit
-from geokrige.errors import counted, whole
+from geokrige.errors import GeokrigeError, counted, whole
 
 _MOST_BYTES_HELD = 500e6  # more than this streams to the file, where Dask is installed
 
@@ -33,8 +35,6 @@ def simulate(
 
     Example: geokrige simulate data/meuse.csv --value zinc --transform log --size 100 --seed 1 -o zinc.nc
     """
-    import math
-
     import geokrige as gk
     from geokrige._seeds import settle_seed
     from geokrige.io.contents import summarise
@@ -48,8 +48,8 @@ def simulate(
     with on_cluster(scheduler):
         samples = modelling.read(source)
         grid = region.targets(samples, modelling.covariates)
+        is_large = _require_disk(output, size, math.prod(grid.shape)) > _MOST_BYTES_HELD
         model, fit = modelling.obtain(samples)
-        is_large = 8 * size * math.prod(grid.shape) > _MOST_BYTES_HELD
         if scheduler or (is_large and output.suffix.lower() in (".nc", ".zarr") and find_spec("dask")):
             fields = lazy_fields(Realizations(Site.of(model, samples, grid), size, seed))
         else:
@@ -67,3 +67,14 @@ def simulate(
         f"\nWrote {output}",
     ]
     emit(found, lines, as_json=as_json)
+
+
+def _require_disk(output: Path, size: int, nodes: int) -> int:
+    """The bytes that the fields take, if there is room for them."""
+    needed, free = 8 * size * nodes, shutil.disk_usage(output.expanduser().resolve().parent).free
+    if needed > free:
+        raise GeokrigeError(
+            f"{size:,} fields of {nodes:,} nodes would take {needed / 1e9:,.1f} GB, and the disk has "
+            f"{free / 1e9:,.1f} GB free. Use a smaller --size or a wider --spacing."
+        )
+    return needed

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geokrige._arrays import Floats
+from geokrige._memory import require_memory
 from geokrige._parallel import serial_blas, tiles
 from geokrige.model.model import Models, as_models
 from geokrige.model.trend import covariate_names
@@ -36,6 +37,7 @@ def lazy_fields(realizations: Realizations) -> xr.DataArray:
     import dask
     import dask.array as da
 
+    require_memory(32 * realizations.size, f"The labels of {realizations.size:,} fields", "Ask for fewer.")
     site, members = realizations.site, list(realizations.members())
     fitting = max(_CHUNK_BYTES // (8 * site.targets.kept.size), 1)
     per_chunk = max(fitting - fitting % members[0].batch, min(fitting, members[0].batch))

@@ -28,8 +28,9 @@ def test_it_writes_the_librarys_fields_and_records_the_seed(streamed, meuse, tmp
     assert found["shape"] == dict(expected.sizes)
 
 
-def test_a_bad_size_leaves_no_file(tmp_path):
-    done = run(tmp_path, "--size", 0)
+@pytest.mark.parametrize(("size", "message"), [(0, "--size must be a whole number"), (10**13, "GB free")])
+def test_a_bad_size_leaves_no_file(size, message, tmp_path):
+    done = run(tmp_path, "--size", size)
     assert done.exit_code == 1
-    assert "--size must be a whole number" in done.stderr
+    assert message in done.stderr
     assert not (tmp_path / "f.nc").exists()
