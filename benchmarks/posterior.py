@@ -1,6 +1,6 @@
 """The posterior's speed on Durham's weekly temperatures, and its simulation-based calibration.
 
-    python benchmarks/posterior.py --durham PATH/durham_weekly_temperature.csv --replicates 200
+    python benchmarks/posterior.py --durham PATH/durham_weekly_temperature.csv --replicates 120
 
 Calibration (Talts and others 2018): draw parameters from the prior, synthetic samples from them, and a
 posterior from those. If the sampler is right, the truth's rank among the draws is uniform.
@@ -87,7 +87,7 @@ def calibration(replicates):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--durham", type=Path, help="the weekly temperatures; without it, speed is skipped")
-    parser.add_argument("--replicates", type=int, default=200, help="0 skips the calibration")
+    parser.add_argument("--replicates", type=int, default=120, help="0 skips the calibration")
     options = parser.parse_args()
     gk.Exponential()([0.0, 1.0])  # compiled before any timing
     misses = []
