@@ -19,7 +19,7 @@ from geokrige.io.table import Table
 from geokrige.io.text import existing_file
 from geokrige.spatial import Samples
 from geokrige.spatial.boundary import as_boundary, read_shapes
-from geokrige.spatial.crs import crs_of
+from geokrige.spatial.crs import crs_name, crs_of
 
 _SHOWN_ROLES = (
     "x", "y", "z", "longitude", "latitude", "depth", "ground", "hole", "date", "analyte", "result", "units",
@@ -127,4 +127,4 @@ def _crs_name(crs: Any) -> str | None:
     if crs is None:
         return None
     code = crs.to_authority(min_confidence=100)
-    return ":".join(code) if code else crs.name
+    return ":".join(code) if code else crs_name(crs)

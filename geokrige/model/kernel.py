@@ -40,6 +40,9 @@ class Kernel(ABC):
             return NotImplemented
         return Sum((*Sum.parts_of(self), *Sum.parts_of(other)))
 
+    def __radd__(self, other: int) -> Kernel:
+        return self if other == 0 else NotImplemented  # so that sum() works
+
     def __mul__(self, other: Kernel | float) -> Kernel:
         if isinstance(other, Kernel):
             return Product((*Product.parts_of(self), *Product.parts_of(other)))

@@ -12,6 +12,7 @@ from geokrige.report.mixture import PLAUSIBLE
 from geokrige.report.odds import rough_percent
 from geokrige.report.setting import Setting
 from geokrige.report.voice import Voice
+from geokrige.spatial.crs import crs_name
 
 
 def region(voice: Voice) -> str:
@@ -46,7 +47,7 @@ def facts(voice: Voice) -> dict[str, str]:
     rows |= {"Lowest": voice.reading(values.min()), "Median": voice.value(float(np.median(values)))}
     rows |= {"Mean": voice.value(values.mean()), "Highest": voice.reading(values.max())}
     if samples.dimension > 1:
-        rows["Coordinate system"] = "not stated" if samples.crs is None else samples.crs.name
+        rows["Coordinate system"] = "not stated" if samples.crs is None else crs_name(samples.crs)
     return rows
 
 

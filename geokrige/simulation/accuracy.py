@@ -15,6 +15,7 @@ from geokrige.simulation.law import Law, LocalLaw
 ERROR_BOUND = 1e-6  # in the covariance, as a share of the sill
 MOST_DENSE = 12_000  # targets
 _BOUND_GIVEN_DATA = 1e-3  # the same, as a share of the variance that the data leave
+_LEAST_LEFT = 1e-9  # of the sill: a smaller conditional variance is itself jitter and rounding
 _PROBES = 200
 
 
@@ -33,7 +34,10 @@ class Accuracy(NamedTuple):
         is_open = probed.sd > 0
         left = probed.sd[is_open] ** 2 / point_variance(law.program, probed.points[is_open])
         return cls(
-            error, error / float(np.median(left)) if len(left) else 0.0, method, isinstance(law, LocalLaw)
+            error,
+            error / max(float(np.median(left)), _LEAST_LEFT) if len(left) else 0.0,
+            method,
+            isinstance(law, LocalLaw),
         )
 
     @property

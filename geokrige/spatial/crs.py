@@ -41,6 +41,13 @@ def crs_of(array: Any) -> CRS | None:
     return as_crs(array.attrs.get("crs"))
 
 
+def crs_name(crs: CRS) -> str:
+    """A CRS made from a PROJ string is called "unknown", which reads as if there were none."""
+    if crs.name != "unknown":
+        return crs.name
+    return f"unnamed, {crs.coordinate_operation.method_name if crs.coordinate_operation else crs.type_name}"
+
+
 def length_units(crs: CRS | None) -> str | None:
     if crs is None or not crs.axis_info:
         return None

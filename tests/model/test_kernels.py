@@ -154,6 +154,7 @@ def test_kernels_are_immutable_values():
     kernel = 2 * (gk.Exponential(length=[3, 4]) + gk.Nugget())
     assert kernel == gk.Exponential(variance=2, length=(3, 4)) + gk.Nugget(variance=2)
     assert eval(repr(kernel), {name: getattr(gk, name) for name in ("Exponential", "Nugget")}) == kernel
+    assert sum(kernel.structures.values()) == kernel
     assert gk.Exponential() != gk.Spherical()
     with pytest.raises(dataclasses.FrozenInstanceError):
         gk.Exponential().length = 2

@@ -103,3 +103,12 @@ def test_lazy_fields_are_the_same_and_stream_to_a_file(model, meuse, grid, tmp_p
 def test_refusals(options, message, meuse, grid):
     with pytest.raises(gk.GeokrigeError, match=message):
         gk.simulate(**({"model": MODEL, "samples": meuse, "where": grid} | options))
+
+
+def test_a_singular_system_gives_usable_fields_and_one_warning():
+    sites = np.linspace(0, 1, 30)
+    model, samples = gk.Model(gk.SquaredExponential(length=0.7)), gk.Samples(sites, np.sin(3 * sites))
+    with pytest.warns(gk.GeokrigeWarning, match="jitter") as caught:
+        fields = gk.simulate(model, samples, gk.Grid(np.linspace(0, 1, 900)), seed=0)
+    assert len(caught) == 1
+    np.testing.assert_allclose(fields[0], np.sin(3 * fields["x"]), atol=1e-3)
