@@ -147,13 +147,11 @@ class Modelling(Fitting):
     @property
     def covariates(self) -> list[str]:
         from geokrige.model.model import as_models
-        from geokrige.model.trend import covariate_names
+        from geokrige.model.trend import covariates_used
 
         if self._saved is None:
             return super().covariates
-        return list(
-            dict.fromkeys(name for each in as_models(self._saved) for name in covariate_names(each.mean))
-        )
+        return list(covariates_used(each.mean for each in as_models(self._saved)))
 
     def obtain(self, samples: "Samples") -> "tuple[Any, Fit | None]":
         """The Model (or a saved list of them), and the fit if there was one."""

@@ -64,9 +64,8 @@ class Question:
             facts = replace(facts, control=control, is_euler=needed == 1)
         elif self.method == "control":
             raise GeokrigeError(
-                "The control variate needs exact fields, since its mean would otherwise be "
-                "wrong, and here "
-                "they are approximate. Use method='auto' or 'importance'."
+                "The control variate needs exact fields, since its mean would otherwise be wrong, "
+                "and here they are approximate. Use method='auto' or 'importance'."
             )
         levels = Levels.of(law, gaps, needed)
         facts = replace(facts, heaviest=1 / (2 + needed * levels.rates[0]))

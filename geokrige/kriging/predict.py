@@ -19,7 +19,7 @@ from geokrige.kriging.routes import DENSE, Route, describe_intercept
 from geokrige.model.model import Models, as_models
 from geokrige.model.observations import observe
 from geokrige.model.records import provenance
-from geokrige.model.trend import covariate_names
+from geokrige.model.trend import covariates_used
 from geokrige.spatial import Samples
 from geokrige.spatial.samples import require_samples
 from geokrige.spatial.targets import Targets, Where
@@ -67,7 +67,7 @@ def krige(
         `route`, `intercept` and `support` say how they were made.
     """
     models, samples = as_models(model), None if samples is None else require_samples(samples)
-    names = tuple(dict.fromkeys(name for member in models for name in covariate_names(member.mean)))
+    names = covariates_used(member.mean for member in models)
     chunked = ChunkedTargets.of(where, samples, names) if is_chunked(where) and not covariance else None
     targets = chunked.outline if chunked else Targets.of(where, samples).having(names)
     points = targets.points

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Any, TypeAlias
@@ -32,6 +32,11 @@ def as_mean(given: Any) -> Mean:
 
 def covariate_names(mean: Mean) -> tuple[str, ...]:
     return mean if isinstance(mean, tuple) else ()
+
+
+def covariates_used(means: Iterable[Mean]) -> tuple[str, ...]:
+    """Those that any of a mixture's means uses, each once."""
+    return tuple(dict.fromkeys(name for mean in means for name in covariate_names(mean)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from geokrige._arrays import as_floats
 from geokrige.errors import GeokrigeError, finite, one_of, positive, whole
 from geokrige.exceedance.estimate import METHODS
 from geokrige.model.model import Models, as_models
-from geokrige.model.trend import as_mean, covariate_names
+from geokrige.model.trend import as_mean, covariates_used
 from geokrige.report.defaults import without_flat_axes
 from geokrige.spatial import Samples
 
@@ -98,7 +98,7 @@ class Request:
     def covariates(self) -> tuple[str, ...]:
         """Those that the mean uses."""
         means = [as_mean(self.mean)] if self.model is None else [each.mean for each in as_models(self.model)]
-        return tuple(dict.fromkeys(name for mean in means for name in covariate_names(mean)))
+        return covariates_used(means)
 
     def shaped(self, samples: Samples) -> tuple[Samples, str, str | None]:
         """`without_flat_axes`, unless something was given that needs those axes."""

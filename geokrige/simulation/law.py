@@ -47,10 +47,8 @@ class Law(ABC):
     def of(model: Model, observations: Observations, targets: Targets) -> Law:
         design = observations.trend.design(targets.points, targets.covariates)
         kind = DenseLaw if len(observations) <= DENSE_LIMIT else LocalLaw
-        law, pins = (
-            kind.build(model, observations, targets.points, design),
-            Pins.of(model, observations, targets.points),
-        )
+        law = kind.build(model, observations, targets.points, design)
+        pins = Pins.of(model, observations, targets.points)
         law.mean[pins.targets], law.is_pinned[pins.targets] = pins.scores, True
         return law
 
@@ -222,10 +220,8 @@ class LocalLaw(Law):
             warn(caution)
         local = weighted_sums(weights, indices, np.column_stack([observations.values, observations.design]))
         unexplained = design - local[:, 1:]
-        mean, from_trend = (
-            observations.trend.known + local[:, 0] + unexplained @ coefficients,
-            unexplained @ root,
-        )
+        mean = observations.trend.known + local[:, 0] + unexplained @ coefficients
+        from_trend = unexplained @ root
         variance = point_variance(solver.program, points) - explained + _row_products(from_trend, from_trend)
         law = cls(
             solver.program, points, mean, solver.coords, solver.errors, np.zeros(len(points), dtype=bool),

@@ -11,7 +11,7 @@ from geokrige._arrays import Floats
 from geokrige._memory import require_memory
 from geokrige._parallel import serial_blas, tiles
 from geokrige.model.model import Models, as_models
-from geokrige.model.trend import covariate_names
+from geokrige.model.trend import covariates_used
 from geokrige.simulation.realizations import Member, Realizations
 from geokrige.simulation.site import Site
 from geokrige.spatial import Grid, Samples
@@ -25,7 +25,7 @@ _CHUNK_BYTES = 1 << 26
 
 def simulate_lazily(model: Models, samples: Samples | None, where: Any, size: int, seed: int) -> xr.DataArray:
     """Only a drift's covariates and scattered points have to be read at once."""
-    if "point" in where.dims or any(covariate_names(member.mean) for member in as_models(model)):
+    if "point" in where.dims or covariates_used(member.mean for member in as_models(model)):
         return lazy_fields(Realizations(Site.of(model, samples, where), size, seed))
     return _masked_like(
         where, lazy_fields(Realizations(Site.of(model, samples, Grid.like(where)), size, seed))

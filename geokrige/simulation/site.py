@@ -9,7 +9,7 @@ from geokrige.model import Model
 from geokrige.model.kernel import require_valid_at
 from geokrige.model.model import Models, as_models
 from geokrige.model.observations import Observations, observe
-from geokrige.model.trend import covariate_names
+from geokrige.model.trend import covariates_used
 from geokrige.simulation.lattice import Lattice
 from geokrige.simulation.law import Law
 from geokrige.spatial import Samples, Targets, Where
@@ -30,7 +30,7 @@ class Site:
         models = as_models(model)
         if is_chunked(where):
             where = where.compute()  # type: ignore[union-attr]
-        names = tuple(dict.fromkeys(name for member in models for name in covariate_names(member.mean)))
+        names = covariates_used(member.mean for member in models)
         targets = Targets.of(where, None if samples is None else require_samples(samples)).having(names)
         for member in models:
             require_valid_at(member.kernel, targets.points)
