@@ -1,13 +1,13 @@
 # The public interface. `__init__.py` reads this file, and loads each name on first use.
 from . import plot as plot
+from .decisions import Exceedance as Exceedance
+from .decisions import estimate_exceedance as estimate_exceedance
+from .decisions import exceedance_curve as exceedance_curve
+from .decisions import excursion_zones as excursion_zones
+from .decisions import refine_exceedance as refine_exceedance
+from .decisions import suggest_boreholes as suggest_boreholes
 from .errors import GeokrigeError as GeokrigeError
 from .errors import GeokrigeWarning as GeokrigeWarning
-from .exceedance import Exceedance as Exceedance
-from .exceedance import estimate_exceedance as estimate_exceedance
-from .exceedance import exceedance_curve as exceedance_curve
-from .exceedance import excursion_zones as excursion_zones
-from .exceedance import refine_exceedance as refine_exceedance
-from .exceedance import suggest_boreholes as suggest_boreholes
 from .inference import Fit as Fit
 from .inference import Posterior as Posterior
 from .inference import fit as fit

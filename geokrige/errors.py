@@ -1,8 +1,6 @@
-"""Refusals and cautions, and the wording that they share."""
+"""Refusals and warnings, and the wording that they share."""
 
 import difflib
-import inspect
-import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -13,15 +11,10 @@ class GeokrigeError(ValueError):
 
 
 class GeokrigeWarning(UserWarning):
-    """A caution: there is an answer, and something about it needs knowing."""
+    """A caution: there is an answer, and something about it needs knowing.
 
-
-def warn(message: str) -> None:
-    """Issue a caution, attributed to the nearest caller outside this package."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(("geokrige.", "contextlib")):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, GeokrigeWarning, stacklevel=level)
+    Its `args[0]` is the message as a diagnostic: a string that also has `.code`, `.severity` and `.data`.
+    """
 
 
 def name_rows(rows: Iterable[Any], most: int = 10) -> str:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError, counted, whole
 from geokrige.inference import fit
 from geokrige.kriging import krige
 from geokrige.model import Kernel
+from geokrige.runtime.arrays import Floats
 from geokrige.spatial import Samples
 
 try:

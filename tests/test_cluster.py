@@ -12,8 +12,8 @@ from support import DATA
 from typer.testing import CliRunner
 
 import geokrige as gk
-from geokrige._cluster import connect
 from geokrige.cli.app import app
+from geokrige.runtime.cluster import connect
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")

@@ -12,8 +12,8 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import geokrige as gk
-from geokrige import _compiled, _progress
-from geokrige._parallel import map_threads, serial_blas
+from geokrige.runtime import compiled, progress
+from geokrige.runtime.parallel import map_threads, serial_blas
 
 MODEL = gk.Model(gk.Exponential(variance=0.6, length=400), noise=0.03, transform="log")
 
@@ -82,7 +82,7 @@ gk.estimate_exceedance(*problem, method="plain", rtol=1e-6, max_fields=10**10)
 
 
 def test_progress_goes_to_a_terminal_and_never_to_standard_output(monkeypatch, capsys):
-    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     problem = gk.Model(gk.Nugget(), mean=0), None, [0, 1], 1
@@ -108,4 +108,4 @@ def test_only_the_first_run_compiles_and_it_says_so(tmp_path):
 def test_code_compiles_where_no_cache_can_be_written():
     names = {}
     exec("def double(x): return 2 * x", names)  # with no file, Numba finds no place for a cache
-    assert _compiled.compiled(names["double"])(2) == 4
+    assert compiled.compiled(names["double"])(2) == 4

@@ -14,7 +14,7 @@ Scheduler = Annotated[
 
 @contextmanager
 def on_cluster(address: str | None) -> Iterator[None]:
-    from geokrige._cluster import connect
+    from geokrige.runtime.cluster import connect
 
     if address is None:
         yield

@@ -18,8 +18,8 @@ def demo(seed: Seed = 1, export: Export = False, output: Output = None, as_json:
 
     Example: geokrige demo -o meuse.html
     """
+    from geokrige.assessment.request import Request
     from geokrige.io import read_samples
-    from geokrige.report.request import Request
     from geokrige.report.write import publish
 
     folder = Path(str(files("geokrige.report") / "meuse"))

@@ -52,10 +52,10 @@ def fit(
 
     Example: geokrige fit data/meuse.csv --value zinc --transform log -o zinc.json
     """
-    from geokrige._seeds import settle_seed
     from geokrige.inference import sample_posterior
     from geokrige.io import save_model
     from geokrige.io.contents import summarise
+    from geokrige.runtime.seeds import settle_seed
 
     protect(source, output, Modelling(model=model))
     if not posterior and (seed is not None or scheduler is not None):

@@ -8,8 +8,8 @@ import typer
 
 from geokrige.cli.cluster import Scheduler, on_cluster
 from geokrige.cli.modelling import (
+    GridOptions,
     Modelling,
-    Region,
     describe_model,
     numbers,
     option,
@@ -40,7 +40,7 @@ _SCORES = (
 def krige(
     source: Source,
     modelling: Modelling,
-    region: Region,
+    region: GridOptions,
     at: Annotated[
         list[str] | None, option("Grid", "X,Y", "Instead of a grid, this point. Repeatable.")
     ] = None,
@@ -78,10 +78,10 @@ def krige(
     Example: geokrige krige data/meuse.csv --value zinc --transform log --threshold 500 -o zinc.tif
     """
     import geokrige as gk
-    from geokrige.errors import warn
     from geokrige.io.contents import summarise
-    from geokrige.io.grid_writer import require_grid_path
+    from geokrige.io.grids.writer import require_grid_path
     from geokrige.kriging.lazy import in_chunks
+    from geokrige.runtime.diagnostics import major, warn
 
     output = output or (None if as_json or at else Path("kriging.nc"))
     protect(source, output and require_grid_path(output), modelling, region)
@@ -102,7 +102,12 @@ def krige(
     check = gk.cross_validate(model, samples, **near) if cross_validate else None
     if output is not None and output.suffix.lower() == ".asc":
         gk.write_grid(result[["estimate"]], output)
-        warn("An .asc file holds one map, so only the estimate was written. Use .tif or .nc for the rest.")
+        warn(
+            major(
+                "layers_not_written",
+                "An .asc file holds one map, so only the estimate was written. Use .tif or .nc for the rest.",
+            )
+        )
     elif output is not None:
         gk.write_grid(result, output)
 
@@ -114,7 +119,7 @@ def krige(
     emit(found, _lines(found, text, check), as_json=as_json)
 
 
-def _points(texts: list[str], dimension: int, region: Region) -> list[list[float]]:
+def _points(texts: list[str], dimension: int, region: GridOptions) -> list[list[float]]:
     if region.is_given:
         raise GeokrigeError("--at gives points instead of a grid. Leave out the grid's options.")
     points = [numbers("--at", text) for text in texts]

@@ -67,7 +67,7 @@ def parse_mean(text: str) -> float | str | list[str]:
 
 
 @dataclass(frozen=True)
-class Group:
+class OptionGroup:
     """Options that several commands share. Each field is one."""
 
     @property
@@ -79,7 +79,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Fitting(Group):
+class Fitting(OptionGroup):
     """How to fit a model."""
 
     kernel: Annotated[
@@ -162,7 +162,7 @@ class Modelling(Fitting):
 
 
 @dataclass(frozen=True)
-class Region(Group):
+class GridOptions(OptionGroup):
     """Where the answer is wanted."""
 
     spacing: Annotated[str | None, option("Grid", "STEP", "The step, or one for each axis (x,y,z).")] = None
@@ -207,7 +207,7 @@ class Region(Group):
             return Grid.around(samples, spacing, shape=shape, boundary=self.boundary)
         like = Grid.like(base)
         crs = like.crs or assumed_crs(like.points, samples.crs)
-        grid = Grid(*like.axes, mask=like.mask, covariates=layers, crs=crs)
+        grid = Grid(*like.axes, mask=like.mask, covariates=layers, crs=crs)._with(*like._cautions)
         return grid if self.boundary is None else grid.within(self.boundary)
 
     def _drifts(self) -> dict[str, Path]:
@@ -243,7 +243,7 @@ def _raster(path: Path, name: str | None) -> Any:
     return read_grid(path)
 
 
-def protect(source: Source, output: Path | None, *groups: Group) -> None:
+def protect(source: Source, output: Path | None, *groups: OptionGroup) -> None:
     """Refuse an output that cannot be written or would replace any input. Call it before long work."""
     for each in [source, *(Source(file, {}) for group in groups for file in group.files)]:
         each.protect(output)
@@ -259,10 +259,12 @@ def describe_model(model: Any) -> tuple[Any, str]:
 
 
 def takes_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace each parameter that is a `Group` by the group's options. Put it under `reads_samples`."""
+    """Replace each parameter that is a `OptionGroup` by the group's options. Put it under `reads_samples`."""
     first, *own = inspect.signature(command, eval_str=True).parameters.values()
     groups = {
-        p.name: p.annotation for p in own if inspect.isclass(p.annotation) and issubclass(p.annotation, Group)
+        p.name: p.annotation
+        for p in own
+        if inspect.isclass(p.annotation) and issubclass(p.annotation, OptionGroup)
     }
 
     @functools.wraps(command)

@@ -14,12 +14,13 @@ from typing import Any, TextIO
 import typer
 
 from geokrige.errors import GeokrigeError, GeokrigeWarning
+from geokrige.runtime.diagnostics import Diagnostic, as_notes, as_records
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_cautions: list[str] = []
+_cautions: list[Diagnostic] = []  # a worker's warning arrives on another thread, where no recording sees it
 
 
-def cautions() -> list[str]:
+def cautions() -> list[Diagnostic]:
     """The cautions that the running command has issued so far, each once."""
     return list(_cautions)
 
@@ -57,7 +58,7 @@ def _show_warning(usual: Callable[..., None], message: Any, category: type, *whe
     if not issubclass(category, GeokrigeWarning):
         usual(message, category, *where, **more)
     elif str(message) not in _cautions:
-        _cautions.append(str(message))
+        _cautions.extend(as_notes(message.args))
         say(f"Warning: {message}", sys.stderr)
 
 
@@ -72,7 +73,7 @@ def say(text: str, stream: TextIO | None = None) -> None:
 def emit(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> None:
     """Print a command's result: the lines, or one JSON object that also lists the cautions as "warnings"."""
     if as_json:
-        print(to_json({"warnings": cautions(), **result}))
+        print(to_json({"warnings": cautions(), "diagnostics": as_records(cautions()), **result}))
     else:
         say("\n".join(lines))
 

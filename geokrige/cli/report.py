@@ -10,9 +10,17 @@ from typing import Annotated, Any
 import typer
 
 from geokrige.cli.cluster import Scheduler, on_cluster
-from geokrige.cli.modelling import Modelling, Region, option, parse_limits, parse_mean, per_axis, takes_groups
+from geokrige.cli.modelling import (
+    GridOptions,
+    Modelling,
+    option,
+    parse_limits,
+    parse_mean,
+    per_axis,
+    takes_groups,
+)
 from geokrige.cli.options import Json, Output, Source, reads_samples
-from geokrige.cli.output import cautions, emit
+from geokrige.cli.output import emit
 
 Seed = Annotated[int | None, option("Report", "NUMBER", "The same seed gives the same figures.")]
 Export = Annotated[
@@ -47,7 +55,7 @@ def report(
     mixture_size: Annotated[
         int | None, option("Model", "COUNT", "About how many models to draw (20).")
     ] = None,
-    region: Region,
+    region: GridOptions,
     method: Annotated[str, option("Simulation", "NAME", "auto, plain, control or importance.")] = "auto",
     rtol: Annotated[
         float, option("Simulation", "SHARE", "The accuracy of the fields, as a share of P.")
@@ -65,7 +73,7 @@ def report(
 
     Example: geokrige report data/meuse.csv --value zinc --threshold 500 --threshold 2500 -o report.html
     """
-    from geokrige.report.request import Request
+    from geokrige.assessment.request import Request
     from geokrige.report.write import publish, require_page_path
 
     limits = parse_limits(threshold)
@@ -79,7 +87,7 @@ def report(
     request = Request(
         limits, below=below, area=area, **where, **_model_options(modelling, samples),
         model_uncertainty=not single, mixture_size=mixture_size, method=method, rtol=rtol, seed=seed,
-        title=title, export=export, inputs=inputs, command=_typed_command(), earlier_warnings=cautions(),
+        title=title, export=export, inputs=inputs, command=_typed_command(),
     )  # fmt: skip
     with on_cluster(scheduler):
         found = publish(samples, request, output)
@@ -104,7 +112,7 @@ def _typed_command() -> str | None:
 
 
 def summary(found: dict[str, Any]) -> Iterator[str]:
-    from geokrige.report.odds import between, rough_range
+    from geokrige.report.text.probabilities import between, rough_range
 
     for each in found["exceedance"]:
         yield each["answer"]

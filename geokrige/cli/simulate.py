@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated
 
 from geokrige.cli.cluster import Scheduler, on_cluster
-from geokrige.cli.modelling import Modelling, Region, describe_model, option, protect, takes_groups
+from geokrige.cli.modelling import GridOptions, Modelling, describe_model, option, protect, takes_groups
 from geokrige.cli.options import Json, Output, Source, reads_samples
 from geokrige.cli.output import emit
 from geokrige.errors import GeokrigeError, counted, whole
@@ -20,7 +20,7 @@ _MOST_BYTES_HELD = 500e6  # more than this streams to the file, where Dask is in
 def simulate(
     source: Source,
     modelling: Modelling,
-    region: Region,
+    region: GridOptions,
     size: Annotated[int, option("Simulation", "COUNT", "The number of fields.")] = 1,
     seed: Annotated[
         int | None, option("Simulation", "NUMBER", "Repeats a run. By default one is drawn.")
@@ -36,12 +36,12 @@ def simulate(
     Example: geokrige simulate data/meuse.csv --value zinc --transform log --size 100 --seed 1 -o zinc.nc
     """
     import geokrige as gk
-    from geokrige._seeds import settle_seed
     from geokrige.io.contents import summarise
-    from geokrige.io.grid_writer import require_grid_path
+    from geokrige.io.grids.writer import require_grid_path
+    from geokrige.runtime.seeds import settle_seed
     from geokrige.simulation.lazy import lazy_fields
+    from geokrige.simulation.problem import Problem
     from geokrige.simulation.realizations import Realizations
-    from geokrige.simulation.site import Site
 
     output, size, seed = output or Path("fields.nc"), whole("--size", size), settle_seed(seed)
     protect(source, require_grid_path(output), modelling, region)
@@ -51,7 +51,7 @@ def simulate(
         is_large = _require_disk(output, size, math.prod(grid.shape)) > _MOST_BYTES_HELD
         model, fit = modelling.obtain(samples)
         if scheduler or (is_large and output.suffix.lower() in (".nc", ".zarr") and find_spec("dask")):
-            fields = lazy_fields(Realizations(Site.of(model, samples, grid), size, seed))
+            fields = lazy_fields(Realizations(Problem.of(model, samples, grid), size, seed))
         else:
             fields = gk.simulate(model, samples, grid, size=size, seed=seed)
         gk.write_grid(fields, output)

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from geokrige.cli.modelling import (
-    Group,
     Modelling,
+    OptionGroup,
     describe_model,
     numbers,
     option,
@@ -29,7 +29,7 @@ _FACTS = ("estimator", "samples_used", "coincident_pairs", "tolerance", "permuta
 
 
 @dataclass(frozen=True)
-class Binning(Group):
+class Binning(OptionGroup):
     bins: Annotated[int | None, option("Bins", "COUNT", "The number of bins.")] = None
     max_lag: Annotated[float | None, option("Bins", "DISTANCE", "The end of the last bin.")] = None
     binning: Annotated[str | None, option("Bins", "RULE", "equal_width or equal_count.")] = None
@@ -40,7 +40,7 @@ class Binning(Group):
 
 
 @dataclass(frozen=True)
-class Pointing(Group):
+class Pointing(OptionGroup):
     azimuth: Annotated[
         list[str] | None,
         option("Directions", "30,120", "Degrees clockwise from north. The model follows them."),

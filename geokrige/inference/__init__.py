@@ -1,7 +1,7 @@
 """Learning a model from samples: likelihoods, the automatic fit and the posterior."""
 
 from geokrige.inference.fitting import fit
-from geokrige.inference.posterior import Posterior, sample_posterior
+from geokrige.inference.mcmc import Posterior, sample_posterior
 from geokrige.inference.result import Fit
 
 __all__ = ["Fit", "Posterior", "fit", "sample_posterior"]

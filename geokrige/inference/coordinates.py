@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrige._arrays import Floats
 from geokrige.inference.likelihood import Evaluation
 from geokrige.model import Kernel, Matern, Model
 from geokrige.model.kernel import Structure, Value
 from geokrige.model.parameters import named_gradient, parameters, with_parameters
+from geokrige.runtime.arrays import Floats
 
 ANGLES = ("azimuth", "dip", "rake")
 
@@ -138,9 +138,9 @@ class Chart:
 
     def gradient(self, model: Model, evaluation: Evaluation) -> Floats:
         """The log likelihood's gradient by the coordinates, from its evaluation at `model`."""
-        named = named_gradient(model.kernel, evaluation.raw) | {"noise": evaluation.by_noise}
-        by_value = [
+        named = named_gradient(model.kernel, evaluation.raw) | {"noise": evaluation.d_noise}
+        d_value = [
             sum(slope[axis] for axis in c.axes) if isinstance(slope := named[c.name], tuple) else slope
             for c in self.coordinates
         ]
-        return np.array(by_value) * self.slopes(model)
+        return np.array(d_value) * self.slopes(model)

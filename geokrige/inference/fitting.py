@@ -7,21 +7,22 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from geokrige._parallel import serial_blas
-from geokrige._progress import progress
-from geokrige.errors import GeokrigeError, one_of, positive, warn, whole
-from geokrige.inference import cautions
-from geokrige.inference.candidates import Candidate, Fitter
-from geokrige.inference.estimates import parameter_table
-from geokrige.inference.evidence import Evidence
-from geokrige.inference.optimise import Optimum, maximise, refine
+from geokrige.errors import GeokrigeError, one_of, positive, whole
+from geokrige.inference.data import FitData
+from geokrige.inference.optimisation.estimates import parameter_table
+from geokrige.inference.optimisation.maximum import Optimum, maximise, refine
 from geokrige.inference.preparation import prepare, require_residuals, require_variation
 from geokrige.inference.result import Fit
-from geokrige.inference.selection import choose, is_choice, leader, search, weights
-from geokrige.inference.white import with_scatter_in_the_ground
+from geokrige.inference.selection import cautions
+from geokrige.inference.selection.candidates import Candidate, Fitter
+from geokrige.inference.selection.pure_nugget import with_scatter_in_the_ground
+from geokrige.inference.selection.search import choose, is_choice, leader, search, weights
 from geokrige.model import Kernel, Model, Nugget
-from geokrige.model.families import Decaying, kernel_named
+from geokrige.model.families import RadialKernel, kernel_named
 from geokrige.model.transforms import Transform, as_transform
+from geokrige.runtime.diagnostics import Diagnostic, as_notes, minor, warn
+from geokrige.runtime.parallel import serial_blas
+from geokrige.runtime.progress import progress
 from geokrige.spatial import Samples
 from geokrige.spatial.samples import require_samples
 
@@ -78,35 +79,34 @@ def fit(
     prepared = prepare(base, samples, noise)
     switched = neighbors is None and len(prepared.observations) > MOST_EXACT
     neighbors = DEFAULT_NEIGHBORS if switched else neighbors
-    evidence = Evidence(prepared.observations, restricted=restricted, neighbors=neighbors)
-    require_residuals(evidence)
-    stand_in = _stand_in(evidence, kernels, anisotropy)
+    data = FitData(prepared.observations, restricted=restricted, neighbors=neighbors)
+    require_residuals(data)
+    surrogate = _surrogate(data, kernels, anisotropy)
 
     with progress("Fitting") as report:
-        fitter = Fitter(stand_in, base, noise, held, replicated=prepared.replicate_variance > 0)
+        fitter = Fitter(surrogate, base, noise, held, replicated=prepared.replicate_variance > 0)
         white, found = fitter.white(), search(fitter, kernels, anisotropy, report)
-        white = replace(white, dispersion=found[0].dispersion)
-        chosen = choose(found, white, evidence) if kernels is None else leader(found)
+        white = replace(white, kurtosis_inflation=found[0].kurtosis_inflation)
+        chosen = choose(found, white, data) if kernels is None else leader(found)
         report(0.85)
-        optimum = _polished(evidence, stand_in, chosen.optimum)
+        optimum = _polished(data, surrogate, chosen.optimum)
 
     doubts = [*prepared.cautions, *cautions.about_the_search(optimum)]
     # A structure that was wholly held fixed was not sought, so it cannot be missed.
     if chosen is white or (chosen.size > white.size and not chosen.beats(white)):
-        optimum = with_scatter_in_the_ground(optimum, evidence, prepared.replicate_variance)
-        doubts.append(cautions.no_structure(optimum.model, evidence))
+        optimum = with_scatter_in_the_ground(optimum, data, prepared.replicate_variance)
+        doubts.append(cautions.no_structure(optimum.model, data))
     else:
-        doubts += cautions.about_the_parameters(optimum, evidence, stand_in)
-    doubts += cautions.about_the_values(evidence, base)
+        doubts += cautions.about_the_parameters(optimum, data, surrogate)
+    doubts += cautions.about_the_values(data, base)
     found += [white] if kernels is None else []
-    route, remarks = list(_route(evidence)), list(_remarks(optimum, evidence, stand_in, found))
-    for caution in [*route * switched, *doubts]:
-        warn(caution)
-    unspent = Evidence(prepared.observations, restricted=restricted, neighbors=neighbors)  # a light copy
+    route, remarks = list(_route(data)), list(_remarks(optimum, data, surrogate, found))
+    warn(*route * switched, *doubts)
+    unspent = FitData(prepared.observations, restricted=restricted, neighbors=neighbors)  # a light copy
     return Fit(
         optimum.model, optimum.log_likelihood, method, neighbors, fitter.variogram, chosen.start,
-        (*doubts, *route, *remarks), tuple(doubts), len(evidence),
-        _table(found, chosen, optimum, same_likelihood=stand_in is evidence),
+        as_notes((*doubts, *route, *remarks)), tuple(doubts), len(data),
+        _table(found, chosen, optimum, same_likelihood=surrogate is data),
         partial(parameter_table, unspent, optimum),
     )  # fmt: skip
 
@@ -150,50 +150,51 @@ def _held(fixed: Any, kernels: list[str | Kernel] | None, noise: float | None) -
     return held
 
 
-def _stand_in(evidence: Evidence, kernels: list[str | Kernel] | None, anisotropy: str) -> Evidence:
+def _surrogate(data: FitData, kernels: list[str | Kernel] | None, anisotropy: str) -> FitData:
     """The likelihood on which starts and candidates are compared."""
     structures = [s for k in kernels or () for s in (kernel_named(k) if isinstance(k, str) else k)._leaves()]
     # Near neighbours do not screen off a cycle.
-    screens = all(isinstance(structure, Decaying | Nugget) for structure in structures)
-    if len(evidence) <= _MOST_SEARCHED_EXACTLY or not screens:
-        return evidence
+    screens = all(isinstance(structure, RadialKernel | Nugget) for structure in structures)
+    if len(data) <= _MOST_SEARCHED_EXACTLY or not screens:
+        return data
     most, neighbors = _FOR_A_CHOICE if is_choice(kernels, anisotropy) else _FOR_A_START
-    return evidence.stand_in(most, min(neighbors, evidence.neighbors or neighbors))
+    return data.surrogate(most, min(neighbors, data.neighbors or neighbors))
 
 
-def _polished(evidence: Evidence, stand_in: Evidence, rough: Optimum) -> Optimum:
-    if stand_in is not evidence:
+def _polished(data: FitData, surrogate: FitData, rough: Optimum) -> Optimum:
+    if surrogate is not data:
         # A gain of g is a move of √(2g) standard errors, which shrink as 1/√n.
-        return refine(evidence, stand_in, rough, tolerance=2e-7 * len(evidence))
-    return maximise(evidence, rough.freedom, rough.model, tolerance=1e-10)
+        return refine(data, surrogate, rough, tolerance=2e-7 * len(data))
+    return maximise(data, rough.freedom, rough.model, tolerance=1e-10)
 
 
-def _route(evidence: Evidence) -> Iterator[str]:
-    if evidence.neighbors is not None:
+def _route(data: FitData) -> Iterator[Diagnostic]:
+    if data.neighbors is not None:
         yield (
-            f"The fit used Vecchia's approximation to the likelihood: each of the {len(evidence):,} samples "
-            f"is conditioned on up to {evidence.neighbors} neighbours. Choose their number with neighbors=."
+            minor(
+                "large_data",
+                f"The fit used Vecchia's approximation to the likelihood: each of the {len(data):,} samples "
+                f"is conditioned on up to {data.neighbors} neighbours. Choose their number with neighbors=.",
+            )
         )
 
 
-def _remarks(
-    optimum: Optimum, evidence: Evidence, stand_in: Evidence, found: list[Candidate]
-) -> Iterator[str]:
+def _remarks(optimum: Optimum, data: FitData, surrogate: FitData, found: list[Candidate]) -> Iterator[str]:
     """What was assumed or approximated, and needs no warning."""
-    if len(stand_in) < len(evidence):
+    if len(surrogate) < len(data):
         yield (
-            f"The variogram and the candidates come from {len(stand_in):,} of the samples, in patches and "
+            f"The variogram and the candidates come from {len(surrogate):,} of the samples, in patches and "
             "scattered. The chosen model was then refined on all."
         )
-    elif stand_in is not evidence and len(found) > 1:
+    elif surrogate is not data and len(found) > 1:
         yield (
-            f"The candidates were compared by Vecchia's likelihood with {stand_in.neighbors} neighbours. "
+            f"The candidates were compared by Vecchia's likelihood with {surrogate.neighbors} neighbours. "
             "The chosen model was then refined."
         )
-    if found[0].dispersion > 1 and len(found) > 1:
+    if (inflation := found[0].kurtosis_inflation) > 1 and len(found) > 1:
         yield (
             "The errors have heavier tails than a normal law, which overstates the evidence between "
-            f"candidates, so their log likelihoods were divided by {found[0].dispersion:.3g} in the BIC."
+            f"candidates, so their log likelihoods were divided by {inflation:.3g} in the BIC."
         )
     if optimum.jitter and "noise" not in optimum.freedom.held:
         yield (

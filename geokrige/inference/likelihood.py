@@ -16,11 +16,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import blas, lapack, solve_triangular
 
-from geokrige._arrays import Floats
 from geokrige.kriging.system import require_dense_room
 from geokrige.model.assembly import RAW_COLUMNS, covariance, raw_gradient
-from geokrige.model.kernel import Kernel, lower
+from geokrige.model.kernel import Kernel, compile_kernel
 from geokrige.model.observations import Observations
+from geokrige.runtime.arrays import Floats
 
 
 class Evaluation(NamedTuple):
@@ -29,7 +29,7 @@ class Evaluation(NamedTuple):
     coefficients: Floats  # of `observations.design`
     coefficient_covariance: Floats  # scale · (FᵀK⁻¹F)⁻¹
     raw: Floats  # the kernel's gradient, which `named_gradient` names; zeros if none was asked for
-    by_noise: float
+    d_noise: float
 
 
 class Likelihood(Protocol):
@@ -75,7 +75,7 @@ class DenseLikelihood:
     ) -> Evaluation:
         coords = self.observations.coords
         count, trends = self.observations.design.shape
-        program = lower(kernel, coords, free_shapes=free_shapes)
+        program = compile_kernel(kernel, coords, free_shapes=free_shapes)
         matrix = covariance(program, coords, lower=True)
         matrix.flat[:: count + 1] += self.observations.error_variance + noise
         # LAPACK sees the transpose, so its upper triangle is our lower one, and nothing is copied.
@@ -99,14 +99,14 @@ class DenseLikelihood:
             raise np.linalg.LinAlgError("The trend leaves no residual, so the profiled covariance is zero.")
         log_likelihood = -0.5 * (freedom * math.log(2 * math.pi * scale) + log_det + misfit / scale)
 
-        raw, by_noise = np.zeros((len(program.families), RAW_COLUMNS)), 0.0
+        raw, d_noise = np.zeros((len(program.families), RAW_COLUMNS)), 0.0
         if gradient:
             columns = [residual / math.sqrt(scale), *([basis] if restricted else [])]
             weights = _gradient_weights(upper, np.column_stack(columns))
-            raw, by_noise = raw_gradient(program, coords, weights), float(np.trace(weights))
+            raw, d_noise = raw_gradient(program, coords, weights), float(np.trace(weights))
         coefficient_covariance = scale * inverse_triangle @ inverse_triangle.T
         return Evaluation(
-            log_likelihood, scale, inverse_triangle @ projected, coefficient_covariance, raw, by_noise
+            log_likelihood, scale, inverse_triangle @ projected, coefficient_covariance, raw, d_noise
         )
 
 

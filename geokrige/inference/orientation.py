@@ -12,32 +12,32 @@ import numpy as np
 from geokrige.inference.coordinates import ANGLES, by_prefix, with_kernel
 from geokrige.model import Kernel, Model
 from geokrige.model.anisotropy import principal_axes
-from geokrige.model.families import Decaying
+from geokrige.model.families import RadialKernel
 
 UNTURNED = {"azimuth": 90.0, "dip": 0.0, "rake": 0.0}
 
 
-def decaying(kernel: Kernel) -> dict[str, Decaying]:
+def radial(kernel: Kernel) -> dict[str, RadialKernel]:
     """The structures that have a length in coordinate units, by prefix."""
-    return {prefix: part for prefix, part in by_prefix(kernel).items() if isinstance(part, Decaying)}
+    return {prefix: part for prefix, part in by_prefix(kernel).items() if isinstance(part, RadialKernel)}
 
 
-def changed(model: Model, held: Collection[str], change: Callable[[Decaying], dict[str, Any]]) -> Model:
+def changed(model: Model, held: Collection[str], change: Callable[[RadialKernel], dict[str, Any]]) -> Model:
     """The model with each decaying structure's parameters replaced as `change` says, but for those held."""
     leaves = (
         replace(part, **{name: value for name, value in change(part).items() if prefix + name not in held})
-        if isinstance(part, Decaying)
+        if isinstance(part, RadialKernel)
         else part
         for prefix, part in by_prefix(model.kernel).items()
     )
     return with_kernel(model, model.kernel._rebuilt(leaves), model.noise)
 
 
-def typical_length(structure: Decaying) -> float:
+def typical_length(structure: RadialKernel) -> float:
     return float(np.exp(np.log(structure.length).mean()))
 
 
-def form_of(structure: Decaying) -> str:
+def form_of(structure: RadialKernel) -> str:
     if not isinstance(structure.length, tuple):
         return "none"
     return "axes" if all(getattr(structure, a) == angle for a, angle in UNTURNED.items()) else "rotated"
@@ -46,7 +46,7 @@ def form_of(structure: Decaying) -> str:
 def in_form(model: Model, form: str, dimension: int, held: Collection[str] = ()) -> Model:
     """With one length for "none" and else one for each axis, turned only for "rotated"."""
 
-    def change(part: Decaying) -> dict[str, Any]:
+    def change(part: RadialKernel) -> dict[str, Any]:
         if form == "none":
             return {"length": typical_length(part), **UNTURNED}
         lengths = {"length": tuple(np.broadcast_to(part.length, dimension))}
@@ -62,7 +62,7 @@ def conventional(model: Model, held: Collection[str]) -> Model:
     """
     leaves = (
         _conventional(part)
-        if isinstance(part, Decaying)
+        if isinstance(part, RadialKernel)
         and isinstance(part.length, tuple)
         and not any(prefix + name in held for name in part._parameters() if name in ("length", *ANGLES))
         else part
@@ -71,7 +71,7 @@ def conventional(model: Model, held: Collection[str]) -> Model:
     return with_kernel(model, model.kernel._rebuilt(leaves), model.noise)
 
 
-def _conventional(structure: Decaying) -> Decaying:
+def _conventional(structure: RadialKernel) -> RadialKernel:
     first, second, _ = principal_axes(structure.azimuth, structure.dip, structure.rake)
     lengths = np.array(structure.length)
     if lengths[1] > lengths[0]:

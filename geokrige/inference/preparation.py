@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from geokrige.errors import GeokrigeError, counted, name_rows
-from geokrige.inference.evidence import Evidence
+from geokrige.inference.data import FitData
 from geokrige.model import Model
 from geokrige.model.observations import Observations, site_labels
+from geokrige.runtime.diagnostics import Diagnostic, minor
 from geokrige.spatial import Samples
 
 _ROUNDING = 1e-13
@@ -19,7 +20,7 @@ _ROUNDING = 1e-13
 class Prepared:
     observations: Observations
     replicate_variance: float  # between exact readings at one site; 0 if there are none, or all agree
-    cautions: tuple[str, ...]
+    cautions: tuple[Diagnostic, ...]
 
 
 def require_variation(samples: Samples) -> None:
@@ -40,14 +41,14 @@ def require_variation(samples: Samples) -> None:
         )
 
 
-def require_residuals(evidence: Evidence) -> None:
-    observations = evidence.observations
-    if evidence.freedom < 2:
+def require_residuals(data: FitData) -> None:
+    observations = data.observations
+    if data.freedom < 2:
         raise GeokrigeError(
-            f"Too few samples: the mean {observations.trend.mean!r} leaves {len(evidence)} of them with "
+            f"Too few samples: the mean {observations.trend.mean!r} leaves {len(data)} of them with "
             "nothing to fit a covariance to. Add samples, or use a simpler mean."
         )
-    if np.abs(evidence.residuals).max() <= _ROUNDING * np.abs(observations.values).max():
+    if np.abs(data.residuals).max() <= _ROUNDING * np.abs(observations.values).max():
         raise GeokrigeError(
             f"The mean {observations.trend.mean!r} explains the values exactly, "
             "so there is no variation left to fit. "
@@ -74,10 +75,11 @@ def prepare(base: Model, samples: Samples, noise: float | None) -> Prepared:
         # Each copy would count as proof of a perfect instrument, and the likelihood would have no maximum.
         assert observations.samples is not None
         rest = prepare(base, observations.samples[np.setdiff1d(order, copies)], noise)
-        caution = (
+        caution = minor(
+            "duplicates",
             f"Left out of the fit {counted(len(copies), 'sample')} with the same site and value as an "
             f"earlier one: {name_rows(observations.rows[copies])}. If they are true repeats, give their "
-            "error variance as noise=."
+            "error variance as noise=.",
         )
         return Prepared(rest.observations, rest.replicate_variance, (caution,))
     means = np.bincount(sites, observations.values)[sites] / np.bincount(sites)[sites]

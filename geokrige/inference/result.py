@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from geokrige.model import Model
+from geokrige.runtime.diagnostics import Diagnostic
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,8 +38,8 @@ class Fit:
     neighbors: int | None
     variogram: xr.Dataset | None
     start: Model
-    notes: tuple[str, ...]
-    cautions: tuple[str, ...]
+    notes: tuple[Diagnostic, ...]
+    cautions: tuple[Diagnostic, ...]
     _count: int
     _candidates: Sequence[dict[str, Any]]
     _tabulate: Callable[[], pd.DataFrame]

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Collection
 
-from geokrige._arrays import Floats
 from geokrige.inference.coordinates import by_prefix
 from geokrige.model import Kernel
 from geokrige.model.kernel import Composite, Product
+from geokrige.runtime.arrays import Floats
 
 
 def scaling_variances(kernel: Kernel, held: Collection[str]) -> list[str]:
@@ -38,7 +38,7 @@ def _sort_out(kernel: Kernel, names: list[str], held: Collection[str], redundant
     return first
 
 
-def leverages(kernel: Kernel, coords: Floats) -> dict[str, float]:
+def sill_gradients(kernel: Kernel, coords: Floats) -> dict[str, float]:
     """For each variance, the derivative by it of the ground's mean variance at the samples."""
     structures, names = list(kernel._leaves()), _names(kernel)
     units = [1.0 if structure._stationary else float(coords.mean()) for structure in structures]

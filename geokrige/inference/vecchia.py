@@ -13,19 +13,19 @@ import math
 
 import numpy as np
 
-from geokrige._arrays import Floats
-from geokrige._compiled import compiled_inner
-from geokrige._parallel import map_threads
 from geokrige.inference.likelihood import Evaluation
 from geokrige.kriging.batch import RUN, Batch, factorise, fill_run, new_batch, solve_backward, solve_forward
 from geokrige.kriging.lanes import LANES, every, load, store
 from geokrige.kriging.search import Search
 from geokrige.kriging.tree import Indices
-from geokrige.kriging.weights import Sites
+from geokrige.kriging.weights import LocalSolver
 from geokrige.kriging.whitening import Conditioning
-from geokrige.model.assembly import RAW_COLUMNS, Program, add_gradient
+from geokrige.model.assembly import RAW_COLUMNS, CompiledKernel, add_gradient
 from geokrige.model.kernel import Kernel
 from geokrige.model.observations import Observations
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.compiled import compiled_inner
+from geokrige.runtime.parallel import map_threads
 
 
 class VecchiaLikelihood:
@@ -65,15 +65,15 @@ class VecchiaLikelihood:
             raise np.linalg.LinAlgError("The trend leaves no residual, so the profiled covariance is zero.")
         log_likelihood = -0.5 * (freedom * math.log(2 * math.pi * scale) + log_det + misfit / scale)
 
-        raw, by_noise = np.zeros((len(sites.program.families), RAW_COLUMNS)), 0.0
+        raw, d_noise = np.zeros((len(sites.program.families), RAW_COLUMNS)), 0.0
         if gradient:
             design, values = self._blocks.columns[:, :-1], self._blocks.columns[:, -1]
             residual = (values - design @ coefficients) / math.sqrt(scale)
             columns = np.column_stack([residual, *([design @ inverse] if restricted else [])])
-            raw, by_noise = self._gradient(sites, columns)
-        return Evaluation(log_likelihood, scale, coefficients, scale * inverse @ inverse.T, raw, by_noise)
+            raw, d_noise = self._gradient(sites, columns)
+        return Evaluation(log_likelihood, scale, coefficients, scale * inverse @ inverse.T, raw, d_noise)
 
-    def _gradient(self, sites: Sites, columns: Floats) -> tuple[Floats, float]:
+    def _gradient(self, sites: LocalSolver, columns: Floats) -> tuple[Floats, float]:
         def work(tile: slice) -> tuple[Floats, float]:
             own = np.arange(tile.start, tile.stop, dtype=np.int32)
             indices = np.column_stack([self._blocks.forerunners[tile], own])
@@ -81,16 +81,16 @@ class VecchiaLikelihood:
             batch = new_batch(indices.shape[1], sites.coords.shape[1])
             return raw, _add_blocks(batch, *sites, indices, columns, raw)
 
-        raws, by_noise = zip(*map_threads(work, self._blocks.tiles), strict=True)
+        raws, d_noise = zip(*map_threads(work, self._blocks.tiles), strict=True)
         if not np.isfinite(raws).all():
             raise np.linalg.LinAlgError("The covariance of a neighbourhood is not positive definite.")
-        return np.sum(raws, axis=0), sum(by_noise)
+        return np.sum(raws, axis=0), sum(d_noise)
 
 
 @compiled_inner
 def _add_blocks(
     batch: Batch,
-    program: Program,
+    program: CompiledKernel,
     coords: Floats,
     errors: Floats,
     indices: Indices,
@@ -99,14 +99,14 @@ def _add_blocks(
 ) -> float:
     """Adds the blocks' gradient to `raw`, and returns their derivative by the noise."""
     u, h, first, second = batch.vectors[0], batch.vectors[1], batch.first, batch.second
-    size, by_noise = indices.shape[1], 0.0
+    size, d_noise = indices.shape[1], 0.0
     entries, weights = size * (size + 1) // 2, batch.matrix.reshape(batch.matrix.size)
     for start in range(0, len(indices), LANES):
         factorise(batch, program, coords, errors, indices, start, 0.0)
         _gradient_vectors(batch, indices, start, columns)
         for place in range(size):
             for lane in range(LANES):
-                by_noise += u[place, lane] * h[place, lane]
+                d_noise += u[place, lane] * h[place, lane]
         # The factor has done its work, so the weights of the pairs take its place.
         for entry in range(len(first)):
             i, j = first[entry], second[entry]
@@ -116,7 +116,7 @@ def _add_blocks(
             end = min(begin + RUN, len(first))
             fill_run(batch, begin, end)
             add_gradient(program, batch.offsets, weights[begin * LANES : end * LANES], batch.scratch, raw)
-    return by_noise
+    return d_noise
 
 
 @compiled_inner

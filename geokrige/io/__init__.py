@@ -1,11 +1,11 @@
 """Files: tables, boreholes, grids and saved models."""
 
-from geokrige.io.drillholes import read_drillholes
-from geokrige.io.grid_reader import read_grid
-from geokrige.io.grid_writer import write_grid
+from geokrige.io.boreholes.drillholes import read_drillholes
+from geokrige.io.grids.reader import read_grid
+from geokrige.io.grids.writer import write_grid
+from geokrige.io.grids.zones import write_zones
 from geokrige.io.models import load_model, save_model
-from geokrige.io.samples import read_samples
-from geokrige.io.zones import write_zones
+from geokrige.io.samples.reader import read_samples
 
 __all__ = [
     "load_model",

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from geokrige.errors import GeokrigeError
-from geokrige.io.cells import kind_of
-from geokrige.io.dates import holds_dates
-from geokrige.io.grids import GridFile
-from geokrige.io.laboratory import analytes
+from geokrige.io.grids.formats import GridFile
 from geokrige.io.options import Options
+from geokrige.io.samples.laboratory import analytes
 from geokrige.io.sources import format_of, on_sheet, open_source
-from geokrige.io.table import Table
+from geokrige.io.tables.cells import kind_of
+from geokrige.io.tables.dates import holds_dates
+from geokrige.io.tables.table import Table
 from geokrige.io.text import existing_file
 from geokrige.spatial import Samples
 from geokrige.spatial.boundary import as_boundary, read_shapes

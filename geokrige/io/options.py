@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError, finite, one_of, warn, whole
+from geokrige.errors import GeokrigeError, finite, one_of, whole
 
 Column: TypeAlias = str | int
 Notes: TypeAlias = list[str]
@@ -28,19 +28,6 @@ _CHOICES = {
     "downward": ("positive", "negative", "from_vertical"),
 }
 _FLAGS = {"columns": "column", "covariates": "covariate"}
-
-
-class Caution(str):
-    """A note that is also issued as a warning, once reading has succeeded."""
-
-
-def issue_cautions(notes: Iterable[str]) -> list[str]:
-    """The notes as plain text, each once, after a warning for each caution among them."""
-    distinct = list(dict.fromkeys(notes))
-    for note in distinct:
-        if isinstance(note, Caution):
-            warn(str(note))
-    return [str(note) for note in distinct]
 
 
 def option(name: str, example: Any = None) -> str:

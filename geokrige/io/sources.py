@@ -10,21 +10,22 @@ from typing import Any
 import pandas as pd
 
 from geokrige.errors import GeokrigeError
-from geokrige.io import ags, las, layers
-from geokrige.io.cells import as_text
-from geokrige.io.georeference import standardise
-from geokrige.io.grids import (
+from geokrige.io.boreholes import ags, las
+from geokrige.io.grids.formats import (
     GridFile,
     is_grid_table,
     open_binary_grid,
     open_text_grid,
     text_tables,
 )
+from geokrige.io.grids.georeference import standardise
+from geokrige.io.grids.text import is_text_raster
 from geokrige.io.options import Notes, Options, listed, option
-from geokrige.io.table import Table
+from geokrige.io.tables import layers
+from geokrige.io.tables.cells import as_text
+from geokrige.io.tables.table import Table
+from geokrige.io.tables.workbook import read_workbook
 from geokrige.io.text import existing_file, first_bytes, read_text
-from geokrige.io.text_grids import is_text_raster
-from geokrige.io.workbook import read_workbook
 
 _LAYER_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".dbf")
 _GRID_STARTS = (

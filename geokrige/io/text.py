@@ -8,9 +8,9 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from geokrige._memory import require_memory
 from geokrige.errors import GeokrigeError
 from geokrige.io.options import Notes, option
+from geokrige.runtime.memory import require_memory
 
 MAX_TEXT_BYTES = 2 * 10**9
 _MEMORY_PER_BYTE = 8  # the bytes, the text and the parsed table are alive together

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
-from geokrige._compiled import compiled_inner
 from geokrige.kriging.lanes import LANES, aligned_zeros, every, least, load, root, store
 from geokrige.kriging.tree import Indices
-from geokrige.model.assembly import SCRATCH_ROWS, Program, evaluate
+from geokrige.model.assembly import SCRATCH_ROWS, CompiledKernel, evaluate
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.compiled import compiled_inner
 
 RUN = 64  # pairs at a time, so that the buffers stay in L1 cache
 _CAPACITY = (RUN + 1) * LANES  # the odd one keeps rows from aliasing in that cache
@@ -77,7 +77,7 @@ def _gather(batch: Batch, coords: Floats, errors: Floats, indices: Indices, star
 @compiled_inner
 def factorise(
     batch: Batch,
-    program: Program,
+    program: CompiledKernel,
     coords: Floats,
     errors: Floats,
     indices: Indices,

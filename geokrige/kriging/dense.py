@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from geokrige._arrays import Floats
 from geokrige.kriging.prediction import Covariates, Prediction, Update
 from geokrige.kriging.support import Support
 from geokrige.kriging.system import DenseSystem
 from geokrige.kriging.triangular import products, squared_lengths
-from geokrige.model.assembly import Program, covariance
+from geokrige.model.assembly import CompiledKernel, covariance
+from geokrige.runtime.arrays import Floats
 
 _TILE_ENTRIES = 1 << 18
 
@@ -42,7 +42,7 @@ class DensePredictor:
         return cls(system, support, inverse, inverse_triangle, inverse.T @ system.basis)
 
     @property
-    def program(self) -> Program:
+    def program(self) -> CompiledKernel:
         return self.system.program
 
     @property

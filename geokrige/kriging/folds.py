@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
 from geokrige.errors import GeokrigeError, counted, name_rows, whole
 from geokrige.kriging.support import block_sizes
 from geokrige.model.observations import Observations
+from geokrige.runtime.arrays import Floats, Ints
 from geokrige.spatial import Samples
 
 

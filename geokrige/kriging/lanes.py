@@ -13,7 +13,7 @@ from numba import extending
 from numba.core import cgutils, types
 from numba.extending import models, overload, register_model
 
-from geokrige._arrays import Floats
+from geokrige.runtime.arrays import Floats
 
 intrinsic: Any = extending.intrinsic  # its own type does not allow for the context, which callers omit
 LANES = 8

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
-from geokrige._parallel import serial_blas
 from geokrige.errors import GeokrigeError, GeokrigeWarning
 from geokrige.kriging.prediction import Predictor
-from geokrige.kriging.question import Question
+from geokrige.kriging.request import KrigingRequest
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import Diagnostic
+from geokrige.runtime.parallel import serial_blas
 from geokrige.spatial import Grid, Samples
 from geokrige.spatial.crs import reproject
 from geokrige.spatial.grid import AXES, with_standard_dims
@@ -66,14 +67,14 @@ class ChunkedTargets:
         return cls(outline, da.stack(columns).astype(np.float64).rechunk((-1, *chunks)), names)
 
     def answer(
-        self, question: Question, predictors: list[Predictor], samples: Samples | None
+        self, request: KrigingRequest, predictors: list[Predictor], samples: Samples | None
     ) -> Mapping[str, Any]:
-        """The layers of `Question.answer`, lazy and in the target's shape."""
+        """The layers of `KrigingRequest.answer`, lazy and in the target's shape."""
         import dask
 
         moved = (self.outline.crs, None if samples is None else samples.crs)
-        task = dask.delayed(_Task(question, predictors, self.names, moved), traverse=False)
-        levels, limits = len(question.levels), len(question.thresholds)
+        task = dask.delayed(_Task(request, predictors, self.names, moved), traverse=False)
+        levels, limits = len(request.levels), len(request.thresholds)
         chunks = ((2 + levels + limits,), *self.stack.chunks[1:])
         meta = np.empty((0,) * len(chunks))
         result = self.stack.map_blocks(_run, task, chunks=chunks, dtype=np.float64, meta=meta)
@@ -124,7 +125,7 @@ def _coordinates(outline: Targets, like: Any) -> list[Any]:
 
 @dataclass(frozen=True, eq=False)
 class _Task:
-    question: Question
+    request: KrigingRequest
     predictors: list[Predictor]
     names: tuple[str, ...]
     moved: tuple[Any, Any]  # the targets' CRS, and the samples'
@@ -132,22 +133,22 @@ class _Task:
 
 @serial_blas()
 def _run(stack: Floats, task: _Task) -> Floats:
-    question, dimension = task.question, task.question.support.offsets.shape[1]
+    request, dimension = task.request, task.request.support.offsets.shape[1]
     kept = np.isfinite(stack).all(axis=0)
-    result = np.full((2 + len(question.levels) + len(question.thresholds), *kept.shape), np.nan)
+    result = np.full((2 + len(request.levels) + len(request.thresholds), *kept.shape), np.nan)
     if kept.any():
         columns = stack[:, kept]
         points = reproject(np.ascontiguousarray(columns[:dimension].T), *task.moved)
         covariates = dict(zip(task.names, columns[dimension:-1], strict=True))
-        layers, cautions = question.answer(task.predictors, points, covariates)
+        layers, cautions = request.answer(task.predictors, points, covariates)
         result[:, kept] = np.vstack(list(layers.values()))
         _tell_the_client(cautions)
     return result
 
 
-def _tell_the_client(cautions: list[str]) -> None:
+def _tell_the_client(cautions: list[Diagnostic]) -> None:
     """A plain warning would reach only the worker's log."""
     distributed = sys.modules.get("distributed")
     if distributed is not None and hasattr(distributed.worker.thread_state, "key"):
         for caution in cautions:
-            distributed.warn(caution, GeokrigeWarning)
+            distributed.warn(GeokrigeWarning(caution))

@@ -8,8 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geokrige._arrays import Bools, Floats, Ints
-from geokrige._parallel import tiles
 from geokrige.kriging.prediction import (
     EMPTY,
     FLATTENED,
@@ -23,10 +21,12 @@ from geokrige.kriging.prediction import (
 from geokrige.kriging.search import Search, sizes_at_all_scales
 from geokrige.kriging.support import Support
 from geokrige.kriging.tree import Indices
-from geokrige.kriging.weights import Sites, tile_size, weighted_sums
-from geokrige.model.assembly import Program
+from geokrige.kriging.weights import LocalSolver, tile_size, weighted_sums
+from geokrige.model.assembly import CompiledKernel
 from geokrige.model.observations import Observations
 from geokrige.model.trend import covariate_names
+from geokrige.runtime.arrays import Bools, Floats, Ints
+from geokrige.runtime.parallel import tiles
 
 _LEAST_EIGENVALUE = 1e-10  # of the trend's information in a neighbourhood, scaled to a unit diagonal
 _LEAST_SPREAD = 1e-24  # squared, of a basis function in a neighbourhood over its range on the site
@@ -37,12 +37,12 @@ class NeighbourhoodPredictor(ABC):
     """`groups`, where given, keep each target from the samples of its own group."""
 
     observations: Observations
-    sites: Sites
+    sites: LocalSolver
     search: Search
     support: Support
 
     @property
-    def program(self) -> Program:
+    def program(self) -> CompiledKernel:
         return self.sites.program
 
     @property

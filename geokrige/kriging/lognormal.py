@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrige._arrays import Floats
 from geokrige.kriging.dense import DensePredictor
 from geokrige.kriging.local import NeighbourhoodPredictor
 from geokrige.kriging.mixture import require_no_overflow
 from geokrige.kriging.prediction import Covariates, Prediction
 from geokrige.model.assembly import point_variance
+from geokrige.runtime.arrays import Floats
 
 
 def lognormal_covariance(mean: Floats, variance: Floats, matrix: Floats) -> tuple[Floats, Floats]:

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from geokrige._arrays import Floats
-from geokrige._parallel import map_threads, tiles
 from geokrige.errors import GeokrigeError
 from geokrige.model.transforms import Transform
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.parallel import map_threads, tiles
 
 _TILE_ENTRIES = 1 << 17
 _MOST_STEPS = 200
@@ -32,7 +32,7 @@ def require_no_overflow(moment: Floats) -> Floats:
     return moment
 
 
-class Mixture:
+class PredictiveMixture:
     """Takes in one member at a time, and keeps them only if quantiles need them."""
 
     def __init__(self, count: int, levels: Floats, thresholds: Floats) -> None:

@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige._arrays import Floats
-from geokrige._memory import require_memory
-from geokrige._parallel import serial_blas
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.lazy import ChunkedTargets, is_chunked
-from geokrige.kriging.question import Question
+from geokrige.kriging.request import KrigingRequest
 from geokrige.kriging.routes import DENSE, Route, describe_intercept
 from geokrige.model.model import Models, as_models
 from geokrige.model.observations import observe
 from geokrige.model.records import provenance
 from geokrige.model.trend import covariates_used
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import Diagnostic
+from geokrige.runtime.memory import require_memory
+from geokrige.runtime.parallel import serial_blas
 from geokrige.spatial import Samples
 from geokrige.spatial.samples import require_samples
 from geokrige.spatial.targets import Targets, Where
@@ -71,26 +72,26 @@ def krige(
     chunked = ChunkedTargets.of(where, samples, names) if is_chunked(where) and not covariance else None
     targets = chunked.outline if chunked else Targets.of(where, samples).having(names)
     points = targets.points
-    question = Question.of(models, points.shape[1], block, quantiles, thresholds, measurement)
+    request = KrigingRequest.of(models, points.shape[1], block, quantiles, thresholds, measurement)
     observed = observe(models, samples, points.shape[1])
-    question, count = replace(question, observed=observed), max(map(len, observed))
+    request, count = replace(request, observed=observed), max(map(len, observed))
     route = Route.of(count, max(count, 1) if covariance and neighbors is None else neighbors, radius)
     if covariance:
-        _require_covariance_possible(question, route, targets)
+        _require_covariance_possible(request, route, targets)
 
-    predictors = question.predictors(route, points)
+    predictors = request.predictors(route, points)
     if chunked:
         if route.kind == DENSE:
             what = f"Lazy kriging with {len(models):,} dense systems"
             require_memory(16 * len(models) * count**2, what, "Use fewer models, or neighbors=50.")
-        layers, cautions = chunked.answer(question, list(predictors), samples), list[str]()
+        layers, cautions = chunked.answer(request, list(predictors), samples), list[Diagnostic]()
     else:
-        question.require_room(targets.kept.size)
-        flat, cautions = question.answer(predictors, points, targets.covariates)
+        request.require_room(targets.kept.size)
+        flat, cautions = request.answer(predictors, points, targets.covariates)
         layers = {name: targets.spread(layer) for name, layer in flat.items()}
-    result = _labelled(layers, question, targets, samples)
+    result = _labelled(layers, request, targets, samples)
     if covariance:
-        matrix = question.covariance(question.predictors(route, points), points, targets.covariates)
+        matrix = request.covariance(request.predictors(route, points), points, targets.covariates)
         about = _about("covariance", samples)
         result["covariance"] = ("point", "other_point"), targets.spread(targets.spread(matrix).T), about
     result.attrs = provenance(models, samples) | {
@@ -103,7 +104,7 @@ def krige(
     return result
 
 
-def _require_covariance_possible(question: Question, route: Route, targets: Targets) -> None:
+def _require_covariance_possible(request: KrigingRequest, route: Route, targets: Targets) -> None:
     if targets.grid is not None:
         raise GeokrigeError("covariance=True needs points, not a grid. Pass grid.points as the targets.")
     if route.kind != DENSE:
@@ -111,11 +112,11 @@ def _require_covariance_possible(question: Question, route: Route, targets: Targ
             "Separate neighbourhoods give no joint law, so covariance=True cannot go with neighbors or "
             "radius. Leave those out."
         )
-    if question.support.is_block and any(model.transform for model in question.models):
+    if request.support.is_block and any(model.transform for model in request.models):
         raise GeokrigeError(
             "covariance=True cannot go with both a block and a transform. Krige points, or use gk.simulate."
         )
-    question.require_closed_form("The covariance in the data's units")
+    request.require_closed_form("The covariance in the data's units")
     count = targets.kept.size
     require_memory(
         8 * count * (5 * count + 2 * route.count),
@@ -125,13 +126,13 @@ def _require_covariance_possible(question: Question, route: Route, targets: Targ
 
 
 def _labelled(
-    layers: Mapping[str, Any], question: Question, targets: Targets, samples: Samples | None
+    layers: Mapping[str, Any], request: KrigingRequest, targets: Targets, samples: Samples | None
 ) -> xr.Dataset:
     import xarray as xr
 
     leading: dict[str, dict[str, Floats]] = {
-        "quantiles": {"level": question.levels},
-        "probability": {"threshold": question.thresholds},
+        "quantiles": {"level": request.levels},
+        "probability": {"threshold": request.thresholds},
     }
     variables, coords = {}, targets.coords()
     for name, layer in layers.items():
@@ -140,7 +141,7 @@ def _labelled(
         variables[name] = xr.Variable((*axes, *targets.dims), layer, _about(name, samples), encoding)
         coords |= axes
     if "threshold" in coords and samples is not None and samples.units:
-        coords["threshold"] = ("threshold", question.thresholds, {"units": samples.units})
+        coords["threshold"] = ("threshold", request.thresholds, {"units": samples.units})
     return xr.Dataset(variables, coords)
 
 

@@ -8,9 +8,10 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from geokrige._arrays import Floats
-from geokrige._parallel import stream_threads, tiles
 from geokrige.errors import counted
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import Diagnostic, major, minor
+from geokrige.runtime.parallel import stream_threads, tiles
 
 Covariates: TypeAlias = Mapping[str, Floats]
 # How many targets had no neighbours, too few for the trend, or (under a number) that share of jitter.
@@ -66,26 +67,35 @@ def gather(
     return whole
 
 
-def cautions(events: Events) -> list[str]:
+def cautions(events: Events) -> list[Diagnostic]:
     """The events in words."""
     said = []
     if events[EMPTY]:
         said.append(
-            f"The result is NaN at {counted(events[EMPTY], 'target')} with no sample within the radius. "
-            "Use a larger radius to reach them."
+            major(
+                "no_neighbours",
+                f"The result is NaN at {counted(events[EMPTY], 'target')} with no sample within the radius. "
+                "Use a larger radius to reach them.",
+            )
         )
     if events[FLATTENED]:
         said.append(
-            f"At {counted(events[FLATTENED], 'target')} the neighbours could not support the trend (too few, "
-            "collinear, or with a constant covariate), so a constant mean was used there. "
-            "Use more neighbours."
+            major(
+                "trend_flattened",
+                f"At {counted(events[FLATTENED], 'target')} the neighbours could not support the trend (too "
+                "few, collinear, or with a constant covariate), so a constant mean was used there. Use more "
+                "neighbours.",
+            )
         )
     if jitters := [key for key in events if isinstance(key, float)]:
         said.append(
-            f"The covariance matrix is numerically singular in "
-            f"{counted(sum(events[key] for key in jitters), 'neighbourhood')}, so a jitter of up to "
-            f"{max(jitters):.0e} of the sill was added to its diagonal there. Give the model some noise, "
-            "or use a rougher kernel."
+            minor(
+                "jitter",
+                f"The covariance matrix is numerically singular in "
+                f"{counted(sum(events[key] for key in jitters), 'neighbourhood')}, so a jitter of up to "
+                f"{max(jitters):.0e} of the sill was added to its diagonal there. Give the model some noise, "
+                "or use a rougher kernel.",
+            )
         )
     return said
 

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
-from geokrige.errors import GeokrigeError, counted, positive, warn, whole
+from geokrige.errors import GeokrigeError, counted, positive, whole
 from geokrige.kriging.dense import DensePredictor
 from geokrige.kriging.local import GlobalTrendPredictor, LocalMeanPredictor, NeighbourhoodPredictor
 from geokrige.kriging.search import MOST_NEIGHBOURS, Search, search_metric, sizes_at_all_scales
@@ -20,6 +19,8 @@ from geokrige.kriging.whitening import DENSE_LIMIT, approximate_trend
 from geokrige.model import Model
 from geokrige.model.curves import nugget_variance
 from geokrige.model.observations import Observations
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.diagnostics import minor, warn
 from geokrige.spatial import Samples
 
 DENSE, LOCAL, AUTOMATIC = "dense", "local", "automatic"
@@ -44,8 +45,11 @@ class Route:
                 "and far neighbours for each target"
             )
             warn(
-                f"With more than {DENSE_LIMIT:,} samples, kriging switched to neighbourhoods: {text}. Pass "
-                f"neighbors= to choose for yourself; neighbors={samples} is the exact system."
+                minor(
+                    "large_data",
+                    f"With more than {DENSE_LIMIT:,} samples, kriging switched to neighbourhoods: {text}. "
+                    f"Pass neighbors= to choose for yourself; neighbors={samples} is the exact system.",
+                )
             )
             return cls(AUTOMATIC, count, reach, f"local, chosen by size: {text}")
         if samples == 0:

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from geokrige._arrays import Floats
-from geokrige._parallel import map_threads, tiles
 from geokrige.kriging.mixture import quantiles
 from geokrige.model.transforms import Identity, Transform
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.parallel import map_threads, tiles
 
 _NODES, _NODES_FOR_MIXTURES = 32, 80  # a mixture's quantiles can turn sharply
 _REACH = 7.0  # in standard deviations

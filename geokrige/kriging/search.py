@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.tree import Indices, Tree, build_tree, nearest, ranked_max_min
-from geokrige.model.families import Decaying, Nugget
+from geokrige.model.families import Nugget, RadialKernel
 from geokrige.model.kernel import Kernel, terms
+from geokrige.runtime.arrays import Floats, Ints
 
 MOST_NEIGHBOURS = 2000
 _NEAR, _FAR = 48, 72  # neighbours from all the sites, and from the sparser subsets together
@@ -28,7 +28,9 @@ def search_metric(kernel: Kernel, dimension: int) -> Floats:
         return np.eye(dimension)
     total, weights = np.zeros((dimension, dimension)), 0.0
     for term in terms(kernel):
-        parts = [f._metric()[:dimension, :dimension] / f._reach() for f in term if isinstance(f, Decaying)]
+        parts = [
+            f._metric()[:dimension, :dimension] / f._reach() for f in term if isinstance(f, RadialKernel)
+        ]
         if parts and not any(isinstance(factor, Nugget) for factor in term):
             _, stretches, axes = np.linalg.svd(np.vstack(parts))
             logs = np.log(stretches)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError, positive
-from geokrige.model.assembly import Program, covariance, point_variance
+from geokrige.model.assembly import CompiledKernel, covariance, point_variance
 from geokrige.model.correlation import BROWNIAN, NUGGET
+from geokrige.runtime.arrays import Floats
 
 _POINTS_PER_AXIS = 4
 
@@ -52,7 +52,7 @@ class Support:
             [points.min(axis=0) + self.offsets.min(axis=0), points.max(axis=0) + self.offsets.max(axis=0)]
         )
 
-    def seen(self, program: Program) -> Program:
+    def seen(self, program: CompiledKernel) -> CompiledKernel:
         """The kernel as the support sees it: a nugget averages out over a block."""
         if not self.is_block:
             return program
@@ -67,12 +67,12 @@ class Support:
             total += linear(points + offset)
         return (total / len(self.offsets) if self.is_block else total)[:, None]
 
-    def within(self, program: Program, points: Floats) -> Floats:
+    def within(self, program: CompiledKernel, points: Floats) -> Floats:
         """The prior covariance among a block's points: (m, q, q), or (1, q, q) for a stationary kernel."""
         centres = points if BROWNIAN in program.families else np.zeros_like(points[:1])
         return np.array([covariance(self.seen(program), centre + self.offsets) for centre in centres])
 
-    def variance(self, program: Program, points: Floats) -> Floats:
+    def variance(self, program: CompiledKernel, points: Floats) -> Floats:
         """The prior variance at each target."""
         if not self.is_block:
             return point_variance(program, points)

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from geokrige._arrays import Floats
-from geokrige._memory import require_memory
-from geokrige.errors import GeokrigeError, warn
+from geokrige.errors import GeokrigeError
 from geokrige.model import Model
-from geokrige.model.assembly import Program, covariance
-from geokrige.model.kernel import lower
+from geokrige.model.assembly import CompiledKernel, covariance
+from geokrige.model.kernel import compile_kernel
 from geokrige.model.observations import Observations
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import minor, warn
+from geokrige.runtime.memory import require_memory
 
 _JITTERS = (0.0, 1e-10, 1e-8, 1e-6)  # of the mean variance
 _LEAST_RECIPROCAL_CONDITION = 1e-14
@@ -42,7 +43,7 @@ class DenseSystem:
     """
 
     observations: Observations
-    program: Program
+    program: CompiledKernel
     factor: Floats  # L
     basis: Floats  # Q
     triangle: Floats  # R
@@ -55,17 +56,20 @@ class DenseSystem:
     def of(cls, model: Model, observations: Observations, targets: Floats | None = None) -> DenseSystem:
         """`targets`, if given, are checked for the kernel too."""
         require_dense_room(len(observations))
-        program = lower(model.kernel, observations.coords, *([] if targets is None else [targets]))
+        program = compile_kernel(model.kernel, observations.coords, *([] if targets is None else [targets]))
         errors = observations.error_variance + model.noise
         factor, jitter = _factorise(program, observations.coords, errors)
         basis, triangle = np.linalg.qr(_solve(factor, observations.design))
         coefficients, dual = _regress(factor, basis, triangle, observations.values)
         if jitter:
             warn(
-                "The covariance matrix is numerically singular, so a jitter of "
-                f"{jitter:.2g} was added to its "
-                f"diagonal; estimates then miss the data by up to {jitter * np.abs(dual).max():.2g}. "
-                "Give the model some noise, or use a rougher kernel."
+                minor(
+                    "jitter",
+                    "The covariance matrix is numerically singular, so a jitter of "
+                    f"{jitter:.2g} was added to its "
+                    f"diagonal; estimates then miss the data by up to {jitter * np.abs(dual).max():.2g}. "
+                    "Give the model some noise, or use a rougher kernel.",
+                )
             )
         return cls(
             observations, program, factor, basis, triangle, errors + jitter, jitter, coefficients, dual
@@ -92,7 +96,7 @@ def _regress(factor: Floats, basis: Floats, triangle: Floats, values: Floats) ->
     return coefficients, _solve(factor, white - basis @ projected, transposed=True)
 
 
-def _factorise(program: Program, coords: Floats, errors: Floats) -> tuple[Floats, float]:
+def _factorise(program: CompiledKernel, coords: Floats, errors: Floats) -> tuple[Floats, float]:
     if len(coords) == 0:
         return np.zeros((0, 0)), 0.0
     for share in _JITTERS:

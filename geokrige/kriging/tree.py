@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige._arrays import Floats, Ints
-from geokrige._compiled import compiled_in_order, compiled_inner
-from geokrige._parallel import tiles
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.compiled import compiled_in_order, compiled_inner
+from geokrige.runtime.parallel import tiles
 
 Indices = NDArray[np.int32]
 NO_GROUP = -1

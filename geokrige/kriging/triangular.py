@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
-from geokrige._compiled import compiled_inner
-from geokrige._parallel import tiles
 from geokrige.kriging.lanes import LANES, aligned_zeros, every, load, store
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.compiled import compiled_inner
+from geokrige.runtime.parallel import tiles
 
 _PANEL = 128
 _WIDTH = 4 * LANES  # vectors at a time. With six rows of T, their sums fill 24 of AVX-512's 32 registers

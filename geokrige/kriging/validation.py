@@ -8,12 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints, read_only
-from geokrige._parallel import serial_blas
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.folds import assign_folds, require_trend_without_each
-from geokrige.kriging.held_out import Dependence, hold_out
-from geokrige.kriging.mixture import Mixture
+from geokrige.kriging.leave_out import Dependence, hold_out
+from geokrige.kriging.mixture import PredictiveMixture
 from geokrige.kriging.routes import Route, describe_intercept
 from geokrige.kriging.scores import crps, normal_scores
 from geokrige.kriging.verdict import Z95, judge
@@ -21,6 +19,8 @@ from geokrige.model import Model
 from geokrige.model.model import Models, as_models, scale_of
 from geokrige.model.observations import Observations, observe
 from geokrige.model.records import provenance
+from geokrige.runtime.arrays import Floats, Ints, read_only
+from geokrige.runtime.parallel import serial_blas
 from geokrige.spatial import Samples
 from geokrige.spatial.grid import AXES
 from geokrige.spatial.samples import require_samples
@@ -160,7 +160,7 @@ def _residuals(
 
     transforms = [scale_of(model) for model in models]
     sds, observed = np.sqrt(variances), samples.values.copy()
-    mixture = Mixture(len(samples), np.zeros(0), np.zeros(0))
+    mixture = PredictiveMixture(len(samples), np.zeros(0), np.zeros(0))
     for member in zip(transforms, means, variances, strict=True):
         mixture.add(*member)
     layers = mixture.layers()

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from geokrige._arrays import Floats, Ints
 from geokrige.errors import name_rows
-from geokrige.kriging.held_out import Dependence
+from geokrige.kriging.leave_out import Dependence
+from geokrige.runtime.arrays import Floats, Ints
 
 Z95 = float(special.ndtri(0.975))
 _CHANCE = 0.01  # that each of the three checks fails a true model

@@ -6,25 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige._arrays import Bools, Floats
-from geokrige._compiled import compiled, compiled_inner
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.batch import Batch, factorise, is_singular, new_batch, solve_backward, solve_forward
 from geokrige.kriging.lanes import LANES
 from geokrige.kriging.tree import Indices
 from geokrige.model import Model
-from geokrige.model.assembly import SCRATCH_ROWS, Program, evaluate
-from geokrige.model.kernel import lower
+from geokrige.model.assembly import SCRATCH_ROWS, CompiledKernel, evaluate
+from geokrige.model.kernel import compile_kernel
 from geokrige.model.observations import Observations
+from geokrige.runtime.arrays import Bools, Floats
+from geokrige.runtime.compiled import compiled, compiled_inner
 
 JITTERS = (1e-10, 1e-8, 1e-6)  # of each diagonal entry
 _RUN = 512
 
 
-class Sites(NamedTuple):
+class LocalSolver(NamedTuple):
     """Measurements as the neighbourhood solvers see them."""
 
-    program: Program
+    program: CompiledKernel
     coords: Floats
     errors: Floats  # noise and error_sd together, as a variance
 
@@ -58,11 +58,11 @@ class Sites(NamedTuple):
         return solved, singular
 
 
-def sites_of(model: Model, observations: Observations, reach: Floats | None = None) -> Sites:
+def sites_of(model: Model, observations: Observations, reach: Floats | None = None) -> LocalSolver:
     """`reach`, if given, holds targets for which the kernel is checked too."""
-    program = lower(model.kernel, observations.coords, *([] if reach is None else [reach]))
+    program = compile_kernel(model.kernel, observations.coords, *([] if reach is None else [reach]))
     coords = np.require(observations.coords, np.float64, ["C", "W"])
-    return Sites(program, coords, observations.error_variance + model.noise)
+    return LocalSolver(program, coords, observations.error_variance + model.noise)
 
 
 def tile_size(neighbours: int) -> int:
@@ -71,7 +71,7 @@ def tile_size(neighbours: int) -> int:
 
 
 @compiled
-def _cross(program: Program, coords: Floats, points: Floats, indices: Indices, out: Floats) -> None:
+def _cross(program: CompiledKernel, coords: Floats, points: Floats, indices: Indices, out: Floats) -> None:
     size, dimension = indices.shape[1], coords.shape[1]
     step = max(_RUN // size, 1)
     offsets, scratch = np.empty((3, step * size)), np.empty((SCRATCH_ROWS, step * size))
@@ -94,7 +94,7 @@ def _cross(program: Program, coords: Floats, points: Floats, indices: Indices, o
 
 @compiled_inner
 def _solve(
-    batch: Batch, program: Program, coords: Floats, errors: Floats, indices: Indices, jitter: float,
+    batch: Batch, program: CompiledKernel, coords: Floats, errors: Floats, indices: Indices, jitter: float,
     right: Floats, singular: Bools,
 ) -> None:  # fmt: skip
     size, vector = indices.shape[1], batch.vectors[0]

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrige._arrays import Floats
-from geokrige._memory import require_memory
-from geokrige._parallel import map_threads, tiles
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.search import MOST_NEIGHBOURS, Search
 from geokrige.kriging.tree import Indices, nearest
-from geokrige.kriging.weights import JITTERS, Sites, tile_size, weighted_sums
+from geokrige.kriging.weights import JITTERS, LocalSolver, tile_size, weighted_sums
 from geokrige.model import Model
 from geokrige.model.assembly import point_variance
-from geokrige.model.kernel import Kernel, lower
+from geokrige.model.kernel import Kernel, compile_kernel
 from geokrige.model.observations import Observations
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.memory import require_memory
+from geokrige.runtime.parallel import map_threads, tiles
 
 DENSE_LIMIT = 4000  # samples: beyond this, the verbs turn to neighbourhoods by themselves
 _TREND_NEIGHBOURS = 30
@@ -56,11 +56,11 @@ class Conditioning:
     def tiles(self) -> list[slice]:
         return tiles(len(self.coords), tile_size(self.forerunners.shape[1]))
 
-    def sites(self, kernel: Kernel, noise: float, free_shapes: bool = False) -> Sites:
-        program = lower(kernel, self.coords, free_shapes=free_shapes)
-        return Sites(program, self.coords, self.error_variance + noise)
+    def sites(self, kernel: Kernel, noise: float, free_shapes: bool = False) -> LocalSolver:
+        program = compile_kernel(kernel, self.coords, free_shapes=free_shapes)
+        return LocalSolver(program, self.coords, self.error_variance + noise)
 
-    def whiten(self, sites: Sites, jitter: float = 0.0) -> tuple[Floats, float]:
+    def whiten(self, sites: LocalSolver, jitter: float = 0.0) -> tuple[Floats, float]:
         """R from the QR factors of the whitened columns, and the log determinant of the covariance.
 
         Raises:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geokrige._arrays import Floats
+from geokrige.runtime.arrays import Floats
 
 _UP = np.array([0.0, 0.0, 1.0])
 
@@ -34,15 +34,15 @@ def metric(length: float | tuple[float, ...], azimuth: float, dip: float, rake: 
 
 
 def metric_gradient(
-    length: float | tuple[float, ...], azimuth: float, dip: float, rake: float, by_form: Floats
+    length: float | tuple[float, ...], azimuth: float, dip: float, rake: float, d_form: Floats
 ) -> dict[str, float | tuple[float, ...]]:
     """Derivatives by the lengths and angles (per degree), given those by each entry of AᵀA."""
     if not isinstance(length, tuple):
-        return {"length": -2 * float(np.trace(by_form)) / length**3}
+        return {"length": -2 * float(np.trace(d_form)) / length**3}
     scaled = metric(length, azimuth, dip, rake)
-    pulled = scaled @ by_form
-    by_length = -2 * (pulled * scaled).sum(axis=1)[: len(length)] / np.array(length)
+    pulled = scaled @ d_form
+    d_length = -2 * (pulled * scaled).sum(axis=1)[: len(length)] / np.array(length)
     torque = 2 * np.radians(np.cross(scaled, pulled).sum(axis=0))
     first, left, _ = principal_axes(azimuth, dip)
     hinges = {"azimuth": -_UP, "dip": left, "rake": -first}
-    return {"length": tuple(by_length.tolist())} | {name: float(torque @ h) for name, h in hinges.items()}
+    return {"length": tuple(d_length.tolist())} | {name: float(torque @ h) for name, h in hinges.items()}

@@ -1,6 +1,6 @@
 """Compiled covariances of any kernel, and their gradients.
 
-A kernel is lowered to a `Program`: a sum of products of simple structures, held in arrays. Every
+A kernel is lowered to a `CompiledKernel`: a sum of products of simple structures, held in arrays. Every
 user of covariances (dense matrices, neighbourhoods, Vecchia blocks, tori) writes a run of pair
 offsets into a buffer and calls `evaluate`, so a new family needs no change anywhere else.
 
@@ -12,20 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
-from geokrige._compiled import compiled, compiled_inner
-from geokrige._parallel import map_threads, tiles
 from geokrige.model import correlation as rho
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.compiled import compiled, compiled_inner
+from geokrige.runtime.parallel import map_threads, tiles
 
 SCRATCH_ROWS = 4  # a scratch buffer has shape (SCRATCH_ROWS, capacity)
 # A raw gradient has a row for each structure: by variance, by shape, then by the 3 × 3 form AᵀA.
-BY_VARIANCE, BY_SHAPE, BY_FORM, RAW_COLUMNS = 0, 1, 2, 11
+D_VARIANCE, D_SHAPE, D_FORM, RAW_COLUMNS = 0, 1, 2, 11
 
 _RUN = 504  # pairs at a time: the buffers stay in L1 cache, and their rows do not alias in it
 _TILE_PAIRS = 1 << 19
 
 
-class Program(NamedTuple):
+class CompiledKernel(NamedTuple):
     dimension: int
     families: Ints  # (structures,)
     variances: Floats
@@ -36,7 +36,7 @@ class Program(NamedTuple):
 
 
 @compiled_inner
-def _squares(program: Program, structure: int, offsets: Floats, out: Floats) -> None:
+def _squares(program: CompiledKernel, structure: int, offsets: Floats, out: Floats) -> None:
     a, dx, dy, dz = program.metrics[structure], offsets[0], offsets[1], offsets[2]
     xx, xy, xz, yx, yy, yz, zx, zy, zz = (
         a[0, 0], a[0, 1], a[0, 2], a[1, 0], a[1, 1], a[1, 2], a[2, 0], a[2, 1], a[2, 2],
@@ -59,14 +59,14 @@ def _squares(program: Program, structure: int, offsets: Floats, out: Floats) -> 
 
 @compiled_inner
 def _structure(
-    program: Program, index: int, offsets: Floats, scale: float, square: Floats, out: Floats
+    program: CompiledKernel, index: int, offsets: Floats, scale: float, square: Floats, out: Floats
 ) -> None:
     _squares(program, index, offsets, square)
     rho.correlate(program.families[index], program.shapes[index], program.tables[index], square, scale, out)
 
 
 @compiled_inner
-def evaluate(program: Program, offsets: Floats, scratch: Floats, out: Floats) -> None:
+def evaluate(program: CompiledKernel, offsets: Floats, scratch: Floats, out: Floats) -> None:
     """The covariance at the first len(out) offsets."""
     count = len(out)
     square, factor = scratch[0, :count], scratch[1, :count]
@@ -88,7 +88,9 @@ def evaluate(program: Program, offsets: Floats, scratch: Floats, out: Floats) ->
 
 
 @compiled_inner
-def add_gradient(program: Program, offsets: Floats, weights: Floats, scratch: Floats, raw: Floats) -> None:
+def add_gradient(
+    program: CompiledKernel, offsets: Floats, weights: Floats, scratch: Floats, raw: Floats
+) -> None:
     """Add the derivatives of Σ weight · covariance, over the first len(weights) offsets, to `raw`."""
     count = len(weights)
     square, value, scaled = scratch[0, :count], scratch[1, :count], scratch[2, :count]
@@ -110,26 +112,26 @@ def add_gradient(program: Program, offsets: Floats, weights: Floats, scratch: Fl
 
 @compiled_inner
 def _add_structure_gradient(
-    program: Program, index: int, offsets: Floats, weights: Floats, scratch: Floats, raw: Floats
+    program: CompiledKernel, index: int, offsets: Floats, weights: Floats, scratch: Floats, raw: Floats
 ) -> None:
     count = len(weights)
     square, value, slope = scratch[0, :count], scratch[1, :count], scratch[3, :count]
     family, shape, variance = program.families[index], program.shapes[index], program.variances[index]
     _structure(program, index, offsets, 1.0, square, value)
-    raw[BY_VARIANCE] += _dot(weights, value)
+    raw[D_VARIANCE] += _dot(weights, value)
     if shape != 0:
-        rho.by_shape(family, shape, program.tables[index], square, value, slope)
-        raw[BY_SHAPE] += variance * _dot(weights, slope)
-    rho.by_square(family, shape, program.tables[index], square, value, slope)
+        rho.d_shape(family, shape, program.tables[index], square, value, slope)
+        raw[D_SHAPE] += variance * _dot(weights, slope)
+    rho.d_square(family, shape, program.tables[index], square, value, slope)
     for row in range(program.dimension):
         first = offsets[row]
         for i in range(count):
             value[i] = weights[i] * slope[i] * first[i]
         for column in range(row + 1):
             total = variance * _dot(value, offsets[column])
-            raw[BY_FORM + 3 * row + column] += total
+            raw[D_FORM + 3 * row + column] += total
             if column != row:
-                raw[BY_FORM + 3 * column + row] += total
+                raw[D_FORM + 3 * column + row] += total
 
 
 @compiled_inner
@@ -154,7 +156,7 @@ def fill_offsets(point: Floats, others: Floats, start: int, stop: int, offsets: 
 
 
 @compiled
-def _fill_rows(program: Program, rows: Floats, columns: Floats, diagonal: int, out: Floats) -> None:
+def _fill_rows(program: CompiledKernel, rows: Floats, columns: Floats, diagonal: int, out: Floats) -> None:
     """Row i is filled as far as column diagonal + i."""
     offsets, scratch = np.empty((3, _RUN)), np.empty((SCRATCH_ROWS, _RUN))
     for row in range(len(rows)):
@@ -166,7 +168,9 @@ def _fill_rows(program: Program, rows: Floats, columns: Floats, diagonal: int, o
 
 
 @compiled
-def _gradient_rows(program: Program, rows: Floats, columns: Floats, diagonal: int, weights: Floats) -> Floats:
+def _gradient_rows(
+    program: CompiledKernel, rows: Floats, columns: Floats, diagonal: int, weights: Floats
+) -> Floats:
     offsets, scratch, run = np.empty((3, _RUN)), np.empty((SCRATCH_ROWS, _RUN)), np.empty(_RUN)
     raw = np.zeros((len(program.families), RAW_COLUMNS))
     for row in range(len(rows)):
@@ -188,7 +192,7 @@ def _writable(array: Floats) -> Floats:
     return np.require(array, np.float64, ["C", "W"])
 
 
-def covariance(program: Program, a: Floats, b: Floats | None = None, *, lower: bool = False) -> Floats:
+def covariance(program: CompiledKernel, a: Floats, b: Floats | None = None, *, lower: bool = False) -> Floats:
     """The (len(a), len(b)) matrix. With `lower`, the part above the diagonal is left at zero."""
     rows, columns = _writable(a), _writable((a if b is None else b).T)
     width = columns.shape[1]
@@ -206,12 +210,12 @@ def covariance(program: Program, a: Floats, b: Floats | None = None, *, lower: b
     return out
 
 
-def covariance_at(program: Program, offsets: Floats) -> Floats:
+def covariance_at(program: CompiledKernel, offsets: Floats) -> Floats:
     """The covariance between the origin and each row of `offsets`."""
     return covariance(program, np.zeros((1, program.dimension)), offsets)[0]
 
 
-def point_variance(program: Program, points: Floats) -> Floats:
+def point_variance(program: CompiledKernel, points: Floats) -> Floats:
     """The diagonal of `covariance(program, points)`."""
     total = np.zeros(len(points))
     for term in program.terms:
@@ -221,7 +225,7 @@ def point_variance(program: Program, points: Floats) -> Floats:
     return total
 
 
-def raw_gradient(program: Program, points: Floats, weights: Floats) -> Floats:
+def raw_gradient(program: CompiledKernel, points: Floats, weights: Floats) -> Floats:
     """The raw derivatives of Σᵢⱼ Wᵢⱼ Kᵢⱼ, for a symmetric W of which only the lower triangle is read."""
     rows, columns, weights = _writable(points), _writable(points.T), _writable(weights)
     parts = map_threads(

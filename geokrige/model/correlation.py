@@ -5,9 +5,9 @@ Each family has a loop of its own, so that each vectorises.
 
 import math
 
-from geokrige._arrays import Floats
-from geokrige._compiled import compiled_inner, exp, log
-from geokrige.model.matern import BY_LOG_SQUARE, BY_ORDER, LOG_START, LOG_STEP, PIECES, TERMS, VALUE
+from geokrige.model.matern import D_LOG_SQUARE, D_ORDER, LOG_START, LOG_STEP, PIECES, TERMS, VALUE
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.compiled import compiled_inner, exp, log
 
 (
     EXPONENTIAL, SQUARED_EXPONENTIAL, MATERN32, MATERN52, MATERN, SPHERICAL, CUBIC, WENDLAND,
@@ -86,7 +86,7 @@ def correlate(family: int, shape: float, table: Floats, square: Floats, scale: f
 
 
 @compiled_inner
-def by_square(family: int, shape: float, table: Floats, square: Floats, value: Floats, out: Floats) -> None:
+def d_square(family: int, shape: float, table: Floats, square: Floats, value: Floats, out: Floats) -> None:
     """out = dρ/dr², given `value` = ρ. At r = 0 it is merely finite: it is only used times the offset."""
     count = len(square)
     if family == EXPONENTIAL:
@@ -103,7 +103,7 @@ def by_square(family: int, shape: float, table: Floats, square: Floats, value: F
             z = math.sqrt(5 * square[i])
             out[i] = -(5 / 6) * (1 + z) * value[i] / (1 + z + square[i] * (5 / 3))
     elif family == MATERN:
-        _from_table(table[BY_LOG_SQUARE], square, 0.0, 1.0, out)
+        _from_table(table[D_LOG_SQUARE], square, 0.0, 1.0, out)
         for i in range(count):
             out[i] /= square[i] + _TINY
     elif family == SPHERICAL:
@@ -133,11 +133,11 @@ def by_square(family: int, shape: float, table: Floats, square: Floats, value: F
 
 
 @compiled_inner
-def by_shape(family: int, shape: float, table: Floats, square: Floats, value: Floats, out: Floats) -> None:
+def d_shape(family: int, shape: float, table: Floats, square: Floats, value: Floats, out: Floats) -> None:
     """out = dρ/d shape, given `value` = ρ, for the families that have a shape."""
     count = len(square)
     if family == MATERN:
-        _from_table(table[BY_ORDER], square, 0.0, 1.0, out)
+        _from_table(table[D_ORDER], square, 0.0, 1.0, out)
     elif family == STABLE:
         for i in range(count):
             log_r = 0.5 * log(square[i] + _TINY)

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import optimize
 
-from geokrige._arrays import Floats
 from geokrige.model.assembly import covariance_at, point_variance
-from geokrige.model.families import PRACTICAL_CORRELATION, Decaying, Nugget
-from geokrige.model.kernel import Kernel, lower, terms
+from geokrige.model.families import PRACTICAL_CORRELATION, Nugget, RadialKernel
+from geokrige.model.kernel import Kernel, compile_kernel, terms
 from geokrige.model.model import Model
+from geokrige.runtime.arrays import Floats
 
 
 def semivariance(model: Model, offsets: Floats) -> Floats:
@@ -17,7 +17,7 @@ def semivariance(model: Model, offsets: Floats) -> Floats:
     """
     if model.kernel.sill == np.inf:
         offsets = np.abs(offsets)
-    program = lower(model.kernel, offsets)
+    program = compile_kernel(model.kernel, offsets)
     ends = point_variance(program, offsets) + point_variance(program, np.zeros_like(offsets))
     return model.noise + ends / 2 - covariance_at(program, offsets)
 
@@ -36,18 +36,18 @@ def practical_range(kernel: Kernel, direction: Floats) -> float | None:
     """
     products = [term for term in terms(kernel) if not any(isinstance(factor, Nugget) for factor in term)]
     structures = [factor for term in products for factor in term]
-    decaying = [structure for structure in structures if isinstance(structure, Decaying)]
+    radial = [structure for structure in structures if isinstance(structure, RadialKernel)]
     sill = kernel.sill - nugget_variance(kernel)
-    if not decaying or len(decaying) < len(structures) or sill <= 0:
+    if not radial or len(radial) < len(structures) or sill <= 0:
         return None
     reaches = [
-        s._reach() / float(np.linalg.norm(s._metric()[:, : len(direction)] @ direction)) for s in decaying
+        s._reach() / float(np.linalg.norm(s._metric()[:, : len(direction)] @ direction)) for s in radial
     ]
     if len(reaches) == 1:
         return reaches[0]
 
     def excess(distance: float) -> float:
         offset = distance * direction[None]
-        return float(covariance_at(lower(kernel, offset), offset)[0]) - PRACTICAL_CORRELATION * sill
+        return float(covariance_at(compile_kernel(kernel, offset), offset)[0]) - PRACTICAL_CORRELATION * sill
 
     return float(optimize.brentq(excess, 0, 1.01 * max(reaches), xtol=1e-12 * min(reaches)))

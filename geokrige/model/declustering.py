@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geokrige._arrays import Floats
+from geokrige.runtime.arrays import Floats
 from geokrige.spatial import Samples
 
 _ORIGINS = 8

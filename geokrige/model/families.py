@@ -9,20 +9,20 @@ from typing import ClassVar
 import numpy as np
 from scipy import optimize
 
-from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError, finite, one_of, positive
 from geokrige.model import correlation as rho
 from geokrige.model.anisotropy import metric, metric_gradient
-from geokrige.model.assembly import BY_FORM, BY_SHAPE
-from geokrige.model.kernel import Lowered, Structure, Value
+from geokrige.model.assembly import D_FORM, D_SHAPE
+from geokrige.model.kernel import CompiledStructure, Structure, Value
 from geokrige.model.matern import matern_table
+from geokrige.runtime.arrays import Floats
 
 PRACTICAL_CORRELATION = 0.05
 MATERN_ORDERS = (0.01, 1000.0)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Decaying(Structure):
+class RadialKernel(Structure):
     """A stationary kernel, variance · ρ(r), that falls with distance.
 
     Args:
@@ -88,18 +88,18 @@ class Decaying(Structure):
     def _metric(self) -> Floats:
         return metric(self.length, self.azimuth, self.dip, self.rake)
 
-    def _lowered(self, rounding: float, free_shape: bool) -> Lowered:
-        return Lowered(self._family, self._metric(), self._shape)
+    def _compiled(self, rounding: float, free_shape: bool) -> CompiledStructure:
+        return CompiledStructure(self._family, self._metric(), self._shape)
 
     def _gradient(self, raw: Floats) -> dict[str, Value]:
-        slopes = metric_gradient(self.length, self.azimuth, self.dip, self.rake, raw[BY_FORM:].reshape(3, 3))
+        slopes = metric_gradient(self.length, self.azimuth, self.dip, self.rake, raw[D_FORM:].reshape(3, 3))
         if self._shape_name:
-            slopes[self._shape_name] = float(raw[BY_SHAPE])
+            slopes[self._shape_name] = float(raw[D_SHAPE])
         return super()._gradient(raw) | slopes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Exponential(Decaying):
+class Exponential(RadialKernel):
     """variance · exp(−r): rough ground, valid in 1-D to 3-D (Chilès and Delfiner 2012)."""
 
     _name, _family = "exponential", rho.EXPONENTIAL
@@ -109,7 +109,7 @@ class Exponential(Decaying):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class SquaredExponential(Decaying):
+class SquaredExponential(RadialKernel):
     """variance · exp(−r²/2): infinitely smooth, valid in 1-D to 3-D (Rasmussen and Williams 2006)."""
 
     _name, _family = "squared_exponential", rho.SQUARED_EXPONENTIAL
@@ -119,7 +119,7 @@ class SquaredExponential(Decaying):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Matern(Decaying):
+class Matern(RadialKernel):
     """variance · 2^(1−ν)/Γ(ν) · z^ν K_ν(z), with z = √(2ν) r (Rasmussen and Williams 2006).
 
     Valid in 1-D to 3-D, for `nu` from 0.01 to 1000. The order 1/2 is the exponential.
@@ -137,11 +137,11 @@ class Matern(Decaying):
                 "Its limits are Nugget and SquaredExponential."
             )
 
-    def _lowered(self, rounding: float, free_shape: bool) -> Lowered:
+    def _compiled(self, rounding: float, free_shape: bool) -> CompiledStructure:
         closed_forms = {0.5: rho.EXPONENTIAL, 1.5: rho.MATERN32, 2.5: rho.MATERN52}
         if self.nu in closed_forms and not free_shape:
-            return Lowered(closed_forms[self.nu], self._metric())
-        return Lowered(rho.MATERN, self._metric(), self.nu, matern_table(self.nu, free_shape))
+            return CompiledStructure(closed_forms[self.nu], self._metric())
+        return CompiledStructure(rho.MATERN, self._metric(), self.nu, matern_table(self.nu, free_shape))
 
     def _reach(self) -> float:
         unit = Matern(nu=self.nu)
@@ -149,14 +149,14 @@ class Matern(Decaying):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Spherical(Decaying):
+class Spherical(RadialKernel):
     """variance · (1 − 3r/2 + r³/2) up to r = 1, then 0. Valid in 1-D to 3-D (Chilès and Delfiner 2012)."""
 
     _name, _family = "spherical", rho.SPHERICAL
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Cubic(Decaying):
+class Cubic(RadialKernel):
     """variance · (1 − 7r² + 35r³/4 − 7r⁵/2 + 3r⁷/4) up to r = 1, then 0.
 
     Valid in 1-D to 3-D (Chilès and Delfiner 2012).
@@ -166,14 +166,14 @@ class Cubic(Decaying):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Wendland(Decaying):
+class Wendland(RadialKernel):
     """variance · (1 − r)⁴ (1 + 4r) up to r = 1, then 0. Valid in 1-D to 3-D (Wendland 1995)."""
 
     _name, _family = "wendland", rho.WENDLAND
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Stable(Decaying):
+class Stable(RadialKernel):
     """variance · exp(−r^power), for 0 < power ≤ 2. Valid in 1-D to 3-D (Chilès and Delfiner 2012)."""
 
     power: float = 1.5
@@ -192,7 +192,7 @@ class Stable(Decaying):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class RationalQuadratic(Decaying):
+class RationalQuadratic(RadialKernel):
     """variance · (1 + r²/2α)^(−α), a blend of scales. Valid in 1-D to 3-D (Rasmussen and Williams 2006)."""
 
     alpha: float = 1.0
@@ -220,12 +220,12 @@ class Periodic(Structure):
         for name in ("length", "period"):
             object.__setattr__(self, name, positive(name, getattr(self, name)))
 
-    def _lowered(self, rounding: float, free_shape: bool) -> Lowered:
-        return Lowered(rho.PERIODIC, np.eye(3) / self.period, self.length)
+    def _compiled(self, rounding: float, free_shape: bool) -> CompiledStructure:
+        return CompiledStructure(rho.PERIODIC, np.eye(3) / self.period, self.length)
 
     def _gradient(self, raw: Floats) -> dict[str, Value]:
-        by_period = -2 * float(raw[BY_FORM]) / self.period**3
-        return super()._gradient(raw) | {"length": float(raw[BY_SHAPE]), "period": by_period}
+        d_period = -2 * float(raw[D_FORM]) / self.period**3
+        return super()._gradient(raw) | {"length": float(raw[D_SHAPE]), "period": d_period}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -237,8 +237,8 @@ class Nugget(Structure):
 
     _name = "nugget"
 
-    def _lowered(self, rounding: float, free_shape: bool) -> Lowered:
-        return Lowered(rho.NUGGET, np.eye(3) / rounding)
+    def _compiled(self, rounding: float, free_shape: bool) -> CompiledStructure:
+        return CompiledStructure(rho.NUGGET, np.eye(3) / rounding)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -250,8 +250,8 @@ class Brownian(Structure):
 
     _name, _stationary, _one_dimensional = "brownian", False, True
 
-    def _lowered(self, rounding: float, free_shape: bool) -> Lowered:
-        return Lowered(rho.BROWNIAN, np.eye(3))
+    def _compiled(self, rounding: float, free_shape: bool) -> CompiledStructure:
+        return CompiledStructure(rho.BROWNIAN, np.eye(3))
 
 
 FAMILIES: dict[str, type[Structure]] = {

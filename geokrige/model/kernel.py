@@ -14,10 +14,10 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige._arrays import Floats, as_points
-from geokrige._memory import require_memory
 from geokrige.errors import GeokrigeError, positive
-from geokrige.model.assembly import BY_VARIANCE, Program, covariance
+from geokrige.model.assembly import D_VARIANCE, CompiledKernel, covariance
+from geokrige.runtime.arrays import Floats, as_points
+from geokrige.runtime.memory import require_memory
 
 Value: TypeAlias = float | tuple[float, ...]
 
@@ -33,7 +33,7 @@ class Kernel(ABC):
             raise GeokrigeError("A kernel needs finite coordinates. Leave out the rows with NaN or infinity.")
         size = f"A {len(rows):,} × {len(columns):,} covariance matrix"
         require_memory(8 * len(rows) * len(columns), size, "Ask for it in blocks of rows.")
-        return covariance(lower(self, rows, columns), rows, columns)
+        return covariance(compile_kernel(self, rows, columns), rows, columns)
 
     def __add__(self, other: Kernel) -> Kernel:
         if not isinstance(other, Kernel):
@@ -87,7 +87,7 @@ class Kernel(ABC):
     def _scaled(self, factor: float) -> Kernel: ...
 
 
-class Lowered(NamedTuple):
+class CompiledStructure(NamedTuple):
     """A structure as the compiled loops see it."""
 
     family: int
@@ -119,10 +119,10 @@ class Structure(Kernel):
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @abstractmethod
-    def _lowered(self, rounding: float, free_shape: bool) -> Lowered: ...
+    def _compiled(self, rounding: float, free_shape: bool) -> CompiledStructure: ...
 
     def _gradient(self, raw: Floats) -> dict[str, Value]:
-        return {"variance": float(raw[BY_VARIANCE])}
+        return {"variance": float(raw[D_VARIANCE])}
 
     def _leaves(self) -> Iterator[Structure]:
         yield self
@@ -232,7 +232,9 @@ def rounding_error(*coordinates: Floats) -> float:
     return 16 * float(np.finfo(float).eps) * largest
 
 
-def lower(kernel: Kernel, points: Floats, *more: Floats, free_shapes: bool = False) -> Program:
+def compile_kernel(
+    kernel: Kernel, points: Floats, *more: Floats, free_shapes: bool = False
+) -> CompiledKernel:
     """The kernel in compiled form, checked for use at these (n, d) arrays of points.
 
     For a nugget, points within rounding error of each other are one place. Set `free_shapes`
@@ -242,11 +244,11 @@ def lower(kernel: Kernel, points: Floats, *more: Floats, free_shapes: bool = Fal
         require_valid_at(kernel, array)
     rounding = rounding_error(points, *more)
     leaves = list(kernel._leaves())
-    lowered = [leaf._lowered(rounding, free_shapes) for leaf in leaves]
+    lowered = [leaf._compiled(rounding, free_shapes) for leaf in leaves]
     table_shape = max((part.table.shape for part in lowered if part.table is not None), default=(3, 1, 1))
     products = kernel._terms(0)
     width = max(map(len, products))
-    return Program(
+    return CompiledKernel(
         dimension=points.shape[1],
         families=np.array([part.family for part in lowered], dtype=np.int64),
         variances=np.array([leaf.variance for leaf in leaves]),

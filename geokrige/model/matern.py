@@ -5,11 +5,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from geokrige._arrays import Floats, read_only
+from geokrige.runtime.arrays import Floats, read_only
 
 # The pieces cover log r², where every order is smooth. They are accurate to about 1e-14.
 LOG_START, LOG_STEP, PIECES, TERMS = -80.0, 0.5, 192, 12
-VALUE, BY_LOG_SQUARE, BY_ORDER = range(3)
+VALUE, D_LOG_SQUARE, D_ORDER = range(3)
 
 _NODES = np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)
 DISTANCES = np.exp((LOG_START + LOG_STEP * (np.arange(PIECES)[:, None] + (_NODES + 1) / 2)) / 2)
@@ -32,11 +32,11 @@ def _correlation_and_slope(nu: float) -> tuple[Floats, Floats]:
 def matern_table(nu: float, with_order_slope: bool) -> Floats:
     """Coefficients, highest power first, with shape (3, PIECES, TERMS)."""
     value, slope = _correlation_and_slope(nu)
-    by_order = np.zeros_like(value)
+    d_order = np.zeros_like(value)
     if with_order_slope:
         step = 1e-5 * nu
-        by_order = (_correlation_and_slope(nu + step)[0] - _correlation_and_slope(nu - step)[0]) / (2 * step)
-    return read_only(as_pieces(np.stack([value, slope, by_order])))
+        d_order = (_correlation_and_slope(nu + step)[0] - _correlation_and_slope(nu - step)[0]) / (2 * step)
+    return read_only(as_pieces(np.stack([value, slope, d_order])))
 
 
 def as_pieces(values: Floats) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from geokrige.errors import GeokrigeError, positive
-from geokrige.model.families import Decaying, Nugget
+from geokrige.model.families import Nugget, RadialKernel
 from geokrige.model.kernel import Kernel, Structure, Sum, Value, kernel_dimension, require_kernel
 from geokrige.model.transforms import Identity, Transform, as_transform
 from geokrige.model.trend import Mean, as_mean
@@ -123,6 +123,6 @@ def _describe_structure(structure: Structure) -> str:
     words = []
     for name, value in structure._parameters().items():
         words.append(f"{name} {shown(value)}{'°' if name in ('azimuth', 'dip', 'rake') else ''}")
-        if name == "length" and isinstance(structure, Decaying):
+        if name == "length" and isinstance(structure, RadialKernel):
             words[-1] += f" (practical range {shown(structure.practical_range)})"
     return ", ".join(words) + (" (part of the ground)" if isinstance(structure, Nugget) else "")

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse, spatial
 
-from geokrige._arrays import Bools, Floats, Ints
-from geokrige.errors import counted, name_rows, warn
+from geokrige.errors import counted, name_rows
 from geokrige.model.kernel import require_valid_at, rounding_error
 from geokrige.model.model import Model, scale_of
 from geokrige.model.transforms import require_in_domain
 from geokrige.model.trend import Trend, covariate_names
+from geokrige.runtime.arrays import Bools, Floats, Ints
+from geokrige.runtime.diagnostics import minor, warn
 from geokrige.spatial import Samples
 from geokrige.spatial.samples import require_samples
 
@@ -81,7 +82,12 @@ def _with_covariates(samples: Samples, names: tuple[str, ...]) -> Samples:
     if usable.all() or not usable.any():  # the trend reports a covariate that is wholly absent
         return samples
     left_out = samples.rows[~usable]
-    warn(f"Left out {counted(len(left_out), 'sample')} with a missing covariate: {name_rows(left_out)}.")
+    warn(
+        minor(
+            "rows_left_out",
+            f"Left out {counted(len(left_out), 'sample')} with a missing covariate: {name_rows(left_out)}.",
+        )
+    )
     return samples[usable]
 
 
@@ -114,9 +120,12 @@ def _twins_averaged(samples: Samples) -> Samples:
     shared = np.flatnonzero(counts > 1)
     groups = "; ".join(name_rows(samples.rows[site == index]) for index in shared[:5])
     warn(
-        "The model has no noise, so samples at the same place were averaged at "
-        f"{counted(len(shared), 'site')}: "
-        f"{groups}{'; and more' if len(shared) > 5 else ''}. Give the model noise to keep them apart."
+        minor(
+            "duplicates",
+            "The model has no noise, so samples at the same place were averaged at "
+            f"{counted(len(shared), 'site')}: "
+            f"{groups}{'; and more' if len(shared) > 5 else ''}. Give the model noise to keep them apart.",
+        )
     )
     merged = samples[first]
     merged._set(

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError
 from geokrige.model.kernel import Kernel, Structure, Value
+from geokrige.runtime.arrays import Floats
 
 
 def _prefixed(kernel: Kernel) -> list[tuple[str, Structure]]:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from geokrige._arrays import Floats
-from geokrige._parallel import map_threads, tiles
 from geokrige.errors import GeokrigeError, finite, name_rows, one_of, positive
 from geokrige.model.declustering import cell_weights
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.parallel import map_threads, tiles
 from geokrige.spatial import Samples
 
 _MOST_KNOTS = 256

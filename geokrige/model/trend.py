@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError, counted, finite, name_rows
+from geokrige.runtime.arrays import Floats
 from geokrige.spatial import Samples
 
 Mean: TypeAlias = float | str | tuple[str, ...]

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError, finite, one_of
 from geokrige.plot import _frame
 from geokrige.plot._slices import sliced
 from geokrige.plot._style import BLUE, GREY, INK, VERMILION, axes_for, plain, with_units
+from geokrige.runtime.arrays import Floats
 from geokrige.spatial import Samples
 from geokrige.spatial.crs import crs_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from geokrige.exceedance import Exceedance
+    from geokrige.decisions import Exceedance
 
 _BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.2, "linewidth": 0, "label": "95% interval"}
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small"}
@@ -83,7 +83,7 @@ def area(curve: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -
 
 def convergence(result: Exceedance, *, ax: Any = None) -> Any:
     """How an `Exceedance` and its 95% interval settled as fields were drawn."""
-    from geokrige.exceedance import Exceedance
+    from geokrige.decisions import Exceedance
 
     if not isinstance(result, Exceedance):
         raise GeokrigeError(f"Expected the result of gk.estimate_exceedance, not {type(result).__name__}.")

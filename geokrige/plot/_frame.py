@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError
 from geokrige.plot._style import INK, with_units
+from geokrige.runtime.arrays import Floats
 from geokrige.spatial import Samples
 from geokrige.spatial.boundary import as_boundary
 from geokrige.spatial.crs import assumed_crs, crs_of, reproject

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError, finite, one_of
 from geokrige.plot import _frame
 from geokrige.plot._slices import label_of, layer_of, scalar, sliced, title_of
 from geokrige.plot._style import BLUE, FAINT, GREY, INK, ORANGE, SKY, VERMILION, axes_for, plain, with_units
+from geokrige.runtime.arrays import Floats
 from geokrige.spatial import Samples
 from geokrige.spatial.crs import crs_of
 from geokrige.spatial.grid import AXES
-from geokrige.spatial.samples import require_samples
+from geokrige.spatial.samples import beyond_limit, require_samples
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -73,16 +73,6 @@ def samples(
     if threshold is not None or hollow.any():
         _legend_above(ax)
     return ax
-
-
-def beyond_limit(samples: Samples, threshold: float, below: bool) -> Any:
-    """Which samples were measured beyond a limit. What stands in for a non-detect is no measurement."""
-    beyond = samples.values < threshold if below else samples.values > threshold
-    if samples.non_detect is None:
-        return beyond
-    if below and samples.detection_limit is not None:
-        return np.where(samples.non_detect, samples.detection_limit <= threshold, beyond)
-    return beyond & ~samples.non_detect
 
 
 def field(

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError, one_of
 from geokrige.plot._style import BLUE, INK, SERIES, plain
+from geokrige.runtime.arrays import Floats
 
 if TYPE_CHECKING:
     from geokrige.inference import Posterior
@@ -116,7 +116,7 @@ def pairs(posterior: Posterior, parameters: Names = None, *, ax: Any = None) -> 
 
 def _columns(posterior: Posterior, parameters: Names) -> dict[str, Floats]:
     from geokrige.inference import Posterior
-    from geokrige.inference.posterior.result import scalar_columns
+    from geokrige.inference.mcmc.result import scalar_columns
 
     if not isinstance(posterior, Posterior):
         raise GeokrigeError(f"Expected the result of gk.sample_posterior, not {type(posterior).__name__}.")

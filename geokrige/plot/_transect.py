@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
 from geokrige.errors import GeokrigeError, finite, positive
 from geokrige.plot._frame import MANY, limit_text, mark_size
 from geokrige.plot._style import BLUE, GREY, INK, VERMILION, axes_for, plain, with_units
+from geokrige.runtime.arrays import Floats
 from geokrige.spatial import Samples
 from geokrige.spatial.samples import require_samples
 

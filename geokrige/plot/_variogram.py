@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
-from geokrige.errors import GeokrigeError, warn
+from geokrige.errors import GeokrigeError
 from geokrige.model.curves import nugget_variance, practical_range
 from geokrige.model.kernel import kernel_dimension
 from geokrige.model.model import Model, Models, as_models
 from geokrige.plot._style import FAINT, GREY, INK, SERIES, axes_for, plain, with_units
-from geokrige.variogram.reading import Lags
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import minor, warn
+from geokrige.variogram.lags import Lags
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -101,8 +102,11 @@ def _check_scale(models: list[Model], lags: Lags, variogram: xr.Dataset) -> None
         other = next((model for model in models if of(model) != of(lags.scale)), None)
         if other is not None and "transform" in variogram.attrs:
             warn(
-                f"The model's {what} is {of(other)!r} and the variogram's is {of(lags.scale)!r}, so "
-                "the two may not be comparable. Give empirical_variogram the model's mean and transform."
+                minor(
+                    "variogram_incomplete",
+                    f"The model's {what} is {of(other)!r} and the variogram's is {of(lags.scale)!r}, so "
+                    "the two may not be comparable. Give empirical_variogram the model's mean and transform.",
+                )
             )
 
 

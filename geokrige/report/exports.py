@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from geokrige.assessment.assess import Assessment
 from geokrige.io import save_model, write_grid, write_zones
-from geokrige.report.assessment import Assessment
 
 
 def export_paths(report: Path, dimension: int) -> dict[str, Path]:
@@ -17,13 +17,13 @@ def export_paths(report: Path, dimension: int) -> dict[str, Path]:
 def write_exports(found: Assessment, paths: dict[str, Path]) -> None:
     import xarray as xr
 
-    setting = found.setting
-    maps = found.maps.sel(threshold=setting.limits)
+    inputs = found.inputs
+    maps = found.maps.sel(threshold=inputs.limits)
     zones = xr.concat(
         [answer.zones for answer in found.answers], maps["threshold"], coords="minimal", compat="override"
     )
     zones.attrs = {key: value for key, value in zones.attrs.items() if key not in ("threshold", "model")}
-    write_grid(maps.assign(zone=zones).assign_attrs(seed=setting.seed), paths["maps"])
-    save_model(setting.models if len(setting.models) > 1 else setting.models[0], paths["model"])
+    write_grid(maps.assign(zone=zones).assign_attrs(seed=inputs.seed), paths["maps"])
+    save_model(inputs.models if len(inputs.models) > 1 else inputs.models[0], paths["model"])
     if "zones" in paths:
         write_zones(zones, paths["zones"])

@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
+from geokrige.assessment.assess import Assessment
 from geokrige.errors import counted
 from geokrige.plot._maps import CHANCE_COLOURS
-from geokrige.report import method
-from geokrige.report.assessment import Assessment
-from geokrige.report.charts import Charts
-from geokrige.report.maps import Maps
-from geokrige.report.odds import rough_percent
-from geokrige.report.picture import Studio
-from geokrige.report.plain_words import Caution
+from geokrige.report.figures.charts import Charts
+from geokrige.report.figures.maps import Maps
+from geokrige.report.figures.renderer import FigureRenderer
 from geokrige.report.record import recipe
-from geokrige.report.voice import Voice
-from geokrige.report.wording import statement
+from geokrige.report.text import methods
+from geokrige.report.text.diagnostics import Caution
+from geokrige.report.text.formatter import Formatter
+from geokrige.report.text.probabilities import rough_percent
+from geokrige.report.text.summary import statement
 
 
-def pictures(found: Assessment, voice: Voice) -> dict[str, Any]:
-    studio = Studio(found.setting.axis)
-    maps, charts = Maps(found, voice, studio), Charts(found, voice, studio)
+def pictures(found: Assessment, fmt: Formatter) -> dict[str, Any]:
+    renderer = FigureRenderer(found.inputs.axis)
+    maps, charts = Maps(found, fmt, renderer), Charts(found, fmt, renderer)
     drawn = {
         "answers": [list(maps.of_answer(answer)) for answer in found.answers],
         "explorer": maps.explorer(),
@@ -38,7 +38,7 @@ def pictures(found: Assessment, voice: Voice) -> dict[str, Any]:
         "sites": [maps.of_sites(answer) if _is_worth_sampling(answer) else None for answer in found.answers],
         "convergence": list(charts.convergence()),
     }
-    return drawn | {"blobs": studio.blobs}
+    return drawn | {"blobs": renderer.blobs}
 
 
 def _is_worth_sampling(answer: Any) -> bool:
@@ -46,11 +46,15 @@ def _is_worth_sampling(answer: Any) -> bool:
 
 
 def render(
-    found: Assessment, voice: Voice, drawn: dict[str, Any], cautions: list[Caution], record: dict[str, Any]
+    found: Assessment,
+    fmt: Formatter,
+    drawn: dict[str, Any],
+    cautions: list[Caution],
+    record: dict[str, Any],
 ) -> str:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    setting, today = found.setting, f"{date.today():%d %B %Y}".lstrip("0")
+    inputs, today = found.inputs, f"{date.today():%d %B %Y}".lstrip("0")
     pages = Environment(
         loader=PackageLoader("geokrige.report"), autoescape=True, undefined=StrictUndefined,
         trim_blocks=True, lstrip_blocks=True,
@@ -58,51 +62,54 @@ def render(
     assets = files("geokrige.report") / "templates"
     warned = set(found.warnings)
     return pages.get_template("page.html").render(
-        title=setting.request.title or f"Site assessment: {voice.name}",
-        byline=[counted(len(setting.samples), "sample"), voice.size(setting.region.size, 3), today],
-        statements=[statement(answer, voice) for answer in found.answers],
-        region=method.region(voice),
+        title=inputs.request.title or f"Site assessment: {fmt.name}",
+        byline=[counted(len(inputs.samples), "sample"), fmt.size(inputs.region.size, 3), today],
+        statements=[statement(answer, fmt) for answer in found.answers],
+        region=methods.region(fmt),
         cautions=[caution for caution in cautions if caution.is_major],
         remarks=[caution for caution in cautions if not caution.is_major],
-        facts=method.facts(voice),
-        reading_notes=setting.samples.notes,
-        models=[*setting.choices, *method.models(setting)],
-        main_model=method.main_model(setting),
+        facts=methods.facts(fmt),
+        reading_notes=inputs.samples.notes,
+        models=[*inputs.choices, *methods.models(inputs)],
+        main_model=methods.main_model(inputs),
         fit_notes=[
-            note for note in (setting.mixture.fit.notes if setting.mixture.fit else ()) if note not in warned
+            note for note in (inputs.mixture.fit.notes if inputs.mixture.fit else ()) if note not in warned
         ],
-        validation=method.validation(found, voice),
-        sites=method.sites(found, voice),
-        command=recipe(setting, record["output"]),
+        validation=methods.validation(found, fmt),
+        sites=methods.sites(found, fmt),
+        command=recipe(inputs, record["output"]),
         exports=[Path(each).name for each in record["exports"].values()],
-        setting=setting,
+        inputs=inputs,
         record=record,
         pictures=drawn,
-        data=_for_the_script(found, voice, drawn),
+        data=_for_the_script(found, fmt, drawn),
         style=(assets / "page.css").read_text(encoding="utf-8"),
         script=(assets / "page.js").read_text(encoding="utf-8"),
     )
 
 
-def _for_the_script(found: Assessment, voice: Voice, drawn: dict[str, Any]) -> dict[str, Any]:
+def _for_the_script(found: Assessment, fmt: Formatter, drawn: dict[str, Any]) -> dict[str, Any]:
     from matplotlib import colormaps
 
     stops = found.maps["threshold"].values.tolist()
     local = found.maps["probability"]
-    expected = local.sum([dim for dim in local.dims if dim != "threshold"]).values * found.setting.region.cell
+    expected = local.sum([dim for dim in local.dims if dim != "threshold"]).values * found.inputs.region.cell
     return {
         "blobs": drawn["blobs"],
-        "units": found.setting.samples.units or "",
-        "digits": voice.digits,
+        "units": found.inputs.samples.units or "",
+        "digits": fmt.digits,
         "colours": colormaps[CHANCE_COLOURS](np.linspace(0, 1, 101), bytes=True).tolist(),
-        "start": stops.index(found.setting.limits[0]),
+        "start": stops.index(found.inputs.limits[0]),
         "stops": [
-            {"limit": f"{voice.side} {voice.limit(stop)}", "extent": _expected_extent(size, voice)}
+            {
+                "limit": f"{fmt.side} {fmt.limit(stop)}",
+                "extent": _expected_extent(size, fmt),
+            }
             for stop, size in zip(stops, expected, strict=True)
         ],
     }
 
 
-def _expected_extent(size: float, voice: Voice) -> str:
-    share = rough_percent(size / voice.setting.region.size).capitalize()
-    return f"{share} of the region is expected to be {voice.side} this limit."
+def _expected_extent(size: float, fmt: Formatter) -> str:
+    share = rough_percent(size / fmt.inputs.region.size).capitalize()
+    return f"{share} of the region is expected to be {fmt.side} this limit."

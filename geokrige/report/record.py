@@ -13,24 +13,25 @@ from typing import Any
 import numpy as np
 
 from geokrige import __version__
+from geokrige.assessment.answer import CONFIDENCE, Answer
+from geokrige.assessment.assess import Assessment
+from geokrige.assessment.inputs import ReportInputs
+from geokrige.assessment.request import Request
 from geokrige.io.contents import summarise
 from geokrige.model.records import model_record
-from geokrige.report.answer import CONFIDENCE, Answer
-from geokrige.report.assessment import Assessment
-from geokrige.report.plain_words import Caution
-from geokrige.report.request import Request
-from geokrige.report.setting import Setting
-from geokrige.report.voice import Voice
-from geokrige.report.wording import figure, headline
+from geokrige.report.text.diagnostics import Caution
+from geokrige.report.text.formatter import Formatter
+from geokrige.report.text.summary import figure, headline
+from geokrige.runtime.diagnostics import as_records
 
 _SCORES = ("passed", "verdict", "method", "rmse", "bias", "crps", "mean_squared_z", "coverage")
 
 
-def figures(found: Assessment, voice: Voice, cautions: list[Caution]) -> dict[str, Any]:
-    setting, check = found.setting, found.validation
-    region, mixture = setting.region, setting.mixture
+def figures(found: Assessment, fmt: Formatter, cautions: list[Caution]) -> dict[str, Any]:
+    inputs, check = found.inputs, found.validation
+    region, mixture = inputs.region, inputs.mixture
     record = {
-        "samples": summarise(setting.samples),
+        "samples": summarise(inputs.samples),
         "model": model_record(mixture.main),
         "mixture": {
             "kind": mixture.kind,
@@ -45,20 +46,21 @@ def figures(found: Assessment, voice: Voice, cautions: list[Caution]) -> dict[st
             "size": region.size,
             "far_share": region.far_share,
         },
-        "exceedance": [_exceedance(answer, voice) for answer in found.answers],
+        "exceedance": [_exceedance(answer, fmt) for answer in found.answers],
         "cross_validation": None if check is None else {name: getattr(check, name) for name in _SCORES},
         "cautions": [f"{caution.title} {caution.text}" for caution in cautions if caution.is_major],
         "warnings": found.warnings,
-        "notes": [*setting.samples.notes, *setting.choices],
-        "seed": setting.seed,
-        "checksums": checksums(setting),
+        "diagnostics": as_records(found.warnings),
+        "notes": [*inputs.samples.notes, *inputs.choices],
+        "seed": inputs.seed,
+        "checksums": checksums(inputs),
         "versions": versions(),
     }
     return json.loads(json.dumps(record, default=lambda value: value.tolist()))
 
 
-def _exceedance(answer: Answer, voice: Voice) -> dict[str, Any]:
-    chance, whole, setting = answer.chance, answer.chance.whole, voice.setting
+def _exceedance(answer: Answer, fmt: Formatter) -> dict[str, Any]:
+    chance, whole, inputs = answer.chance, answer.chance.whole, fmt.inputs
     extents = answer.extent_range
     zones = {
         name: float((answer.zones == zone).sum())
@@ -75,7 +77,7 @@ def _exceedance(answer: Answer, voice: Voice) -> dict[str, Any]:
         "method": whole.method,
         "variance_reduction": whole.variance_reduction,
         "converged": whole.converged,
-        "answer": headline(answer, voice),
+        "answer": headline(answer, fmt),
         "in_words": figure(chance),
         "model_spread": None if chance.spread is None else chance.extremes,
         "model_uncertainty_dominates": chance.is_outweighed,
@@ -86,14 +88,14 @@ def _exceedance(answer: Answer, voice: Voice) -> dict[str, Any]:
                 "probability": each.probability,
                 "by_model": each.by_model,
             }
-            for family, each in zip(setting.mixture.families, chance.by_family, strict=True)
+            for family, each in zip(inputs.mixture.families, chance.by_family, strict=True)
         ],
         "samples_beyond": int(answer.measured.sum()),
         "likeliest": _place(answer.peak)
         | {"probability": float(answer.peak), "new_sample": answer.new_sample},
         "extent": {"mean": answer.extents.mean(), "median": extents[1], "interval": extents[::2]},
         "zones": {"confidence": CONFIDENCE}
-        | {name: nodes * setting.region.cell for name, nodes in zones.items()},
+        | {name: nodes * inputs.region.cell for name, nodes in zones.items()},
         "boreholes": _rows(answer.sites, "point", ("x", "y", "reduction")),
         "refinement": _rows(answer.refinement, "factor", ("spacing", "probability", "low", "high")),
     }
@@ -110,11 +112,11 @@ def _rows(table: Any, dim: str, names: tuple[str, ...]) -> list[dict[str, float]
     ]
 
 
-def recipe(setting: Setting, output: str) -> str:
+def recipe(inputs: ReportInputs, output: str) -> str:
     """The command, or else the call, with the seed that was used."""
-    request = setting.request
+    request = inputs.request
     if request.command is not None:
-        return request.command + (f" --seed {setting.seed}" if request.seed is None else "")
+        return request.command + (f" --seed {inputs.seed}" if request.seed is None else "")
     words = ["samples", repr(request.limits or None), repr(Path(output).name)]
     for field in fields(Request):
         given = getattr(request, field.name)
@@ -126,19 +128,19 @@ def recipe(setting: Setting, output: str) -> str:
         )
         if field.name not in ("thresholds", "seed", "inputs") and not (is_plain and given == field.default):
             words.append(f"{field.name}={repr(given) if is_plain else field.name}")
-    return f"geokrige.write_report({', '.join(words)}, seed={setting.seed})"
+    return f"geokrige.write_report({', '.join(words)}, seed={inputs.seed})"
 
 
-def checksums(setting: Setting) -> dict[str, str]:
+def checksums(inputs: ReportInputs) -> dict[str, str]:
     """SHA-256 of each input file, and of the samples' coordinates and values as little-endian doubles."""
     found = {}
-    for path in (Path(each).expanduser() for each in setting.request.inputs):
+    for path in (Path(each).expanduser() for each in inputs.request.inputs):
         if path.is_file():
             with path.open("rb") as file:
                 found[str(path) if path.name in found else path.name] = hashlib.file_digest(
                     file, "sha256"
                 ).hexdigest()
-    numbers = np.column_stack([setting.samples.coords, setting.samples.values]).astype("<f8")
+    numbers = np.column_stack([inputs.samples.coords, inputs.samples.values]).astype("<f8")
     return found | {"samples as read": hashlib.sha256(numbers.tobytes()).hexdigest()}
 
 

@@ -10,18 +10,19 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from geokrige.errors import GeokrigeError, warn
+from geokrige.assessment.assess import assess
+from geokrige.assessment.request import Request
+from geokrige.errors import GeokrigeError
 from geokrige.io.atomic import atomic_path, require_writable
 from geokrige.model import Kernel
 from geokrige.model.model import Models
 from geokrige.model.transforms import Transform
-from geokrige.report.assessment import assess, collected_warnings
-from geokrige.report.cautions import cautions
 from geokrige.report.exports import export_paths, write_exports
 from geokrige.report.page import pictures, render
 from geokrige.report.record import figures
-from geokrige.report.request import Request
-from geokrige.report.voice import Voice
+from geokrige.report.text.cautions import cautions
+from geokrige.report.text.formatter import Formatter
+from geokrige.runtime.diagnostics import as_notes, recording, warn
 from geokrige.spatial import Grid, Samples
 from geokrige.spatial.samples import require_samples
 
@@ -96,19 +97,20 @@ def publish(samples: Samples, request: Request, path: Path) -> dict[str, Any]:
         _require_room_for(target, request.inputs)
 
     found = assess(samples, request)
-    voice = Voice(found.setting)
+    fmt = Formatter(found.inputs)
     with atomic_path(page) as temporary:
-        with collected_warnings() as said:
-            drawn = pictures(found, voice)
+        with recording(hold=True) as said:
+            drawn = pictures(found, fmt)
             if exports:
                 write_exports(found, {name: temporary.with_name(each.name) for name, each in exports.items()})
-        found = replace(found, warnings=tuple(dict.fromkeys([*found.warnings, *said])))
-        doubts = cautions(found, voice)
-        record = figures(found, voice, doubts)
+        found = replace(found, warnings=as_notes([*found.warnings, *said]))
+        doubts = cautions(found, fmt)
+        record = figures(found, fmt, doubts)
         record |= {"output": str(path), "exports": {name: str(each) for name, each in exports.items()}}
-        temporary.write_text(render(found, voice, drawn, doubts, record), encoding="utf-8", errors="replace")
-    for message in found.warnings:
-        warn(message)
+        temporary.write_text(render(found, fmt, drawn, doubts, record), encoding="utf-8", errors="replace")
+    warn(
+        *(caution for caution in found.warnings if caution not in samples.notes)
+    )  # those were issued on reading
     return record
 
 

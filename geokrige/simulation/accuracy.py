@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.errors import warn
 from geokrige.kriging.whitening import DENSE_LIMIT
 from geokrige.model.assembly import point_variance
+from geokrige.runtime.diagnostics import Diagnostic, minor, warn
 from geokrige.simulation.law import Law, LocalLaw
 
 ERROR_BOUND = 1e-6  # in the covariance, as a share of the sill
@@ -51,13 +51,16 @@ def worst(accuracies: Iterable[Accuracy]) -> Accuracy:
     return found._replace(is_local=any(each.is_local for each in listed))
 
 
-def cautions(accuracy: Accuracy, samples: int) -> list[str]:
+def cautions(accuracy: Accuracy, samples: int) -> list[Diagnostic]:
     """Warn of whatever falls short of exact, and return the same words for the result's notes."""
     notes = []
     if accuracy.is_local:
         notes.append(
-            f"With {samples:,} samples, each target was conditioned on its own neighbourhood of them. "
-            "No interval includes the error of that approximation."
+            minor(
+                "large_data",
+                f"With {samples:,} samples, each target was conditioned on its own neighbourhood of them. "
+                "No interval includes the error of that approximation.",
+            )
         )
     if not accuracy.is_exact:
         if accuracy.error >= ERROR_BOUND:
@@ -65,11 +68,13 @@ def cautions(accuracy: Accuracy, samples: int) -> list[str]:
         else:
             cause = "The samples all but fix the field. Do not rely on its spread, or give the model noise."
         notes.append(
-            f"The simulation ({accuracy.method}) has a covariance error of {accuracy.error:.1e} "
-            "of the sill, which "
-            f"is {100 * accuracy.given_data:.2g}% of the variance that the samples leave. {cause} "
-            f"Up to {MOST_DENSE:,} targets have an exact route, with up to {DENSE_LIMIT:,} samples."
+            minor(
+                "approximate_fields",
+                f"The simulation ({accuracy.method}) has a covariance error of {accuracy.error:.1e} "
+                "of the sill, which "
+                f"is {100 * accuracy.given_data:.2g}% of the variance that the samples leave. {cause} "
+                f"Up to {MOST_DENSE:,} targets have an exact route, with up to {DENSE_LIMIT:,} samples.",
+            )
         )
-    for note in notes:
-        warn(note)
+    warn(*notes)
     return notes

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
-from geokrige._memory import memory_limit
 from geokrige.model import Kernel
-from geokrige.model.kernel import lower, rounding_error
+from geokrige.model.kernel import compile_kernel, rounding_error
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.memory import memory_limit
 from geokrige.simulation.accuracy import ERROR_BOUND
 from geokrige.simulation.lattice import Lattice, covariance_on_mesh
 from geokrige.simulation.smooth import SmoothPart
 from geokrige.simulation.split import Split, coarse_counts
-from geokrige.simulation.torus import Layout, TorusPart
+from geokrige.simulation.torus import CirculantEmbedding, TorusLayout
 
 FIELDS_PER_SET_UP = 300  # how set-up is weighed against drawing. It cannot follow `size`, or seeds would.
 
@@ -27,14 +27,14 @@ _ATTEMPTS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class EmbeddingPlan:
     split: Split
-    layout: Layout
+    layout: TorusLayout
     rank: int  # of the smooth part, roughly
     cost: float  # in nanoseconds a field, roughly: only comparisons matter
 
 
-def plans(kernel: Kernel, lattice: Lattice, sites: Floats) -> list[Plan]:
+def plans(kernel: Kernel, lattice: Lattice, sites: Floats) -> list[EmbeddingPlan]:
     """The embeddings that fit in memory, cheapest first. `sites` are those that lie off the nodes."""
     if kernel.sill in (0, math.inf) or lattice.size == 1 or len(sites) > _MOST_SITES:
         return []
@@ -42,16 +42,18 @@ def plans(kernel: Kernel, lattice: Lattice, sites: Floats) -> list[Plan]:
     for split in Split.candidates(kernel, lattice, sites, _COARSE_BUDGETS):
         rank, smooth_cost, smooth_numbers = _smooth_needs(split, lattice, len(sites))
         padding = np.where(np.isfinite(split.support), split.padding, np.inf)
-        layouts = (Layout.of(lattice, sites, padding, margin) for margin in _MARGINS)
+        layouts = (TorusLayout.of(lattice, sites, padding, margin) for margin in _MARGINS)
         for layout in {layout.periods: layout for layout in layouts if layout is not None}.values():
-            ties = int(layout.tied.sum()) * layout.size
+            off_grid_weights = int(layout.tied.sum()) * layout.size
             window = np.prod(
                 2 * split.support / np.where(lattice.counts > 1, np.abs(lattice.steps), np.inf) + 1
             )
-            cost = smooth_cost + 6 * layout.size + ties * (0.05 + 15 / FIELDS_PER_SET_UP)
+            cost = smooth_cost + 6 * layout.size + off_grid_weights * (0.05 + 15 / FIELDS_PER_SET_UP)
             cost += 6 * window * (1 + layout.tied.sum()) / FIELDS_PER_SET_UP
-            if ties + 6 * layout.size + window + smooth_numbers <= min(_MOST_NUMBERS, memory_limit() / 16):
-                found.append(Plan(split, layout, rank, cost))
+            if off_grid_weights + 6 * layout.size + window + smooth_numbers <= min(
+                _MOST_NUMBERS, memory_limit() / 16
+            ):
+                found.append(EmbeddingPlan(split, layout, rank, cost))
     return sorted(found, key=lambda plan: plan.cost)
 
 
@@ -79,7 +81,7 @@ class Embedding:
     """The sum of a short-ranged part on a torus and a smooth part, either of which may be absent."""
 
     lattice: Lattice
-    torus: TorusPart | None
+    torus: CirculantEmbedding | None
     smooth: SmoothPart | None
     site_nodes: Ints  # the node on which each site lies, or -1
     error: float  # in the covariance, as a share of the sill
@@ -101,7 +103,9 @@ class Embedding:
             short, wide, error = plan.split.kernels()
             torus = smooth = None
             if short is not None:
-                torus = TorusPart.of(short, lattice, between, plan.layout, plan.split.support, kernel.sill)
+                torus = CirculantEmbedding.of(
+                    short, lattice, between, plan.layout, plan.split.support, kernel.sill
+                )
             if wide is not None and plan.split.precision is not None:
                 smooth = SmoothPart.of(wide, lattice, between, plan.split.precision, plan.rank)
             error += sum(part.error for part in (torus, smooth) if part is not None)
@@ -145,7 +149,7 @@ def _error_of_unevenness(kernel: Kernel, lattice: Lattice) -> float:
     """The torus has even steps, whereas a file may have rounded the grid's coordinates."""
     if lattice.unevenness.max() <= rounding_error(lattice.corners):
         return 0.0
-    program = lower(kernel, lattice.corners)
+    program = compile_kernel(kernel, lattice.corners)
     even = [lag * step for lag, step in zip(lattice.lags, lattice.steps, strict=True)]
     strayed = [lag + np.sign(lag) * stray for lag, stray in zip(even, lattice.unevenness, strict=True)]
     return float(np.abs(covariance_on_mesh(program, strayed) - covariance_on_mesh(program, even)).max())

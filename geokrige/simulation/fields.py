@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
-from geokrige._memory import require_memory
-from geokrige._seeds import settle_seed
 from geokrige.errors import whole
 from geokrige.kriging.lazy import is_chunked
 from geokrige.model.model import Models
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.memory import require_memory
+from geokrige.runtime.seeds import settle_seed
 from geokrige.simulation.lazy import simulate_lazily
+from geokrige.simulation.problem import Problem
 from geokrige.simulation.realizations import Realizations
-from geokrige.simulation.site import Site
 from geokrige.spatial import Samples, Where
 
 if TYPE_CHECKING:
@@ -44,18 +44,18 @@ def simulate(
     size, seed = whole("size", size), settle_seed(seed)
     if is_chunked(where):
         return simulate_lazily(model, samples, where, size, seed)
-    site = Site.of(model, samples, where)
+    problem = Problem.of(model, samples, where)
     require_memory(
-        8 * size * site.targets.kept.size,
-        f"{size:,} fields of {site.targets.kept.size:,} nodes",
+        8 * size * problem.targets.kept.size,
+        f"{size:,} fields of {problem.targets.kept.size:,} nodes",
         "Ask for fewer, or pass a chunked xarray target and write the lazy result to a file. "
         "estimate_exceedance needs no stored fields.",
     )
-    realizations = Realizations(site, size, seed)
-    fields = np.empty((size, *site.targets.kept.shape))
+    realizations = Realizations(problem, size, seed)
+    fields = np.empty((size, *problem.targets.kept.shape))
 
     def store(numbers: Ints, batch: Floats) -> None:
-        fields[numbers] = site.targets.spread(batch)
+        fields[numbers] = problem.targets.spread(batch)
 
     realizations.each(store)
     return realizations.label(fields)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrige._arrays import Bools, Floats, Ints
-from geokrige.model.assembly import Program, covariance
+from geokrige.model.assembly import CompiledKernel, covariance
 from geokrige.model.kernel import rounding_error
+from geokrige.runtime.arrays import Bools, Floats, Ints
 from geokrige.spatial import Grid, Targets
 
 
@@ -96,7 +96,7 @@ def mesh_points(axes: Sequence[Floats]) -> Floats:
     return np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes[::-1], indexing="ij")[::-1]])
 
 
-def covariance_on_mesh(program: Program, offsets: Sequence[Floats]) -> Floats:
+def covariance_on_mesh(program: CompiledKernel, offsets: Sequence[Floats]) -> Floats:
     """A stationary covariance at every combination of offsets along x, y, z, with shape (z, y, x)."""
     zero = np.zeros(1)
     along_x, across = (

@@ -9,10 +9,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from geokrige._arrays import Bools, Floats, Ints
-from geokrige._memory import require_memory
-from geokrige._parallel import map_threads, tiles
-from geokrige.errors import warn
 from geokrige.kriging.dense import inverse_factor
 from geokrige.kriging.prediction import cautions, jitter_events
 from geokrige.kriging.search import Search, sizes_at_all_scales
@@ -21,9 +17,13 @@ from geokrige.kriging.tree import Indices
 from geokrige.kriging.weights import sites_of, tile_size, weighted_sums
 from geokrige.kriging.whitening import DENSE_LIMIT, approximate_trend
 from geokrige.model import Model
-from geokrige.model.assembly import Program, covariance, covariance_at, point_variance
+from geokrige.model.assembly import CompiledKernel, covariance, covariance_at, point_variance
 from geokrige.model.observations import Observations
-from geokrige.model.pins import Pins
+from geokrige.model.pins import ExactHits
+from geokrige.runtime.arrays import Bools, Floats, Ints
+from geokrige.runtime.diagnostics import warn
+from geokrige.runtime.memory import require_memory
+from geokrige.runtime.parallel import map_threads, tiles
 from geokrige.spatial import Targets
 
 _PER_TARGET = ("points", "mean", "is_pinned")
@@ -36,7 +36,7 @@ _ROUNDING = 1e-13  # of the prior variance
 class Law(ABC):
     """A conditional field is `mean` + an unconditional one − `kriged` of that one's measurements."""
 
-    program: Program
+    program: CompiledKernel
     points: Floats
     mean: Floats
     sites: Floats
@@ -48,7 +48,7 @@ class Law(ABC):
         design = observations.trend.design(targets.points, targets.covariates)
         kind = DenseLaw if len(observations) <= DENSE_LIMIT else LocalLaw
         law = kind.build(model, observations, targets.points, design)
-        pins = Pins.of(model, observations, targets.points)
+        pins = ExactHits.of(model, observations, targets.points)
         law.mean[pins.targets], law.is_pinned[pins.targets] = pins.scores, True
         return law
 
@@ -274,7 +274,7 @@ def _row_products(a: Floats, b: Floats) -> Floats:
     return np.einsum("ij,ij->i", a, b)
 
 
-def _pair_covariance(program: Program, a: Floats, b: Floats) -> Floats:
+def _pair_covariance(program: CompiledKernel, a: Floats, b: Floats) -> Floats:
     if program.dimension > 1:
         return covariance_at(program, b - a)
     # A Brownian kernel needs both ends of each pair, not just the offset.

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
-from geokrige._memory import require_memory
-from geokrige._parallel import serial_blas, tiles
 from geokrige.model.model import Models, as_models
 from geokrige.model.trend import covariates_used
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.memory import require_memory
+from geokrige.runtime.parallel import serial_blas, tiles
+from geokrige.simulation.problem import Problem
 from geokrige.simulation.realizations import Member, Realizations
-from geokrige.simulation.site import Site
 from geokrige.spatial import Grid, Samples
 from geokrige.spatial.grid import footprint, with_standard_dims
 
@@ -26,9 +26,9 @@ _CHUNK_BYTES = 1 << 26
 def simulate_lazily(model: Models, samples: Samples | None, where: Any, size: int, seed: int) -> xr.DataArray:
     """Only a drift's covariates and scattered points have to be read at once."""
     if "point" in where.dims or covariates_used(member.mean for member in as_models(model)):
-        return lazy_fields(Realizations(Site.of(model, samples, where), size, seed))
+        return lazy_fields(Realizations(Problem.of(model, samples, where), size, seed))
     return _masked_like(
-        where, lazy_fields(Realizations(Site.of(model, samples, Grid.like(where)), size, seed))
+        where, lazy_fields(Realizations(Problem.of(model, samples, Grid.like(where)), size, seed))
     )
 
 
@@ -38,12 +38,12 @@ def lazy_fields(realizations: Realizations) -> xr.DataArray:
     import dask.array as da
 
     require_memory(32 * realizations.size, f"The labels of {realizations.size:,} fields", "Ask for fewer.")
-    site, members = realizations.site, list(realizations.members())
-    fitting = max(_CHUNK_BYTES // (8 * site.targets.kept.size), 1)
+    problem, members = realizations.problem, list(realizations.members())
+    fitting = max(_CHUNK_BYTES // (8 * problem.targets.kept.size), 1)
     per_chunk = max(fitting - fitting % members[0].batch, min(fitting, members[0].batch))
     counts = tuple(tile.stop - tile.start for tile in tiles(realizations.size, per_chunk))
-    chunks = (counts, *((count,) for count in site.targets.kept.shape))
-    shared, meta = dask.delayed(_Shared(site, members), traverse=False), np.empty((0,) * len(chunks))
+    chunks = (counts, *((count,) for count in problem.targets.kept.shape))
+    shared, meta = dask.delayed(_Shared(problem, members), traverse=False), np.empty((0,) * len(chunks))
     return realizations.label(da.map_blocks(_chunk, shared, chunks=chunks, dtype=np.float64, meta=meta))
 
 
@@ -59,14 +59,14 @@ def _masked_like(template: Any, fields: xr.DataArray) -> xr.DataArray:
 
 @dataclass(frozen=True, eq=False)
 class _Shared:
-    site: Site
+    problem: Problem
     members: list[Member]
 
 
 @serial_blas()
 def _chunk(shared: _Shared, block_info: Any = None) -> Floats:
     start, stop = block_info[None]["array-location"][0]
-    targets, models = shared.site.targets, len(shared.site.models)
+    targets, models = shared.problem.targets, len(shared.problem.models)
     fields = np.empty((stop - start, len(targets)))
     for turn, member in enumerate(shared.members):
         first, last = (-((turn - end) // models) for end in (start, stop))

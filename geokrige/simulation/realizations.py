@@ -8,23 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
-from geokrige._parallel import serial_blas, stream_threads
-from geokrige._progress import progress
-from geokrige._seeds import stream
 from geokrige.kriging.mixture import require_no_overflow
 from geokrige.model.model import scale_of
-from geokrige.model.pins import Pins
+from geokrige.model.pins import ExactHits
 from geokrige.model.records import provenance
 from geokrige.model.transforms import Transform
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.parallel import serial_blas, stream_threads
+from geokrige.runtime.progress import progress
+from geokrige.runtime.seeds import Stream, stream
 from geokrige.simulation.accuracy import Accuracy, cautions, worst
+from geokrige.simulation.problem import Problem
 from geokrige.simulation.simulator import Simulator, accuracy_of, batch_size, draw, simulator_for
-from geokrige.simulation.site import Site
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_FIELDS, _TURNS = 0, 1  # the first keys of the random streams
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +34,17 @@ class Member:
     simulator: Simulator
     mean: Floats
     transform: Transform
-    pins: Pins
+    pins: ExactHits
     accuracy: Accuracy
 
     @classmethod
-    def of(cls, site: Site, index: int, seed: int) -> Member:
-        model = site.models[index]
+    def of(cls, problem: Problem, index: int, seed: int) -> Member:
+        model = problem.models[index]
         with serial_blas():
-            law = site.law(index)
-            simulator = simulator_for(model.kernel, law, site.lattice)
+            law = problem.law(index)
+            simulator = simulator_for(model.kernel, law, problem.lattice)
             accuracy = accuracy_of(simulator, law)
-        pins = Pins.of(model, site.observations[index], law.points)
+        pins = ExactHits.of(model, problem.observations[index], law.points)
         return cls(index, seed, simulator, law.mean, scale_of(model), pins, accuracy)
 
     @property
@@ -61,7 +59,7 @@ class Member:
 
     def fields(self, piece: range) -> Floats:
         number, first = divmod(piece.start, self.batch)
-        generator = stream(self.seed, _FIELDS, self.index, number)
+        generator = stream(self.seed, Stream.FIELDS, self.index, number)
         scores = draw(self.simulator, generator, self.batch, first + len(piece))[first:]
         scores += self.mean
         with np.errstate(over="ignore"):
@@ -74,25 +72,25 @@ class Member:
 class Realizations:
     """Realization k is field k // M of the model whose turn is k % M."""
 
-    site: Site
+    problem: Problem
     size: int
     seed: int
     _accuracies: list[Accuracy] = field(default_factory=list)
 
     @property
     def turns(self) -> Ints:
-        return stream(self.seed, _TURNS).permutation(len(self.site.models))
+        return stream(self.seed, Stream.TURNS).permutation(len(self.problem.models))
 
     def members(self) -> Iterator[Member]:
         """In turn, and one at a time, since each may be large."""
         for index in self.turns[: self.size]:
-            member = Member.of(self.site, int(index), self.seed)
+            member = Member.of(self.problem, int(index), self.seed)
             self._accuracies.append(member.accuracy)
             yield member
 
     def each(self, use: Callable[[Ints, Floats], None]) -> None:
         """Call use(numbers, fields) on every batch, from several threads and in no set order."""
-        done, models = 0, len(self.site.models)
+        done, models = 0, len(self.problem.models)
         with progress("Simulating") as report:
             for turn, member in enumerate(self.members()):
                 numbers = np.arange(turn, self.size, models)
@@ -107,14 +105,17 @@ class Realizations:
 
     def attrs(self) -> dict[str, Any]:
         """The provenance of the fields made so far. Warns of any that were not exact."""
-        site, accuracy = self.site, worst(self._accuracies)
-        attrs, notes = provenance(site.models, site.samples), cautions(accuracy, len(site.observations[0]))
+        problem, accuracy = self.problem, worst(self._accuracies)
+        attrs, notes = (
+            provenance(problem.models, problem.samples),
+            cautions(accuracy, len(problem.observations[0])),
+        )
         if notes:
             attrs["notes"] = "\n".join(filter(None, [attrs.get("notes"), *notes]))
         return attrs | {"seed": self.seed, "method": accuracy.method, "covariance_error": accuracy.error}
 
     def label(self, fields: Any) -> xr.DataArray:
-        array = self.site.targets.label_spread(fields, self.attrs(), realization=np.arange(self.size))
-        if len(self.site.models) > 1:
+        array = self.problem.targets.label_spread(fields, self.attrs(), realization=np.arange(self.size))
+        if len(self.problem.models) > 1:
             array = array.assign_coords(member=("realization", np.resize(self.turns, self.size)))
-        return array.rename(None if self.site.samples is None else self.site.samples.name)
+        return array.rename(None if self.problem.samples is None else self.problem.samples.name)

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from geokrige._arrays import Floats
-from geokrige._parallel import tiles
-from geokrige.model.assembly import Program, covariance, point_variance
+from geokrige.model.assembly import CompiledKernel, covariance, point_variance
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.parallel import tiles
 
 
 def matrix_root(matrix: Floats, tolerance: float) -> tuple[Floats, float]:
@@ -33,7 +33,7 @@ def _left_over(matrix: Floats, root: Floats, rows: np.ndarray) -> float:
     return max((float(np.abs(block).max()) for block in blocks), default=0.0)
 
 
-def kernel_root(program: Program, points: Floats, tolerance: float, most: int) -> tuple[Floats, float]:
+def kernel_root(program: CompiledKernel, points: Floats, tolerance: float, most: int) -> tuple[Floats, float]:
     """As `matrix_root` for a kernel of low rank, a row at a time and without the whole matrix."""
     left = point_variance(program, points)
     root = np.empty((min(most, len(points)), len(points)))

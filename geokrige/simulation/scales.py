@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from geokrige._arrays import Floats
 from geokrige.model import SquaredExponential
 from geokrige.model import correlation as rho
-from geokrige.model.families import Decaying
-from geokrige.model.kernel import Lowered, Structure
+from geokrige.model.families import RadialKernel
+from geokrige.model.kernel import CompiledStructure, Structure
 from geokrige.model.matern import DISTANCES, as_pieces
+from geokrige.runtime.arrays import Floats
 
 NEGLIGIBLE = 1e-11  # a correlation that may be cut to zero without disturbing a spectrum
 _FIT_TOLERANCE = 1e-8
@@ -29,18 +29,18 @@ _SCAN = np.geomspace(1e-6, 1e9, 1500)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Tabulated(Decaying):
+class Tabulated(RadialKernel):
     """Any function of the scaled distance, in the piecewise form that the compiled Matérn uses."""
 
     table: Floats = field(compare=False)
 
     _name = "tabulated"
 
-    def _lowered(self, rounding: float, free_shape: bool) -> Lowered:
-        return Lowered(rho.MATERN, self._metric(), 0.0, np.stack([self.table] * 3))
+    def _compiled(self, rounding: float, free_shape: bool) -> CompiledStructure:
+        return CompiledStructure(rho.MATERN, self._metric(), 0.0, np.stack([self.table] * 3))
 
 
-def _correlation(structure: Decaying, distances: Floats) -> Floats:
+def _correlation(structure: RadialKernel, distances: Floats) -> Floats:
     unit = replace(structure, variance=1.0, length=1.0)
     return unit([0.0], distances.ravel())[0].reshape(distances.shape)
 
@@ -58,17 +58,17 @@ def _last_above(values: Floats, level: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Blend:
+class GaussianScaleMixture:
     """Distances are in the structure's own lengths. With no rates, the structure cannot be split."""
 
-    structure: Decaying
+    structure: RadialKernel
     rates: Floats  # rising
     weights: Floats
     valid_to: float
     whole: Floats  # ρ at the scanned distances
 
     @classmethod
-    def of(cls, structure: Decaying, nearest: float, farthest: list[float]) -> Blend:
+    def of(cls, structure: RadialKernel, nearest: float, farthest: list[float]) -> GaussianScaleMixture:
         """Fitted from `nearest` out to the first of `farthest` that allows it."""
         whole = _correlation(structure, _SCAN)
         if isinstance(structure, SquaredExponential):
@@ -118,7 +118,7 @@ class Blend:
 
 
 def _fit(
-    structure: Decaying, start: float, end: float, step: float, ridge: float
+    structure: RadialKernel, start: float, end: float, step: float, ridge: float
 ) -> tuple[Floats, Floats] | None:
     distances = np.r_[0, np.exp(np.arange(math.log(start), math.log(end), step / 6)), end]
     rates = np.r_[0, np.exp(np.arange(math.log(0.01 / max(end, 1) ** 2), math.log(20 / start**2), step))]

@@ -11,16 +11,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
-from geokrige._arrays import Floats, Ints
-from geokrige._compiled import compiled
-from geokrige._parallel import map_threads, tiles
 from geokrige.kriging.search import Search
 from geokrige.kriging.tree import Indices, nearest
-from geokrige.kriging.weights import Sites, tile_size
+from geokrige.kriging.weights import LocalSolver, tile_size
 from geokrige.model import Kernel
-from geokrige.model.assembly import Program, covariance, point_variance
-from geokrige.model.kernel import lower
+from geokrige.model.assembly import CompiledKernel, covariance, point_variance
+from geokrige.model.kernel import compile_kernel
 from geokrige.model.observations import site_labels
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.compiled import compiled
+from geokrige.runtime.parallel import map_threads, tiles
 from geokrige.simulation.embedding import Embedding
 from geokrige.simulation.lattice import Lattice, covariance_on_mesh, mesh_points
 
@@ -84,7 +84,7 @@ class Sequential:
     def _of(cls, kernel: Kernel, embedding: Embedding | None, points: Floats, *places: Ints) -> Sequential:
         nodes = points[:0] if embedding is None else mesh_points(embedding.lattice.axes)
         coords = np.vstack([nodes, points])
-        solver = Sites(lower(kernel, coords), coords, np.zeros(len(coords)))
+        solver = LocalSolver(compile_kernel(kernel, coords), coords, np.zeros(len(coords)))
         tree = Search.of(kernel, points).ordered().tree
         among_nodes = Search.of(kernel, nodes) if len(nodes) else None
         count = np.array([_FORERUNNERS if len(nodes) else _FORERUNNERS_ALONE])
@@ -131,7 +131,7 @@ class Sequential:
             values[self.site_places].T
         )
 
-    def _probe(self, program: Program, coords: Floats) -> float:
+    def _probe(self, program: CompiledKernel, coords: Floats) -> float:
         """The largest error in the covariance of all nodes and points with a few of the points."""
         first, worst = len(coords) - len(self.order), 0.0
         for point in first + np.random.default_rng(0).permutation(len(self.order))[:_PROBES]:
@@ -148,7 +148,7 @@ class Sequential:
         return float(worst)
 
 
-def _times_covariance(program: Program, lattice: Lattice, vector: Floats) -> Floats:
+def _times_covariance(program: CompiledKernel, lattice: Lattice, vector: Floats) -> Floats:
     lags = [lag * step for lag, step in zip(lattice.lags, lattice.steps, strict=True)]
     return signal.fftconvolve(
         vector.reshape(lattice.wanted.shape), covariance_on_mesh(program, lags), "same"

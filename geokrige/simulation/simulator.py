@@ -9,11 +9,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from geokrige._arrays import Floats
-from geokrige._compiled import compiled
-from geokrige._memory import memory_limit
 from geokrige.model import Kernel
 from geokrige.model.assembly import point_variance
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.compiled import compiled
+from geokrige.runtime.memory import memory_limit
 from geokrige.simulation.accuracy import MOST_DENSE, Accuracy
 from geokrige.simulation.embedding import FIELDS_PER_SET_UP, Embedding
 from geokrige.simulation.lattice import Lattice
@@ -28,7 +28,7 @@ _BATCH_NUMBERS = 1.2e7  # large batches make the matrix products efficient
 _this_thread = threading.local()
 
 
-class Prior(Protocol):
+class UnconditionalSampler(Protocol):
     """Unconditional fields with mean zero, as a linear function of standard normal noise."""
 
     @property
@@ -62,7 +62,7 @@ class Simulator(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Direct:
+class CholeskySampler:
     """A root of the whole conditional covariance matrix."""
 
     root: Floats
@@ -71,7 +71,7 @@ class Direct:
     method = "Cholesky factor"
 
     @classmethod
-    def of(cls, law: Law) -> Direct:
+    def of(cls, law: Law) -> CholeskySampler:
         matrix = law.matrix()
         sill = max(float(point_variance(law.program, law.points).max()), float(matrix.diagonal().max()))
         root, error = matrix_root(matrix, _ROOT_TOLERANCE * sill)
@@ -86,10 +86,10 @@ class Direct:
 
 
 @dataclass(frozen=True, eq=False)
-class Kriged:
+class MatheronSampler:
     """An unconditional field, less the kriging of its own measurements (Matheron's rule)."""
 
-    prior: Prior
+    prior: UnconditionalSampler
     law: Law
 
     @property
@@ -120,16 +120,16 @@ def simulator_for(kernel: Kernel, law: Law, lattice: Lattice | None) -> Simulato
         dense_cost = count**2 * (0.04 + (0.015 * count + 20) / FIELDS_PER_SET_UP) if can_be_dense else np.inf
         embedding = Embedding.best(kernel, lattice, law.sites, dense_cost)
         if embedding is not None and (not can_be_dense or accuracy_of(embedding, law).is_exact):
-            return Kriged(embedding, law)
+            return MatheronSampler(embedding, law)
     if can_be_dense:
-        return Direct.of(law)
+        return CholeskySampler.of(law)
     beside = None
     if lattice is not None and (lattice.nodes_at(law.sites) < 0).any():
         beside = Sequential.beside(kernel, lattice, law.sites)
-    return Kriged(beside or Sequential.at_points(kernel, law.points, law.sites), law)
+    return MatheronSampler(beside or Sequential.at_points(kernel, law.points, law.sites), law)
 
 
-def accuracy_of(route: Prior | Simulator, law: Law) -> Accuracy:
+def accuracy_of(route: UnconditionalSampler | Simulator, law: Law) -> Accuracy:
     return Accuracy.of(route.error, route.method, law)
 
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from geokrige._arrays import Floats, Ints
 from geokrige.model import Kernel
-from geokrige.model.assembly import Program, covariance
-from geokrige.model.kernel import lower
+from geokrige.model.assembly import CompiledKernel, covariance
+from geokrige.model.kernel import compile_kernel
+from geokrige.runtime.arrays import Floats, Ints
 from geokrige.simulation.lattice import Lattice, apply_along_axes, covariance_on_mesh, mesh_points
 from geokrige.simulation.roots import kernel_root, matrix_root
 
@@ -29,7 +29,7 @@ class SmoothPart:
     @classmethod
     def of(cls, kernel: Kernel, lattice: Lattice, sites: Floats, precision: Floats, rank: int) -> SmoothPart:
         """`precision` is 1/σ² of the kernel's narrowest Gaussian, and `rank` a rough guess of its rank."""
-        program, tolerance = lower(kernel, lattice.corners, sites), _ROOT_TOLERANCE * kernel.sill
+        program, tolerance = compile_kernel(kernel, lattice.corners, sites), _ROOT_TOLERANCE * kernel.sill
         if len(lattice.axes) == 1:
             root, error = kernel_root(
                 program, np.vstack([lattice.axes[0][:, None], sites]), tolerance, 3 * rank
@@ -57,7 +57,7 @@ class SmoothPart:
         coarse = coarse.reshape(self.coarse_shape)
         return apply_along_axes(self.interpolators, coarse) if self.interpolators else coarse
 
-    def _probe(self, program: Program, lattice: Lattice, sites: Floats) -> float:
+    def _probe(self, program: CompiledKernel, lattice: Lattice, sites: Floats) -> float:
         """The largest error in the covariance of all nodes with a few scattered nodes and sites."""
         rng, count = np.random.default_rng(0), int(np.prod(self.coarse_shape))
         probes = []

@@ -16,12 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
 from geokrige.model import Kernel, Nugget, Periodic, SquaredExponential
-from geokrige.model.families import Decaying
+from geokrige.model.families import RadialKernel
 from geokrige.model.kernel import Structure, terms
+from geokrige.runtime.arrays import Floats
 from geokrige.simulation.lattice import Lattice, mesh_points
-from geokrige.simulation.scales import NEGLIGIBLE, Blend
+from geokrige.simulation.scales import NEGLIGIBLE, GaussianScaleMixture
 
 _PADDING_CORRELATION = 1e-8  # what may wrap round the torus
 
@@ -36,7 +36,7 @@ class Split:
     """One way to split a kernel. Arrays run along x, y, z."""
 
     products: list[tuple[Structure, ...]]
-    blends: dict[Structure, Blend]
+    mixtures: dict[Structure, GaussianScaleMixture]
     smooth_counts: dict[Structure, int]  # how many of each blend's Gaussians are smooth
     dimension: int
 
@@ -46,18 +46,18 @@ class Split:
     ) -> list[Split]:
         """For each budget of coarse nodes, the split with the most that they can resolve taken as smooth."""
         products = [term for term in terms(kernel) if all(factor.variance > 0 for factor in term)]
-        blends: dict[Structure, Blend] = {
-            factor: _blend(factor, lattice, sites)
+        mixtures: dict[Structure, GaussianScaleMixture] = {
+            factor: _mixture(factor, lattice, sites)
             for term in products
             for factor in term
-            if isinstance(factor, Decaying)
+            if isinstance(factor, RadialKernel)
         }
-        needs = {factor: _nodes_needed(blend, lattice) for factor, blend in blends.items()}
+        needs = {factor: _nodes_needed(mixture, lattice) for factor, mixture in mixtures.items()}
         choices = [
             {factor: int((need <= budget).sum()) for factor, need in needs.items()} for budget in budgets
         ]
         distinct = [choice for index, choice in enumerate(choices) if choice not in choices[:index]]
-        return [cls(products, blends, choice, len(lattice.axes)) for choice in distinct]
+        return [cls(products, mixtures, choice, len(lattice.axes)) for choice in distinct]
 
     def _has_smooth_part(self, term: tuple[Structure, ...]) -> bool:
         return all(isinstance(factor, Periodic) or self.smooth_counts.get(factor, 0) for factor in term)
@@ -65,14 +65,15 @@ class Split:
     @property
     def precision(self) -> Floats | None:
         """1/σ² of the narrowest smooth Gaussian along each axis, or None if nothing is smooth."""
+
+        def of(factor: RadialKernel) -> Floats:
+            rate = self.mixtures[factor].rates[self.smooth_counts[factor] - 1]
+            return _precision(factor, rate, self.dimension)
+
         each = [
-            sum(
-                (_precision(factor, self.blends[factor].rates[self.smooth_counts[factor] - 1], self.dimension)
-                 for factor in term if isinstance(factor, Decaying)),
-                np.zeros(self.dimension),
-            )
+            sum((of(factor) for factor in term if isinstance(factor, RadialKernel)), np.zeros(self.dimension))
             for term in filter(self._has_smooth_part, self.products)
-        ]  # fmt: skip
+        ]
         return np.max(each, axis=0) if each else None
 
     @property
@@ -100,10 +101,10 @@ class Split:
                 continue
             split = self._has_smooth_part(term)
             each = [
-                self.blends[factor].reach(self.smooth_counts[factor] * split, level)
+                self.mixtures[factor].reach(self.smooth_counts[factor] * split, level)
                 * _spans(factor, self.dimension)
                 for factor in term
-                if isinstance(factor, Decaying)
+                if isinstance(factor, RadialKernel)
             ]
             if each:  # a whole product ends with its shortest factor, but a split one has a piece for each
                 reach = np.maximum(reach, np.max(each, axis=0) if split else np.min(each, axis=0))
@@ -119,7 +120,9 @@ class Split:
                 short.append(reduce(mul, term))
                 continue
             halves = [
-                self.blends[f].halves(self.smooth_counts[f]) if isinstance(f, Decaying) else (None, f, 0.0)
+                self.mixtures[f].halves(self.smooth_counts[f])
+                if isinstance(f, RadialKernel)
+                else (None, f, 0.0)
                 for f in term
             ]
             error += math.prod(factor.variance for factor in term) * sum(half[2] for half in halves)
@@ -130,20 +133,20 @@ class Split:
         return reduce(add, short) if short else None, reduce(add, smooth) if smooth else None, error
 
 
-def _metric(structure: Decaying, dimension: int) -> Floats:
+def _metric(structure: RadialKernel, dimension: int) -> Floats:
     return structure._metric()[:dimension, :dimension]
 
 
-def _precision(structure: Decaying, rate: float, dimension: int) -> Floats:
+def _precision(structure: RadialKernel, rate: float, dimension: int) -> Floats:
     return 2 * rate * (_metric(structure, dimension) ** 2).sum(axis=0)
 
 
-def _spans(structure: Decaying, dimension: int) -> Floats:
+def _spans(structure: RadialKernel, dimension: int) -> Floats:
     """The half-widths of the box round the ellipsoid r = 1."""
     return np.linalg.norm(np.linalg.inv(_metric(structure, dimension)), axis=1)
 
 
-def _blend(structure: Decaying, lattice: Lattice, sites: Floats) -> Blend:
+def _mixture(structure: RadialKernel, lattice: Lattice, sites: Floats) -> GaussianScaleMixture:
     metric = _metric(structure, len(lattice.axes))
 
     def diameter(extent: Floats) -> float:
@@ -152,16 +155,18 @@ def _blend(structure: Decaying, lattice: Lattice, sites: Floats) -> Blend:
 
     whole = diameter(np.ptp(np.vstack([lattice.corners, sites]), axis=0))
     steps = (np.abs(lattice.steps) * np.linalg.norm(metric, axis=0))[lattice.counts > 1]
-    return Blend.of(structure, 0.1 * steps.min(), [max(2.5 * diameter(lattice.extent), whole), whole])
+    return GaussianScaleMixture.of(
+        structure, 0.1 * steps.min(), [max(2.5 * diameter(lattice.extent), whole), whole]
+    )
 
 
-def _nodes_needed(blend: Blend, lattice: Lattice) -> Floats:
+def _nodes_needed(mixture: GaussianScaleMixture, lattice: Lattice) -> Floats:
     """For each Gaussian of the blend, the coarse nodes that resolve it."""
     dimension = len(lattice.axes)
     needs = np.array(
-        [coarse_counts(lattice, _precision(blend.structure, r, dimension)).prod() for r in blend.rates]
+        [coarse_counts(lattice, _precision(mixture.structure, r, dimension)).prod() for r in mixture.rates]
     )
-    if not isinstance(blend.structure, SquaredExponential):
+    if not isinstance(mixture.structure, SquaredExponential):
         # The narrowest Gaussians are artefacts of where the fit starts.
-        needs[blend.rates > 1e-3 * blend.rates.max(initial=0.0)] = math.inf
+        needs[mixture.rates > 1e-3 * mixture.rates.max(initial=0.0)] = math.inf
     return needs

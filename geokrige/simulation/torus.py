@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from geokrige._arrays import Bools, Floats, Ints
-from geokrige._parallel import map_threads
 from geokrige.model import Kernel
-from geokrige.model.assembly import Program, covariance
-from geokrige.model.kernel import lower
+from geokrige.model.assembly import CompiledKernel, covariance
+from geokrige.model.kernel import compile_kernel
+from geokrige.runtime.arrays import Bools, Floats, Ints
+from geokrige.runtime.parallel import map_threads
 from geokrige.simulation.lattice import Lattice, covariance_on_mesh
 from geokrige.simulation.roots import matrix_root
 
@@ -27,7 +27,7 @@ _PROBES = 4  # sites whose covariance with every node is checked, where the toru
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TorusLayout:
     """The size of a torus, and the sites that it carries."""
 
     periods: tuple[int, ...]  # in nodes, along x, y, z
@@ -35,7 +35,7 @@ class Layout:
     unrolled: Bools  # the axes along which tied sites lie farther apart than the torus can hold
 
     @classmethod
-    def of(cls, lattice: Lattice, sites: Floats, padding: Floats, margin: float) -> Layout | None:
+    def of(cls, lattice: Lattice, sites: Floats, padding: Floats, margin: float) -> TorusLayout | None:
         """Along each axis the torus spans the sites chained to the grid, or else `margin` paddings."""
         steps = np.where(lattice.counts > 1, np.abs(lattice.steps), np.inf)
         if not np.isfinite(padding).all() or np.prod(padding / steps + 1) > 1e12:
@@ -71,23 +71,29 @@ def _fast_length(least: int, real: bool) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class TorusPart:
+class CirculantEmbedding:
     """Noise is drawn in the frequency domain, as the real and imaginary parts of half a spectrum."""
 
     shape: tuple[int, ...]  # (z, y, x) of the torus
     nodes: tuple[int, ...]  # of the lattice
     amplitudes: Floats
     tied: Ints
-    ties: Floats  # (tied sites, 2 × frequencies)
+    off_grid_weights: Floats  # (tied sites, 2 × frequencies)
     remainder: Floats  # (rank, sites)
     error: float  # in the covariance
 
     @classmethod
     def of(
-        cls, kernel: Kernel, lattice: Lattice, sites: Floats, layout: Layout, support: Floats, sill: float
-    ) -> TorusPart:
+        cls,
+        kernel: Kernel,
+        lattice: Lattice,
+        sites: Floats,
+        layout: TorusLayout,
+        support: Floats,
+        sill: float,
+    ) -> CirculantEmbedding:
         """`support` is where the kernel ends, and `sill` that of the whole of which it is a part."""
-        wrapper = _Wrapper(lower(kernel, lattice.corners, sites), lattice, layout, support)
+        wrapper = _Wrapper(compile_kernel(kernel, lattice.corners, sites), lattice, layout, support)
         shape, tied = layout.periods[::-1], np.flatnonzero(layout.tied)
         floor = _EIGENVALUE_FLOOR * sill if len(tied) else 0.0
         eigenvalues = np.maximum(fft.rfftn(wrapper.wrapped(lattice.corners[0])).real, floor)
@@ -97,21 +103,23 @@ class TorusPart:
         frequencies = np.arange(eigenvalues.shape[-1])
         copies = np.where((frequencies == 0) | (2 * frequencies == shape[-1]), 1.0, 2.0)
         roots = np.sqrt(eigenvalues)
-        ties = np.empty((len(tied), 2 * eigenvalues.size))
+        off_grid_weights = np.empty((len(tied), 2 * eigenvalues.size))
         stride = 1 if layout.unrolled.any() else max(len(tied) // _PROBES, 1)
 
         def tie(row: int) -> float:
             site = sites[tied[row]]
             weights = wrapper.unrolled(fft.rfftn(wrapper.wrapped(site)) / roots, site)
-            ties[row] = (weights * np.sqrt(copies / layout.size)).view(np.float64).ravel()
+            off_grid_weights[row] = (weights * np.sqrt(copies / layout.size)).view(np.float64).ravel()
             return 0.0 if row % stride else wrapper.error_at_nodes(fft.irfftn(weights * roots, shape), site)
 
         errors += map_threads(tie, range(len(tied)))
         left = covariance(wrapper.program, sites)
-        left[np.ix_(tied, tied)] -= ties @ ties.T
+        left[np.ix_(tied, tied)] -= off_grid_weights @ off_grid_weights.T
         remainder, error = matrix_root(left, _ROOT_TOLERANCE * sill)
         amplitudes = roots / np.sqrt(copies * layout.size)
-        return cls(shape, lattice.wanted.shape, amplitudes, tied, ties, remainder, max(*errors, error))
+        return cls(
+            shape, lattice.wanted.shape, amplitudes, tied, off_grid_weights, remainder, max(*errors, error)
+        )
 
     @property
     def width(self) -> int:
@@ -121,7 +129,7 @@ class TorusPart:
         """The values at the sites, for each row of noise."""
         split = 2 * self.amplitudes.size
         values = noise[:, split:] @ self.remainder
-        values[:, self.tied] += (self.ties @ noise[:, :split].T).T
+        values[:, self.tied] += (self.off_grid_weights @ noise[:, :split].T).T
         return values
 
     def field(self, noise: Floats) -> Floats:
@@ -138,9 +146,9 @@ class TorusPart:
 class _Wrapper:
     """Lays a kernel on the torus, and compares what comes back with the kernel itself."""
 
-    program: Program
+    program: CompiledKernel
     lattice: Lattice
-    layout: Layout
+    layout: TorusLayout
     support: Floats
 
     def wrapped(self, point: Floats) -> Floats:

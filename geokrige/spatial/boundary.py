@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige._arrays import as_points
-from geokrige.errors import GeokrigeError, counted, warn
+from geokrige.errors import GeokrigeError, counted
+from geokrige.runtime.arrays import as_points
+from geokrige.runtime.diagnostics import major, warn
 from geokrige.spatial.crs import as_crs, assumed_crs, could_be_degrees, reproject
 
 if TYPE_CHECKING:
@@ -38,12 +39,21 @@ def as_boundary(given: Any, crs: CRS | None) -> Any:
     outline = _merge_polygons(shapes)
     vertices = shapely.get_coordinates(outline)
     if own_crs is not None and own_crs.is_geographic and not could_be_degrees(vertices):
-        warn("The boundary's file implies degrees, but its numbers are too large: taken as the samples' own.")
+        warn(
+            major(
+                "crs_doubtful",
+                "The boundary's file implies degrees, but its numbers are too large: taken as the samples' "
+                "own.",
+            )
+        )
         own_crs = None
     if own_crs is not None and crs is None and own_crs.is_geographic:
         warn(
-            "The boundary's file implies degrees, but the samples have no CRS: its numbers are taken "
-            "as they are."
+            major(
+                "crs_doubtful",
+                "The boundary's file implies degrees, but the samples have no CRS: its numbers are taken "
+                "as they are.",
+            )
         )
     own_crs = own_crs or assumed_crs(vertices, crs)
     if own_crs is None or crs is None or own_crs.equals(crs, ignore_axis_order=True):
@@ -97,7 +107,12 @@ def _merge_polygons(shapes: list[Any]) -> Any:
     if not polygons:
         raise GeokrigeError("The boundary holds no polygon. Give the site's outline as a closed polygon.")
     if len(polygons) < len(parts):
-        warn(f"Left out {counted(len(parts) - len(polygons), 'point or line feature')} of the boundary.")
+        warn(
+            major(
+                "boundary_features_left_out",
+                f"Left out {counted(len(parts) - len(polygons), 'point or line feature')} of the boundary.",
+            )
+        )
     for polygon in polygons:
         if not polygon.is_valid:
             raise GeokrigeError(

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
-from geokrige.errors import GeokrigeError, warn
+from geokrige.errors import GeokrigeError
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import major, warn
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -116,5 +117,6 @@ def project_locally(points: Floats, geographic: CRS) -> tuple[Floats, CRS, str]:
         f"{latitude:g}°N). Distances are true to {max(100 * distortion, 0.001):.2g}%."
     )
     if distortion > _TOLERABLE_DISTORTION:
-        warn(f"{note} Work on smaller regions if that is too coarse.")
+        note = major("distorted_distances", f"{note} Work on smaller regions if that is too coarse.")
+        warn(note)
     return projected, as_crs(local.to_wkt()), note  # type: ignore[return-value]

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige._arrays import Bools, Floats, as_floats, read_only
-from geokrige._memory import require_memory
-from geokrige.errors import GeokrigeError, positive, warn, whole
+from geokrige.errors import GeokrigeError, positive, whole
+from geokrige.runtime.arrays import Bools, Floats, as_floats, read_only
+from geokrige.runtime.diagnostics import Diagnostic, from_attrs, major, recorded, recording, warn
+from geokrige.runtime.memory import require_memory
 from geokrige.spatial.boundary import as_boundary
 from geokrige.spatial.crs import as_crs, crs_of
 from geokrige.spatial.samples import Samples, require_samples
@@ -52,6 +53,7 @@ class Grid:
     covariates: Mapping[str, Floats]
     crs: CRS | None
     boundary: Any
+    _cautions: tuple[Diagnostic, ...] = ()  # from its boundary or its raster, for a report to repeat
 
     def __init__(
         self,
@@ -75,13 +77,7 @@ class Grid:
                 "The region is empty: the mask or boundary leaves no node. True marks the nodes to keep; "
                 "a boundary must overlap the grid, in the same CRS, and be wider than the spacing."
             )
-        for name, value in {
-            "mask": inside,
-            "covariates": layers,
-            "crs": as_crs(crs),
-            "boundary": None,
-        }.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(mask=inside, covariates=layers, crs=as_crs(crs), boundary=None)
 
     def _layer(self, name: str, given: Any) -> Floats:
         if hasattr(given, "dims") and given.ndim == self.dimension:
@@ -111,6 +107,7 @@ class Grid:
         return array
 
     @classmethod
+    @recording()
     def around(
         cls,
         samples: Samples,
@@ -152,9 +149,10 @@ class Grid:
             _require_room((last - first + 1).tolist())
             axes = [np.arange(a, b + 0.5) * step + 0.0 for a, b, step in zip(first, last, steps, strict=True)]
         grid = cls(*axes, crs=samples.crs)
-        return grid if boundary is None else grid.within(boundary)
+        return grid if boundary is None else grid.within(boundary)._with(*recorded())
 
     @classmethod
+    @recording()
     def like(cls, data_array: Any) -> Grid:
         """The nodes and CRS of an xarray object, masked where all its values are NaN or False.
 
@@ -177,16 +175,20 @@ class Grid:
         for layer in layers.values() if hasattr(array, "dtype") else ():
             if layer.dtype.kind in "iu" and (layer.min(), layer.max()) == (0, 1):
                 warn(
-                    "The grid holds only 0 and 1, and every node was kept. "
-                    "To use it as a mask, pass array == 1."
+                    major(
+                        "mask_not_applied",
+                        "The grid holds only 0 and 1, and every node was kept. "
+                        "To use it as a mask, pass array == 1.",
+                    )
                 )
         return cls(
             *(array[dim].values for dim in dims),
             mask=None if mask is None or mask.all() else mask,
             covariates={str(key): layer for key, layer in layers.items() if key is not None},
             crs=crs_of(array),
-        )
+        )._with(*from_attrs(array.attrs), *recorded())
 
+    @recording()
     def within(self, boundary: Any) -> Grid:
         """This grid, masked outside a boundary. Nodes on the line count as inside.
 
@@ -200,7 +202,11 @@ class Grid:
         mask = inside if self.mask is None else inside & self.mask
         grid = Grid(*self.axes, mask=mask, covariates=self.covariates, crs=self.crs)
         object.__setattr__(grid, "boundary", outline)
-        return grid
+        return grid._with(*self._cautions, *recorded())
+
+    def _with(self, *cautions: Diagnostic) -> Grid:
+        object.__setattr__(self, "_cautions", cautions)
+        return self
 
     @property
     def axes(self) -> tuple[Floats, ...]:

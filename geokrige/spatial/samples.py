@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geokrige._arrays import Bools, Floats, Ints, as_floats, as_points, read_only
-from geokrige.errors import GeokrigeError, counted, name_rows, warn
+from geokrige.errors import GeokrigeError, counted, name_rows
+from geokrige.runtime.arrays import Bools, Floats, Ints, as_floats, as_points, read_only
+from geokrige.runtime.diagnostics import Diagnostic, as_notes, minor, warn
 from geokrige.spatial.crs import as_crs, length_units, project_locally
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class Samples:
     holes: NDArray[np.str_] | None
     non_detect: Bools | None
     detection_limit: Floats | None
-    notes: tuple[str, ...]
+    notes: tuple[Diagnostic, ...]
 
     def __init__(
         self,
@@ -93,7 +94,7 @@ class Samples:
                     f"not {column.shape}. "
                     f"coords was read as {counted(count, 'point')} of shape (n, d) = {points.shape}."
                 )
-        self._set(coords=points, covariates=drift, crs=as_crs(crs), notes=tuple(notes), **columns)
+        self._set(coords=points, covariates=drift, crs=as_crs(crs), notes=as_notes(notes), **columns)
         self._set(name=str(name), units=units, coord_units=coord_units)
         self._leave_out_unusable()
         self._settle_coordinates()
@@ -123,9 +124,10 @@ class Samples:
             usable &= np.isfinite(self.error_sd)
         if usable.all() and len(self):
             return
-        note = (
+        note = minor(
+            "rows_left_out",
             f"Left out {counted(int((~usable).sum()), 'sample')} with a missing or infinite value, "
-            f"coordinate or error: {name_rows(self.rows[~usable])}."
+            f"coordinate or error: {name_rows(self.rows[~usable])}.",
         )
         self._keep(usable)
         self._set(notes=(*self.notes, note))
@@ -140,7 +142,7 @@ class Samples:
             )
         if self.crs.is_geographic:
             points, crs, note = project_locally(self.coords, self.crs)
-            self._set(coords=points, crs=crs, notes=(*self.notes, note))
+            self._set(coords=points, crs=crs, notes=as_notes((*self.notes, note)))
         self._set(coord_units=length_units(self.crs))
 
     @property
@@ -175,3 +177,13 @@ def require_samples(samples: Any) -> Samples:
             "or gk.read_samples(path, value=...)."
         )
     return samples
+
+
+def beyond_limit(samples: Samples, threshold: float, below: bool) -> Any:
+    """Which samples were measured beyond a limit. What stands in for a non-detect is no measurement."""
+    beyond = samples.values < threshold if below else samples.values > threshold
+    if samples.non_detect is None:
+        return beyond
+    if below and samples.detection_limit is not None:
+        return np.where(samples.non_detect, samples.detection_limit <= threshold, beyond)
+    return beyond & ~samples.non_detect

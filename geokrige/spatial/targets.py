@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige._arrays import Bools, Floats, as_points
-from geokrige._memory import require_memory
-from geokrige.errors import GeokrigeError, counted, name_rows, warn
+from geokrige.errors import GeokrigeError, counted, name_rows
+from geokrige.runtime.arrays import Bools, Floats, as_points
+from geokrige.runtime.diagnostics import major, warn
+from geokrige.runtime.memory import require_memory
 from geokrige.spatial.crs import assumed_crs, crs_of, reproject
 from geokrige.spatial.grid import AXES, Grid
 from geokrige.spatial.samples import Samples
@@ -80,7 +81,12 @@ class Targets:
             return self
         if not usable.any():
             raise GeokrigeError(f"No target has a value for all of {', '.join(names)}. Check the covariates.")
-        warn(f"{counted(int((~usable).sum()), 'target')} with a missing covariate will be NaN.")
+        warn(
+            major(
+                "targets_left_out",
+                f"{counted(int((~usable).sum()), 'target')} with a missing covariate will be NaN.",
+            )
+        )
         kept = self.kept.copy()
         kept[self.kept] = usable
         covariates = {key: array[usable] for key, array in self.covariates.items()}
@@ -156,7 +162,11 @@ def _at_points(where: Any, dimension: int | None) -> Targets:
         raise GeokrigeError("The region is empty: there is no target with finite coordinates.")
     if not kept.all():
         warn(
-            f"Targets with a missing or infinite coordinate will be NaN: {name_rows(np.flatnonzero(~kept))}."
+            major(
+                "targets_left_out",
+                "Targets with a missing or infinite coordinate will be NaN: "
+                f"{name_rows(np.flatnonzero(~kept))}.",
+            )
         )
     covariates = {key: array[kept] for key, array in covariates.items()}
     return Targets(points[kept], covariates, kept, None, points, crs, False, None)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import spatial
 
-from geokrige._arrays import Floats, as_floats
 from geokrige.errors import GeokrigeError, one_of, positive, whole
+from geokrige.runtime.arrays import Floats, as_floats
 from geokrige.variogram.directions import Directions
 from geokrige.variogram.pairs import list_pairs
 from geokrige.variogram.survey import Survey

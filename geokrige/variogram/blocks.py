@@ -8,9 +8,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
-from geokrige._parallel import stream_threads, tiles
-from geokrige._progress import progress
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.parallel import stream_threads, tiles
+from geokrige.runtime.progress import progress
 
 LEAF = 32  # samples: the pairs of two leaves fit in L1 cache, and span few bins
 # A leaf has a row for each of x, y, z and the hole, and then one of values.

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrige._parallel import serial_blas
 from geokrige.errors import GeokrigeError, positive
 from geokrige.model.transforms import Transform
+from geokrige.runtime.parallel import serial_blas
 from geokrige.variogram.bins import default_reach
 from geokrige.variogram.directions import Directions
 from geokrige.variogram.pairs import count_pairs, list_pairs

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from geokrige._arrays import Floats, as_floats
 from geokrige.errors import GeokrigeError, positive
 from geokrige.model.anisotropy import principal_axes
+from geokrige.runtime.arrays import Floats, as_floats
 
 _MOST_DIRECTIONS = 360
 

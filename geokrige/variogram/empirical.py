@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige._arrays import Floats
-from geokrige._parallel import serial_blas
 from geokrige.errors import GeokrigeError, counted, one_of, positive
 from geokrige.model.transforms import Transform
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import minor
+from geokrige.runtime.parallel import serial_blas
 from geokrige.variogram.bins import choose_edges
 from geokrige.variogram.blocks import Blocks
 from geokrige.variogram.directions import Directions
@@ -83,11 +84,11 @@ def empirical_variogram(
 
 def quiet_variogram(samples: Data, **options: Any) -> xr.Dataset:
     """`empirical_variogram` with its cautions in the attributes alone."""
-    return Plan.of(samples, **options).variogram()
+    return BinnedPairs.of(samples, **options).variogram()
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class BinnedPairs:
     """Everything about a variogram but the counting."""
 
     survey: Survey
@@ -114,7 +115,7 @@ class Plan:
         mean: Any = "constant",
         transform: Any = None,
         max_pairs: Any = MOST_PAIRS,
-    ) -> Plan:
+    ) -> BinnedPairs:
         one_of("estimator", estimator, ESTIMATORS)
         survey = Survey.of(samples, mean, transform, downhole)
         directions = Directions.of(survey.dimension, azimuth, dip, tolerance, bandwidth)
@@ -152,12 +153,15 @@ class Plan:
         empty = ~binned.pairs[:, _HIDDEN:].any(axis=1)
         if empty.any() and self.directions.azimuth is not None:
             listed = ", ".join(f"{azimuth:g}°" for azimuth in self.directions.azimuth[empty])
-            caution = f"No pair lies along azimuth {listed}, so gamma is NaN there. Widen the tolerance."
+            caution = minor(
+                "variogram_incomplete",
+                f"No pair lies along azimuth {listed}, so gamma is NaN there. Widen the tolerance.",
+            )
             survey = replace(survey, cautions=(*survey.cautions, caution))
-        twins = int(binned.pairs[0, 0])
-        note = f"{counted(twins, 'pair')} at distance zero, which no bin holds." if twins else ""
-        attrs = survey.described(note) | {"estimator": self.estimator, "coincident_pairs": twins}
-        if twins:
+        duplicates = int(binned.pairs[0, 0])
+        note = f"{counted(duplicates, 'pair')} at distance zero, which no bin holds." if duplicates else ""
+        attrs = survey.described(note) | {"estimator": self.estimator, "coincident_pairs": duplicates}
+        if duplicates:
             attrs["coincident_gamma"] = float(binned.gamma[0, 0])
         if self.directions.azimuth is not None:
             attrs["tolerance"] = self.directions.tolerance

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
-from geokrige._memory import require_memory
-from geokrige._parallel import serial_blas, stream_threads
-from geokrige._progress import progress
-from geokrige._seeds import settle_seed, stream
 from geokrige.errors import GeokrigeError, finite, whole
-from geokrige.variogram.empirical import Plan
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.memory import require_memory
+from geokrige.runtime.parallel import serial_blas, stream_threads
+from geokrige.runtime.progress import progress
+from geokrige.runtime.seeds import settle_seed, stream
+from geokrige.variogram.empirical import BinnedPairs
 from geokrige.variogram.survey import Data, warn_of_cautions
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def envelope_of(
     if not 0 < finite("level", level) < 1:
         raise GeokrigeError(f"level must lie between 0 and 1, such as 0.95, not {level:g}.")
     seed = settle_seed(seed)
-    plan = Plan.of(samples, max_pairs=max_pairs, **options)
+    plan = BinnedPairs.of(samples, max_pairs=max_pairs, **options)
     variogram = plan.variogram()
     observed, dims = variogram["gamma"].values, variogram["gamma"].dims
     require_memory(32 * permutations * observed.size, f"{permutations:,} permutations", "Use fewer.")
@@ -76,7 +76,7 @@ def envelope_of(
     return envelope.assign_attrs(permutations=permutations, level=float(level), seed=seed)
 
 
-def _shuffled(plan: Plan, count: int, seed: int) -> Floats:
+def _shuffled(plan: BinnedPairs, count: int, seed: int) -> Floats:
     def work(index: int) -> Floats:
         return plan.gamma_of(stream(seed, index).permutation(plan.survey.values))
 

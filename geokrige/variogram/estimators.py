@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
+from geokrige.runtime.arrays import Floats, Ints
 from geokrige.variogram import loops
 from geokrige.variogram.blocks import Blocks
 from geokrige.variogram.loops import CONTRAST, COUNT, DISTANCE, LEAST, MOST, PAIRS

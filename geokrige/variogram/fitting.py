@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige._arrays import Floats
-from geokrige._parallel import serial_blas
-from geokrige.errors import GeokrigeError, counted, one_of, positive, warn
+from geokrige.errors import GeokrigeError, counted, one_of, positive
 from geokrige.model import Model
 from geokrige.model.anisotropy import principal_axes
-from geokrige.model.families import FIXED_ORDERS, Decaying, Nugget, kernel_named
+from geokrige.model.families import FIXED_ORDERS, Nugget, RadialKernel, kernel_named
 from geokrige.model.kernel import Kernel, Structure
 from geokrige.model.parameters import matching, parameters
-from geokrige.variogram.least_squares import Problem
-from geokrige.variogram.reading import Lags
-from geokrige.variogram.unknowns import ANGLES, Unknowns, independent_directions
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import Diagnostic, major, minor, warn
+from geokrige.runtime.parallel import serial_blas
+from geokrige.variogram.lags import Lags
+from geokrige.variogram.least_squares import LeastSquares
+from geokrige.variogram.searched import ANGLES, SearchSpace, independent_directions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -57,8 +58,7 @@ def fit_variogram(
             f"The variogram has {counted(best.bins, 'bin')} with pairs, too few for {best.size} parameters. "
             "Use more bins or more samples, or fix some parameters."
         )
-    for caution in best.cautions():
-        warn(caution)
+    warn(*best.cautions())
     return best.model
 
 
@@ -66,7 +66,7 @@ def fit_variogram(
 class VariogramFit:
     model: Model  # a partial sill can be 0
     misfit: float  # the weighted sum of squares, as a share of the variogram's own
-    problem: Problem
+    problem: LeastSquares
 
     @property
     def bins(self) -> int:
@@ -76,31 +76,45 @@ class VariogramFit:
     def size(self) -> int:
         return self.problem.size
 
-    def cautions(self) -> Iterator[str]:
-        lags, unknowns = self.problem.lags, self.problem.unknowns
+    def cautions(self) -> Iterator[Diagnostic]:
+        lags, space = self.problem.lags, self.problem.space
         structures = {n: s for n, s in self.model.kernel.structures.items() if not isinstance(s, Nugget)}
         if structures and _rise_score(self.model, lags) < 2:
             yield (
-                "The variogram shows no spatial structure: it is flat within its sampling error, so the "
-                "fitted length means little. Check with gk.variogram_envelope, or try a transform."
+                major(
+                    "no_structure",
+                    "The variogram shows no spatial structure: it is flat within its sampling error, so the "
+                    "fitted length means little. Check with gk.variogram_envelope, or try a transform.",
+                )
             )
             return
-        fitted_lengths = {unknown.name for unknown in unknowns.searched}
+        fitted_lengths = {entry.name for entry in space.searched}
         for name, structure in structures.items():
             if structure.variance == 0:
-                yield f"The {name} structure has no variance in the best fit. Leave it out."
-            elif isinstance(structure, Decaying) and fitted_lengths & {"length", f"{name}.length"}:
+                yield minor(
+                    "parameter_at_bound",
+                    f"The {name} structure has no variance in the best fit. Leave it out.",
+                )
+            elif isinstance(structure, RadialKernel) and fitted_lengths & {"length", f"{name}.length"}:
                 reach, far = np.max(structure.practical_range), lags.distance.max()
                 if reach > _NO_SILL * far:
                     yield (
-                        f"The variogram reaches no sill: the {name} structure's practical range, "
-                        f"{reach:.4g}, is far past the largest lag, {far:.4g}, so its length and variance "
-                        "are not resolved. Use longer lags, or remove a trend with mean='linear'."
+                        minor(
+                            "range_beyond_site",
+                            f"The variogram reaches no sill: the {name} structure's practical range, "
+                            f"{reach:.4g}, is far past the largest lag, {far:.4g}, so its length and "
+                            "variance are not resolved. Use longer lags, or remove a trend with "
+                            "mean='linear'.",
+                        )
                     )
-        if unknowns.unresolved:
+        if space.unresolved:
             yield (
-                f"The variogram's directions do not determine the {', '.join(unknowns.unresolved)}, so the "
-                "starting angles and ratios were kept there. Use three or more azimuths, and dips in 3-D."
+                major(
+                    "anisotropy_unresolved",
+                    f"The variogram's directions do not determine the {', '.join(space.unresolved)}, so the "
+                    "starting angles and ratios were kept there. Use three or more azimuths, and dips in "
+                    "3-D.",
+                )
             )
 
 
@@ -123,10 +137,10 @@ def quiet_fit(
     weighting = _weights(lags, weights)
     fits = []
     for candidate in _candidates(kernel):
-        unknowns = _unknowns(candidate, lags, anisotropy, patterns)
-        problem = Problem.of(lags, weighting, unknowns, noise)
+        space = _unknowns(candidate, lags, anisotropy, patterns)
+        problem = LeastSquares.of(lags, weighting, space, noise)
         model, misfit = problem.solve()
-        fits.append(VariogramFit(_tidied(model, unknowns, isinstance(candidate, str)), misfit, problem))
+        fits.append(VariogramFit(_tidied(model, space, isinstance(candidate, str)), misfit, problem))
     return min(fits, key=lambda fit: (fit.bins < fit.size, round(fit.misfit, 12)))
 
 
@@ -146,7 +160,7 @@ def _candidates(kernel: Any) -> list[str | Kernel]:
     return listed
 
 
-def _unknowns(candidate: str | Kernel, lags: Lags, anisotropy: str, fixed: list[str]) -> Unknowns:
+def _unknowns(candidate: str | Kernel, lags: Lags, anisotropy: str, fixed: list[str]) -> SearchSpace:
     named = isinstance(candidate, str)
     if "noise" in fixed:
         raise GeokrigeError("To fix the noise, give its variance as noise=, and leave it out of fixed.")
@@ -167,17 +181,17 @@ def _unknowns(candidate: str | Kernel, lags: Lags, anisotropy: str, fixed: list[
     held = {name for word in fixed for name in (names if word in own else matching(word, names))}
     held |= {"nu"} if candidate in FIXED_ORDERS else set()
     held |= {name for name in names if name.endswith(ANGLES)} if anisotropy == "axes" else set()
-    unknowns = Unknowns.of(start, lags, held)
+    space = SearchSpace.of(start, lags, held)
     if named and anisotropy == "auto":  # nobody asked for the angles
-        return replace(unknowns, unresolved=tuple(n for n in unknowns.unresolved if n not in ANGLES))
+        return replace(space, unresolved=tuple(n for n in space.unresolved if n not in ANGLES))
     if anisotropy == "auto":  # the kernel's own angles stand where there are too few directions to turn it
-        return replace(unknowns, unresolved=tuple(n for n in unknowns.unresolved if not n.endswith(ANGLES)))
-    return unknowns
+        return replace(space, unresolved=tuple(n for n in space.unresolved if not n.endswith(ANGLES)))
+    return space
 
 
 def _reshaped(structure: Structure, lags: Lags, anisotropy: str) -> Structure:
     """With one length, or one for each axis. Axes that may turn start from the flattest direction."""
-    if not isinstance(structure, Decaying):
+    if not isinstance(structure, RadialKernel):
         return structure
     level = {"azimuth": 90.0, "dip": 0.0, "rake": 0.0}
     if anisotropy == "none" or independent_directions(lags) < 2:
@@ -190,12 +204,12 @@ def _reshaped(structure: Structure, lags: Lags, anisotropy: str) -> Structure:
     return replace(structure, length=(structure.length,) * lags.dimension, **level)
 
 
-def _tidied(model: Model, unknowns: Unknowns, named: bool) -> Model:
+def _tidied(model: Model, space: SearchSpace, named: bool) -> Model:
     """Fitted angles in their usual ranges. A family's longer horizontal axis comes first."""
-    searched = {unknown.name for unknown in unknowns.searched}
+    searched = {entry.name for entry in space.searched}
     leaves = []
     for name, leaf in model.kernel.structures.items():
-        if isinstance(leaf, Decaying) and isinstance(leaf.length, tuple):
+        if isinstance(leaf, RadialKernel) and isinstance(leaf.length, tuple):
             turned = {angle for angle in ANGLES if searched & {angle, f"{name}.{angle}"}}
             if len(turned) == 3:
                 leaf = _upright(leaf, longest_first=named)
@@ -209,7 +223,7 @@ def _tidied(model: Model, unknowns: Unknowns, named: bool) -> Model:
     return Model(kernel, noise=model.noise, mean=model.mean, transform=model.transform)
 
 
-def _upright(structure: Decaying, longest_first: bool) -> Decaying:
+def _upright(structure: RadialKernel, longest_first: bool) -> RadialKernel:
     """The same ellipsoid, with its azimuth from 0 to 180 and its dip and rake within ±90."""
     lengths = np.array(structure.length)
     order = np.argsort(-lengths) if longest_first else np.arange(3)

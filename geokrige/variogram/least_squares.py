@@ -7,44 +7,44 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from geokrige._arrays import Floats
 from geokrige.model import Model, Nugget
 from geokrige.model.kernel import Kernel, Sum
 from geokrige.model.parameters import with_parameters
-from geokrige.variogram.reading import Lags
-from geokrige.variogram.unknowns import Unknowns
+from geokrige.runtime.arrays import Floats
+from geokrige.variogram.lags import Lags
+from geokrige.variogram.searched import SearchSpace
 
 _TRIALS_PER_UNKNOWN = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class LeastSquares:
     """Residuals are in units of the weighted semivariances' norm, so tolerances hold in any units."""
 
     lags: Lags
     weights: Floats
-    unknowns: Unknowns
+    space: SearchSpace
     noise: float | None  # None to estimate it
 
     @classmethod
-    def of(cls, lags: Lags, weights: Floats, unknowns: Unknowns, noise: float | None) -> Problem:
-        parts = zip(Sum.parts_of(unknowns.kernel), unknowns.solved, strict=True)
+    def of(cls, lags: Lags, weights: Floats, space: SearchSpace, noise: float | None) -> LeastSquares:
+        parts = zip(Sum.parts_of(space.kernel), space.solved, strict=True)
         if noise is None and any(name and isinstance(part, Nugget) for part, name in parts):
             noise = 0.0  # a variogram has one intercept, and the Nugget was asked for
         roots = np.sqrt(weights / weights.max())
-        return cls(lags, roots / np.linalg.norm(roots * lags.gamma), unknowns, noise)
+        return cls(lags, roots / np.linalg.norm(roots * lags.gamma), space, noise)
 
     @property
     def size(self) -> int:
         """The number of free parameters."""
-        return len(self.unknowns.searched) + sum(map(bool, self.unknowns.solved)) + (self.noise is None)
+        return len(self.space.searched) + sum(map(bool, self.space.solved)) + (self.noise is None)
 
     def solve(self) -> tuple[Model, float]:
         """The best model, and its weighted sum of squares as a share of the variogram's own."""
-        point = self._search() if self.unknowns.searched else np.zeros(0)
-        kernel = self.unknowns.kernel_at(point)
+        point = self._search() if self.space.searched else np.zeros(0)
+        kernel = self.space.kernel_at(point)
         amounts, residuals = self._sills(kernel)
-        names = [name for name in self.unknowns.solved if name]
+        names = [name for name in self.space.solved if name]
         model = Model(
             with_parameters(kernel, dict(zip(names, amounts.tolist(), strict=False))),
             noise=amounts[-1] if self.noise is None else self.noise,
@@ -57,7 +57,7 @@ class Problem:
         """The best partial sills and noise, none negative, and the weighted residuals that they leave."""
         lags, columns = self.lags, []
         target = lags.gamma - lags.error_variance - (self.noise or 0.0)
-        for part, name in zip(Sum.parts_of(kernel), self.unknowns.solved, strict=True):
+        for part, name in zip(Sum.parts_of(kernel), self.space.solved, strict=True):
             curve = lags.modelled(Model(part), lags.distance, lags.series)
             if name:
                 columns.append(curve)
@@ -75,21 +75,21 @@ class Problem:
         return amounts, target - design @ amounts
 
     def _residuals(self, point: Floats) -> Floats:
-        return self._sills(self.unknowns.kernel_at(point))[1]
+        return self._sills(self.space.kernel_at(point))[1]
 
     def _misfit(self, point: Floats) -> float:
         residuals = self._residuals(point)
         return float(residuals @ residuals)
 
     def _search(self) -> Floats:
-        searched = self.unknowns.searched
+        searched = self.space.searched
         (low, high), (first, last) = (
             np.array([getattr(u, k) for u in searched]).T for k in ("bounds", "likely")
         )
-        given = np.clip([unknown.given for unknown in searched], low, high)
+        given = np.clip([entry.given for entry in searched], low, high)
         if len(searched) == 1 and searched[0].name.endswith("length"):
             return self._line_search(np.r_[low, np.linspace(first[0], last[0], _TRIALS_PER_UNKNOWN), high])
-        periodic = any(unknown.name.endswith("period") for unknown in searched)
+        periodic = any(entry.name.endswith("period") for entry in searched)
         shares = _spread(_TRIALS_PER_UNKNOWN * len(searched) * (8 if periodic else 1), len(searched))
         trials = sorted(first + shares * (last - first), key=self._misfit)
         ends = [self._descend(start, low, high) for start in [given, *trials[: len(searched) + 1]]]

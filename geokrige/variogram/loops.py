@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
-from geokrige._compiled import bits_of_float, compiled, compiled_inner, float_from_bits
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.compiled import bits_of_float, compiled, compiled_inner, float_from_bits
 from geokrige.variogram.blocks import AXES, LEAF, VALUE
 
 PAIRS, DISTANCE, CONTRAST = range(3)  # the last axis of sums

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
-from geokrige._parallel import serial_blas
 from geokrige.errors import GeokrigeError, one_of, positive, whole
 from geokrige.model.transforms import Transform
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.parallel import serial_blas
 from geokrige.variogram import loops
 from geokrige.variogram.bins import default_reach
 from geokrige.variogram.blocks import Blocks

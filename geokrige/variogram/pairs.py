@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
+from geokrige.runtime.arrays import Floats, Ints
 from geokrige.variogram import loops
 from geokrige.variogram.blocks import Blocks
 

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError, warn
+from geokrige.errors import GeokrigeError
 from geokrige.model.model import Models
 from geokrige.model.transforms import as_transform
+from geokrige.runtime.diagnostics import minor, warn
 from geokrige.spatial import Samples
 from geokrige.variogram.cloud import cloud_of
 from geokrige.variogram.directions import Directions
@@ -88,10 +89,14 @@ def make_sheet(
 def _fitted(variogram: Any, fitting: dict[str, Any]) -> Models | None:
     fit = quiet_fit(variogram, **fitting)
     if fit.bins < fit.size:
-        warn(f"No model is drawn: {fit.size} parameters cannot be fitted to so few bins ({fit.bins}).")
+        warn(
+            minor(
+                "variogram_incomplete",
+                f"No model is drawn: {fit.size} parameters cannot be fitted to so few bins ({fit.bins}).",
+            )
+        )
         return None
-    for caution in fit.cautions():
-        warn(caution)
+    warn(*fit.cautions())
     return fit.model
 
 
@@ -99,5 +104,5 @@ def _if_possible(name: str, make: Callable[..., Any], *arguments: Any, **options
     try:
         return make(*arguments, **options)
     except GeokrigeError as error:
-        warn(f"The sheet has no {name}. {str(error).partition('. ')[0]}.")
+        warn(minor("variogram_incomplete", f"The sheet has no {name}. {error}"))
         return None

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from geokrige._arrays import Floats, Ints
-from geokrige.errors import GeokrigeError, counted, warn
+from geokrige.errors import GeokrigeError, counted
 from geokrige.model import Model, Nugget
 from geokrige.model.observations import Observations, site_labels
 from geokrige.model.records import model_record, provenance
 from geokrige.model.transforms import as_transform
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.diagnostics import Diagnostic, as_attrs, from_attrs, major, minor, warn
 from geokrige.spatial import Grid, Samples
 from geokrige.spatial.samples import require_samples
 from geokrige.variogram.blocks import AXES, Blocks, subset_within
@@ -35,7 +36,7 @@ class Survey:
     extent: float  # no pair that counts is farther apart
     slack: float  # the rounding error of a distance
     attrs: dict[str, Any]
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Diagnostic, ...] = ()
 
     @classmethod
     def of(cls, data: Data, mean: Any, transform: Any, downhole: bool = False) -> Survey:
@@ -59,7 +60,11 @@ class Survey:
             attrs["downhole"] = _hole_direction(observed.coords, holes)
         cautions = []
         if np.ptp(samples.values) == 0:
-            cautions.append(f"All the values equal {samples.values[0]:g}, so the variogram is zero.")
+            cautions.append(
+                major(
+                    "no_variation", f"All the values equal {samples.values[0]:g}, so the variogram is zero."
+                )
+            )
         return cls(places, values, observed.rows, samples.dimension, extent, slack, attrs, tuple(cautions))
 
     def __len__(self) -> int:
@@ -77,28 +82,28 @@ class Survey:
         kept = subset_within(self.places, float(self.limits(reach)), most_pairs)
         if len(kept) == len(self):
             return self
-        caution = (
+        caution = minor(
+            "large_data",
             f"{counted(len(self), 'sample')} make more than {most_pairs:,.0f} pairs within the largest lag, "
-            f"so a fixed random subset of {len(kept):,} was used. {remedy}"
+            f"so a fixed random subset of {len(kept):,} was used. {remedy}".strip(),
         )
         return replace(
             self,
             places=self.places[kept],
             values=self.values[kept],
             rows=self.rows[kept],
-            cautions=(*self.cautions, caution.strip()),
+            cautions=(*self.cautions, caution),
         )
 
     def described(self, *notes: str) -> dict[str, Any]:
         """The attributes of a result."""
         lines = [line for line in (self.attrs.get("notes"), *self.cautions, *notes) if line]
-        texts = {"notes": "\n".join(lines), "cautions": "\n".join(self.cautions)}
+        texts = {"notes": "\n".join(lines), "cautions": ""} | as_attrs(self.cautions)
         return self.attrs | {"samples_used": len(self)} | texts
 
 
 def warn_of_cautions(result: xr.Dataset) -> None:
-    for caution in result.attrs["cautions"].splitlines():
-        warn(caution)
+    warn(*from_attrs(result.attrs))
 
 
 def _as_samples(data: Any) -> Samples:

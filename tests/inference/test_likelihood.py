@@ -57,8 +57,8 @@ def test_gradient_matches_finite_differences(mean, restricted, profile):
             )
             expected = (above - below) / (2 * step[axis])
             assert np.atleast_1d(slopes[name])[axis] == pytest.approx(expected, rel=1e-5), name
-    by_noise = (evaluate(KERNEL, 0.30001).log_likelihood - evaluate(KERNEL, 0.29999).log_likelihood) / 2e-5
-    assert found.by_noise == pytest.approx(by_noise, rel=1e-5)
+    d_noise = (evaluate(KERNEL, 0.30001).log_likelihood - evaluate(KERNEL, 0.29999).log_likelihood) / 2e-5
+    assert found.d_noise == pytest.approx(d_noise, rel=1e-5)
 
 
 def test_a_singular_covariance_raises():

@@ -7,9 +7,9 @@ import support
 from scipy import stats
 
 import geokrige as gk
-from geokrige.inference.posterior.ellipsoid import Ellipsoid
-from geokrige.inference.posterior.laws import LogNormal, SquaredHalfT
+from geokrige.inference.mcmc.ellipsoid import Ellipsoid
 from geokrige.model.anisotropy import principal_axes
+from geokrige.model.distributions import LogNormal, SquaredHalfT
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 PIPELINE = gk.Samples([31, 70, 30], [-0.4, 3.2, -0.6])
@@ -205,7 +205,7 @@ def test_an_ellipsoid_survives_its_coordinates(size):
         scaled = principal_axes(*row[size:])[:size] / row[:size, None]
         return scaled.T @ scaled
 
-    for before, after in zip(given, ellipsoid.values(ellipsoid.places(given)), strict=True):
+    for before, after in zip(given, ellipsoid.values(ellipsoid.positions(given)), strict=True):
         np.testing.assert_allclose(form(after), form(before), atol=1e-9)
 
 

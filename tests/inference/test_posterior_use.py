@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 import geokrige as gk
 from geokrige.cli.app import app
-from geokrige.inference.posterior.diagnostics import doubts
-from geokrige.inference.posterior.unknowns import Unknowns
+from geokrige.inference.mcmc.convergence import doubts
+from geokrige.inference.mcmc.sampled import SampledParameters
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains cannot be trusted")  # most are short
 MODEL = gk.Model(gk.Exponential(length=(0.4, 0.2)), noise=0.05)
@@ -136,14 +136,14 @@ def test_singular_matrices_are_not_hidden():
     ],
 )
 def test_what_is_sampled(kernel, priors, expected):
-    coordinates = Unknowns(gk.Model(kernel), priors, ()).coordinates
+    coordinates = SampledParameters(gk.Model(kernel), priors, ()).coordinates
     assert " ".join("+".join(coordinate.labels) for coordinate in coordinates) == f"{expected} noise"
 
 
 def test_a_full_name_overrides_a_general_one():
     general, own = stats.lognorm(1), stats.lognorm(2)
     model = gk.Model(gk.Cubic() + gk.Spherical())
-    stated = Unknowns(model, {"cubic.length": own, "length": general}, ()).stated
+    stated = SampledParameters(model, {"cubic.length": own, "length": general}, ()).stated
     assert stated == {"cubic.length": own, "spherical.length": general}
 
 

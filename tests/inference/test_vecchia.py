@@ -4,7 +4,7 @@ import pytest
 import geokrige as gk
 from geokrige.inference.likelihood import DenseLikelihood
 from geokrige.inference.vecchia import VecchiaLikelihood
-from geokrige.model.assembly import BY_FORM, BY_VARIANCE
+from geokrige.model.assembly import D_FORM, D_VARIANCE
 from geokrige.model.observations import Observations
 
 KERNELS = {
@@ -45,9 +45,9 @@ def test_the_gradient_with_few_neighbours_matches_finite_differences(restricted,
 
     point = np.array([1.3, 2.0, 0.1])
     here = at(*point)
-    by_length = -2 * np.trace(here.raw[0, BY_FORM:].reshape(3, 3)) / point[1] ** 3
+    d_length = -2 * np.trace(here.raw[0, D_FORM:].reshape(3, 3)) / point[1] ** 3
     differences = [(at(*point + h)[0] - at(*point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(3)]
-    np.testing.assert_allclose([here.raw[0, BY_VARIANCE], by_length, here.by_noise], differences, rtol=1e-5)
+    np.testing.assert_allclose([here.raw[0, D_VARIANCE], d_length, here.d_noise], differences, rtol=1e-5)
 
 
 def test_more_neighbours_come_closer_to_the_exact_likelihood():

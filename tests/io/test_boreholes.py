@@ -143,11 +143,11 @@ def test_stations_match_the_ratio_factor_formula():
     azimuth, dip = np.radians(np.array(stations)[:, 1:].T)
     t = np.column_stack([np.cos(dip) * np.sin(azimuth), np.cos(dip) * np.cos(azimuth), -np.sin(dip)])
     dogleg = np.arccos((t[:-1] * t[1:]).sum(axis=1))
-    legs = (np.array([40, 60]) / dogleg * np.tan(dogleg / 2))[:, None] * (t[:-1] + t[1:])
+    segments = (np.array([40, 60]) / dogleg * np.tan(dogleg / 2))[:, None] * (t[:-1] + t[1:])
     samples = gk.read_drillholes(
         COLLARS, intervals((39, 41, 1), (99, 101, 1)), surveys(*stations), value="Cu"
     )
-    assert_allclose(samples.coords, np.array([100, 200, 50]) + legs.cumsum(axis=0), atol=1e-9)
+    assert_allclose(samples.coords, np.array([100, 200, 50]) + segments.cumsum(axis=0), atol=1e-9)
 
 
 def test_composites_are_weighted_by_assayed_length():

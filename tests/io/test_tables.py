@@ -15,7 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import DATA
 
 import geokrige as gk
-from geokrige.io import delimited, text
+from geokrige.io import text
+from geokrige.io.tables import delimited
 
 COORDS, VALUES = [[10.5, 20], [11, 22.25], [13, 21]], [1.5, 1200, 3]
 

@@ -259,7 +259,7 @@ def test_bad_requests_are_refused(options, message):
 
 
 def test_requests_too_large_for_memory_are_refused(monkeypatch):
-    monkeypatch.setattr("geokrige._memory.memory_limit", lambda: 10**8)
+    monkeypatch.setattr("geokrige.runtime.memory.memory_limit", lambda: 10**8)
     samples, points = survey(5000)
     with pytest.raises(
         gk.GeokrigeError, match=r"dense system of 5,000 samples would need 0.6 GB.*neighbors=50"

@@ -10,8 +10,8 @@ from scipy import integrate, special
 import geokrige as gk
 from geokrige.model.assembly import raw_gradient
 from geokrige.model.curves import practical_range, semivariance
-from geokrige.model.families import Decaying
-from geokrige.model.kernel import lower
+from geokrige.model.families import RadialKernel
+from geokrige.model.kernel import compile_kernel
 from geokrige.model.parameters import named_gradient, parameters, with_parameters
 
 SHAPES = {gk.Matern: ("nu", 0.2, 6), gk.Stable: ("power", 0.3, 1.95), gk.RationalQuadratic: ("alpha", 0.2, 5)}
@@ -21,7 +21,7 @@ def random_structure(family, dimension, rng):
     options = {"variance": rng.uniform(0.2, 3)}
     if family is gk.Periodic:
         options |= {"length": rng.uniform(0.5, 2), "period": rng.uniform(0.5, 2)}
-    if issubclass(family, Decaying):
+    if issubclass(family, RadialKernel):
         options["length"] = tuple(rng.uniform(0.4, 3, dimension if rng.random() < 0.7 else 1))
         angles = ("azimuth", "dip", "rake")[: [0, 1, 3][len(options["length"]) - 1]]
         options |= {angle: rng.uniform(-90, 90) for angle in angles}
@@ -49,7 +49,7 @@ CASES = [(f, d) for f in [*twins.CORRELATIONS, gk.Nugget] for d in (1, 2, 3)] + 
 def moved(kernel, scale, turn):
     leaves = []
     for leaf in kernel.structures.values():
-        if isinstance(leaf, Decaying):
+        if isinstance(leaf, RadialKernel):
             leaf = dataclasses.replace(
                 leaf, length=np.multiply(leaf.length, scale), azimuth=leaf.azimuth + turn
             )
@@ -74,7 +74,9 @@ def test_invariants_of_every_kernel(family, dimension, seed):
 
     weights = rng.normal(size=matrix.shape)
     weights += weights.T
-    slopes = named_gradient(kernel, raw_gradient(lower(kernel, points, free_shapes=True), points, weights))
+    slopes = named_gradient(
+        kernel, raw_gradient(compile_kernel(kernel, points, free_shapes=True), points, weights)
+    )
     for name, value in parameters(kernel).items():
         for axis, step in enumerate(1e-6 * np.eye(np.size(value))):
             ends = [(value + sign * step).tolist() for sign in (1, -1)]

@@ -7,15 +7,16 @@ import twins
 from support import DATA, permeability
 
 import geokrige as gk
-from geokrige.report import assessment
-from geokrige.report.cautions import cautions
-from geokrige.report.defaults import Effort, default_limit, default_transform
-from geokrige.report.plain_words import in_plain_words
+from geokrige.assessment import assess as assessment
+from geokrige.assessment.defaults import Effort, default_limit, default_transform
+from geokrige.assessment.region import Region
+from geokrige.assessment.request import Request
 from geokrige.report.record import figures
-from geokrige.report.region import Region
-from geokrige.report.request import Request
-from geokrige.report.voice import Voice
-from geokrige.report.wording import statement
+from geokrige.report.text.cautions import cautions
+from geokrige.report.text.diagnostics import in_plain_words
+from geokrige.report.text.formatter import Formatter
+from geokrige.report.text.summary import statement
+from geokrige.runtime.diagnostics import major, minor
 
 SMOOTH = gk.Model(gk.Matern(nu=2.5, variance=1, length=3), noise=0.02, mean=0)
 ROUGH = gk.Model(gk.Exponential(variance=1, length=3), noise=0.02, mean=0)
@@ -30,8 +31,12 @@ def line(count=35, model=SMOOTH, **about):
 def assess(samples, thresholds, **options):
     """The assessment, its first statement and its figures."""
     found = assessment.assess(samples, Request(thresholds, **{"seed": 1, "spacing": 1} | options))
-    voice = Voice(found.setting)
-    return found, statement(found.answers[0], voice), figures(found, voice, cautions(found, voice))
+    fmt = Formatter(found.inputs)
+    return (
+        found,
+        statement(found.answers[0], fmt),
+        figures(found, fmt, cautions(found, fmt)),
+    )
 
 
 def dense_fields(model, samples, points, size=20_000):
@@ -47,16 +52,16 @@ def mixed():
 
 def test_the_answer_is_the_weighted_mean_of_dense_simulations(mixed):
     found, _, record = mixed
-    setting, (answer,) = found.setting, record["exceedance"]
-    table = setting.mixture.fit.candidates.set_index("kernel")
+    inputs, (answer,) = found.inputs, record["exceedance"]
+    table = inputs.mixture.fit.candidates.set_index("kernel")
     odds = np.exp(-(table["bic"] - table["bic"].min()) / 2)
     expected = 0
-    for family in setting.mixture.families:
+    for family in inputs.mixture.families:
         fields = np.vstack(
-            [dense_fields(m, setting.samples, setting.region.grid.points, 5000) for m in family.members]
+            [dense_fields(m, inputs.samples, inputs.region.grid.points, 5000) for m in family.members]
         )
         expected += odds[family.name] / odds.sum() * np.mean(fields.max(axis=1) > answer["threshold"])
-    assert len(setting.mixture.families) == 2
+    assert len(inputs.mixture.families) == 2
     assert 0.05 < expected < 0.95
     assert answer["probability"] == pytest.approx(expected, abs=np.ptp(answer["fields_interval"]) + 0.006)
     assert np.ptp(answer["fields_interval"]) <= 0.1 * answer["probability"]
@@ -70,14 +75,14 @@ def test_the_answer_is_the_weighted_mean_of_dense_simulations(mixed):
 
 def test_the_seed_fixes_the_figures(mixed):
     found, _, record = mixed
-    again = assess(found.setting.samples, found.setting.limits, kernel=["exponential", "matern52"])
+    again = assess(found.inputs.samples, found.inputs.limits, kernel=["exponential", "matern52"])
     assert again[2] == record
 
 
 def test_model_uncertainty_can_be_turned_off():
     samples = line()
     found, words, record = assess(samples, 1.5, model_uncertainty=False)
-    assert found.setting.models == [gk.fit(samples).model]
+    assert found.inputs.models == [gk.fit(samples).model]
     assert record["exceedance"][0]["model_spread"] is None
     assert words.details["Model uncertainty"].startswith("Not assessed")
 
@@ -86,9 +91,9 @@ def test_model_uncertainty_can_be_turned_off():
 def test_a_given_model_is_used_as_given_for_either_side_and_an_area(below):
     samples = line(12)
     found, words, record = assess(samples, 0.2, model=ROUGH, below=below, area=17.5)
-    fields = dense_fields(ROUGH, samples, found.setting.region.grid.points)
+    fields = dense_fields(ROUGH, samples, found.inputs.region.grid.points)
     beyond, (answer,) = (fields < 0.2 if below else fields > 0.2), record["exceedance"]
-    assert found.setting.models == [ROUGH]
+    assert found.inputs.models == [ROUGH]
     assert answer["probability"] == pytest.approx(
         np.mean(beyond.sum(axis=1) > 17.5), abs=np.ptp(answer["interval"]) + 0.01
     )
@@ -175,10 +180,11 @@ def test_on_the_permeability_boreholes_the_kernels_disagree_at_the_top():
     assert "depends on the model" in record["cautions"][0]
 
 
-def test_an_unknown_warning_is_major_and_kept_whole():
-    known, unknown = in_plain_words(("Something new.", "The fit used Vecchia's approximation."))
-    assert (unknown.is_major, unknown.text) == (True, "Something new.")
-    assert (known.is_major, known.details) == (False, ("The fit used Vecchia's approximation.",))
+def test_the_page_words_a_diagnostic_by_its_code_and_keeps_an_unknown_one_whole():
+    unknown, known = in_plain_words([major("new", "The fit used Vecchia."), minor("large_data", "Anything.")])
+    assert (unknown.is_major, unknown.text) == (True, "The fit used Vecchia.")
+    assert (known.is_major, known.details) == (False, ("Anything.",))
+    assert "shortcut" in known.title
 
 
 def test_the_transform_follows_the_values():

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geokrige.report.odds import between, percent, rough_percent, rough_range
+from geokrige.report.text.probabilities import between, percent, rough_percent, rough_range
 
 chances = st.floats(0, 1) | st.floats(0, 1e-2) | st.floats(0.98, 1)
 

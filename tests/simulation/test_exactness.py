@@ -6,10 +6,10 @@ import twins
 from scipy import stats
 
 import geokrige as gk
-from geokrige._parallel import serial_blas
+from geokrige.runtime.parallel import serial_blas
 from geokrige.simulation import embedding, law, simulator
+from geokrige.simulation.problem import Problem
 from geokrige.simulation.realizations import Member
-from geokrige.simulation.site import Site
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def no_dense_route(monkeypatch):
 
 @serial_blas()
 def realised_law(model, samples, where):
-    member = Member.of(Site.of(model, samples, where), 0, seed=0)
+    member = Member.of(Problem.of(model, samples, where), 0, seed=0)
     width, total = member.simulator.width, 0
     for start in range(0, width, 256):
         noise = np.eye(min(256, width - start), width, start)

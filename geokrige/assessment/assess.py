@@ -1,0 +1,150 @@
+"""The assessment of a site, as plain data. Its wording, figures and page are made elsewhere."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geokrige.assessment.answer import Answer
+from geokrige.assessment.inputs import ReportInputs
+from geokrige.assessment.request import Request
+from geokrige.decisions import exceedance_curve
+from geokrige.decisions.moments import binomial_interval
+from geokrige.errors import GeokrigeError
+from geokrige.kriging import CrossValidation, cross_validate, krige
+from geokrige.model.model import scale_of
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import Diagnostic, cautions_among, major, recording, warn
+from geokrige.runtime.progress import progress
+from geokrige.simulation import simulate
+from geokrige.spatial import Samples
+from geokrige.variogram import empirical_variogram
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+REALIZATIONS = 4
+_SLIDER_STOPS, _MOST_SLIDER_NUMBERS = 40, 2e7
+_FEWEST_HOLES = 4  # to leave out whole ones
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    inputs: ReportInputs
+    answers: list[Answer]
+    maps: xr.Dataset  # from `krige`. Its probability is of the side asked for, at every stop of the slider.
+    curve: xr.Dataset
+    realizations: xr.DataArray
+    variograms: dict[str, xr.Dataset]  # by direction, in words
+    validation: CrossValidation | None
+    warnings: tuple[Diagnostic, ...] = ()  # every caution about the inputs or from the work, once
+
+
+def assess(samples: Samples, request: Request) -> Assessment:
+    with recording(hold=True) as said, progress("Assessing the site") as report:
+        inputs = ReportInputs.of(samples, request)
+        report(0.25)
+        where, limits = (inputs.samples, inputs.region.grid), inputs.limits
+        curve = exceedance_curve(
+            inputs.models, *where, limits, below=request.below, size=inputs.effort.fields, seed=inputs.seed
+        )
+        maps = _maps(inputs, _slider_stops(inputs, curve))
+        report(0.35)
+        answers = []
+        for limit in limits:
+            answers.append(Answer.of(inputs, limit, maps, curve["area"].sel(threshold=limit).values))
+            report(0.35 + 0.55 * len(answers) / len(limits))
+        fields = simulate(inputs.side_models, *where, size=REALIZATIONS, seed=inputs.seed)
+        found = Assessment(
+            inputs, answers, maps, _over_all_limits(curve, limits), fields, _variograms(inputs),
+            _validation(inputs),
+        )  # fmt: skip
+    return replace(
+        found, warnings=cautions_among([*samples.notes, *getattr(request.grid, "_cautions", ()), *said])
+    )
+
+
+def _extremes(curve: xr.Dataset) -> Floats:
+    return curve["minimum" if curve.attrs["side"] == "below" else "maximum"].values
+
+
+def _slider_stops(inputs: ReportInputs, curve: xr.Dataset) -> Floats:
+    """Round limits, evenly spread on the model's scale from the least sample to a typical field's extreme."""
+    ends = [
+        *np.quantile(inputs.samples.values, [0.02, 0.98]),
+        *np.quantile(_extremes(curve), [0.25, 0.75]),
+    ]
+    count = int(np.clip(_MOST_SLIDER_NUMBERS // np.prod(inputs.region.grid.shape), 4, _SLIDER_STOPS))
+    is_log = any(scale_of(model).needs_positive for model in inputs.models)
+    stops = (np.geomspace if is_log else np.linspace)(min(ends), max(ends), count)
+    gaps = np.maximum(np.gradient(stops), 1e-12 * np.abs(stops) + 1e-300)
+    rounded = [
+        round(float(stop), -int(np.floor(np.log10(gap)))) for stop, gap in zip(stops, gaps, strict=True)
+    ]
+    return np.unique([stop for stop in rounded if stop > 0 or not is_log] + inputs.limits)
+
+
+def _maps(inputs: ReportInputs, stops: Floats) -> xr.Dataset:
+    maps = krige(
+        inputs.models, inputs.samples, inputs.region.grid, quantiles=(0.05, 0.5, 0.95), thresholds=stops
+    )
+    if inputs.request.below:
+        above = maps["probability"]
+        maps["probability"] = above.copy(data=1 - above.values).assign_attrs(
+            long_name=f"probability that {inputs.samples.name} is below the threshold"
+        )
+    return maps
+
+
+def _over_all_limits(curve: xr.Dataset, limits: list[float]) -> xr.Dataset:
+    """The same fields' curve, on limits that span their extremes and any asked about nearby."""
+    extremes = _extremes(curve)
+    ends = np.quantile(extremes, np.linspace(0.002, 0.998, 80))
+    limits = [limit for limit in limits if abs(limit - ends[40]) <= 2 * np.ptp(ends)]
+    stops = np.unique([*ends, *np.linspace(min([ends[0], *limits]), max([ends[-1], *limits]), 40), *limits])
+    hits = (
+        (extremes < stops[:, None]) if curve.attrs["side"] == "below" else (extremes > stops[:, None])
+    ).sum(1)
+    low, high = binomial_interval(hits, len(extremes))
+    columns = {"probability": hits / len(extremes), "low": low, "high": high}
+    wide = curve.drop_dims("threshold").assign_coords(threshold=stops)
+    return wide.assign({name: ("threshold", column) for name, column in columns.items()})
+
+
+def _variograms(inputs: ReportInputs) -> dict[str, xr.Dataset]:
+    model, samples = inputs.mixture.main, inputs.samples
+    directions: dict[str, dict[str, Any]] = {"": {}}
+    if samples.dimension == 3:
+        depth = float(np.ptp(samples.coords[:, 2]))
+        directions = {
+            "in all directions": {},
+            "with depth": {"azimuth": 0, "dip": 90, "max_lag": 0.6 * depth or None, "bins": 10},
+        }
+    found = {}
+    for name, options in directions.items():
+        with suppress(GeokrigeError):  # too few pairs: the page then says that there is none
+            variogram = empirical_variogram(samples, mean=model.mean, transform=model.transform, **options)
+            if variogram["pairs"].any():
+                found[name] = variogram
+    return found
+
+
+def _validation(inputs: ReportInputs) -> CrossValidation | None:
+    """Samples in one hole vouch for each other, so in 3-D whole holes are left out."""
+    samples, problem = inputs.samples, None
+    by_hole = (
+        samples.dimension == 3 and samples.holes is not None and len(set(samples.holes)) >= _FEWEST_HOLES
+    )
+    for models in (
+        inputs.models if inputs.effort.has_posterior else inputs.side_models,
+        inputs.mixture.main,
+    ):
+        try:
+            return cross_validate(models, samples, holes=by_hole)
+        except GeokrigeError as error:
+            problem = error
+    warn(major("not_validated", f"The model could not be tested against the samples. {problem}"))
+    return None

@@ -1,0 +1,170 @@
+"""Where more boreholes would most reduce the doubt about a limit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from geokrige.decisions.event import Event
+from geokrige.errors import GeokrigeError, counted, whole
+from geokrige.model.model import Models
+from geokrige.model.records import provenance
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.diagnostics import minor, warn
+from geokrige.runtime.memory import require_memory
+from geokrige.runtime.parallel import map_threads, serial_blas, tiles
+from geokrige.simulation.problem import Problem
+from geokrige.spatial import Samples, Where
+from geokrige.spatial.crs import reproject
+from geokrige.spatial.grid import AXES
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_INTEGRATION_POINTS, _CANDIDATES, _DEPTHS, _MOST_BOREHOLES = 1000, 300, 5, 100
+
+
+@serial_blas()
+def suggest_boreholes(
+    model: Models, samples: Samples | None, where: Where, threshold: float, *, count: int = 5
+) -> xr.Dataset:
+    """The sites whose results are expected to do most to settle where the limit is exceeded.
+
+    The doubt is Σ p (1 − p) over the targets, with p each one's probability of exceeding. Its expected value
+    after further measurements is Σ 2 T(a, √((1 − s) / (1 + s))), with T Owen's function, a the limit in
+    standard deviations and s the share of the variance that they explain (Chevalier and others 2014). Sites
+    are chosen one at a time, each given those before, with the model's noise as the error of a measurement.
+
+    The sum runs over up to 1,000 targets and the choice over up to 300, both picked in proportion to their
+    doubt. In 3-D a borehole is vertical and sampled at up to 5 depths. A mixture's doubt is the mean of its
+    models', so the value of telling the models apart is not counted.
+
+    Returns:
+        `reduction` over `point`, best first: the share of the doubt removed by that site and those before it.
+    """
+    import xarray as xr
+
+    if whole("count", count) > _MOST_BOREHOLES:
+        raise GeokrigeError(f"count may be at most {_MOST_BOREHOLES}, not {count}. Plan in stages.")
+    problem = Problem.of(model, samples, where)
+    event, members = Event.of(problem, threshold), range(len(problem.models))
+    scores = [event.gaps(problem.models[member], problem.law(member))[1] for member in members]
+    doubt = np.mean([_bernoulli_variance(each, np.zeros(1)) for each in scores], axis=0)
+    holes, reductions = np.zeros((0, 1), dtype=np.int64), []
+    chosen: list[int] = []
+    if doubt.max() > 1e-200:
+        integration_points, weights = _systematic_sample(doubt, _INTEGRATION_POINTS)
+        weights = weights / doubt[integration_points]
+        holes = _holes(problem.targets.points, _systematic_sample(doubt, _CANDIDATES)[0])
+        stored = 8 * len(members) * holes.size * (holes.size + len(integration_points))
+        require_memory(stored, f"Planning under {len(members)} models", "Pass fewer models.")
+        plans = map_threads(
+            lambda m: _Campaign.of(problem, m, scores[m][integration_points], integration_points, holes),
+            members,
+        )
+        for _ in range(min(count, len(holes))):
+            left = np.mean([plan.doubt_after_each() @ weights for plan in plans], axis=0)
+            left[chosen] = np.inf
+            chosen.append(int(left.argmin()))
+            reductions.append(1 - left[chosen[-1]] / (doubt[integration_points] @ weights))
+            for plan in plans:
+                plan.drill(chosen[-1])
+    if len(chosen) < count:
+        warn(
+            minor(
+                "few_sites",
+                f"Only {counted(len(chosen), 'site')} can be suggested: "
+                "no other target is in doubt about this limit.",
+            )
+        )
+
+    targets = problem.targets
+    points = targets.points[holes[chosen, 0]]
+    if samples is not None and targets.reprojected:
+        points = reproject(points, samples.crs, targets.crs)
+    coords = {axis: ("point", column) for axis, column in zip(AXES[:2], points.T, strict=False)}
+    coords |= {name: value for name, value in targets.coords().items() if name == "spatial_ref"}
+    attrs = provenance(problem.models, samples) | {"threshold": event.threshold}
+    return xr.Dataset({"reduction": ("point", np.array(reductions))}, coords, attrs)
+
+
+def _bernoulli_variance(scores: Floats, explained: Floats) -> Floats:
+    explained = np.clip(explained, 0, 1)
+    return 2 * special.owens_t(np.clip(scores, -40, 40), np.sqrt((1 - explained) / (1 + explained)))
+
+
+def _systematic_sample(doubt: Floats, most: int) -> tuple[Ints, Floats]:
+    """Targets that stand for all, and how much of the doubt each stands for."""
+    if np.count_nonzero(doubt) <= most:
+        return np.flatnonzero(doubt), doubt[doubt > 0]
+    places = (np.arange(most) + np.random.default_rng(0).random(most)) / most * doubt.sum()
+    nodes, times = np.unique(
+        np.minimum(np.searchsorted(np.cumsum(doubt), places), len(doubt) - 1), return_counts=True
+    )
+    return nodes, times * doubt.sum() / most
+
+
+def _holes(points: Floats, candidates: Ints) -> Ints:
+    """For each candidate, the targets that a borehole there measures, padded with -1."""
+    if points.shape[1] < 3:
+        return candidates[:, None]
+    places = np.unique(points[candidates, :2], axis=0)
+    holes = np.full((len(places), _DEPTHS), -1)
+    for hole, place in zip(holes, places, strict=True):
+        column = np.flatnonzero((points[:, :2] == place).all(axis=1))
+        column = column[np.argsort(points[column, 2])]
+        column = column[np.unique(((np.arange(_DEPTHS) + 0.5) / _DEPTHS * len(column)).astype(int))]
+        hole[: len(column)] = column
+    return holes
+
+
+@dataclass(eq=False)
+class _Campaign:
+    """One model's covariances, given the boreholes chosen so far. Witnesses are scaled to unit variance."""
+
+    scores: Floats
+    explained: Floats  # (witnesses,)
+    with_points: Floats  # (holes, depths, witnesses)
+    among: Floats  # (holes, depths, holes, depths), of the measurements
+
+    @classmethod
+    def of(
+        cls, problem: Problem, member: int, scores: Floats, integration_points: Ints, holes: Ints
+    ) -> _Campaign:
+        measured = holes.ravel()
+        nodes, place = np.unique(np.r_[np.maximum(measured, 0), integration_points], return_inverse=True)
+        law = problem.law(member).keeping(np.isin(np.arange(len(problem.targets)), nodes))
+        own, theirs = place[: len(measured)], place[len(measured) :]
+        columns = (
+            np.vstack([law.columns(own[tile]) for tile in tiles(len(own), 256)]) * (measured >= 0)[:, None]
+        )
+        errors = problem.models[member].noise + 1e-9 * (law.sd.max() ** 2 or 1.0)
+        among = columns[:, own] * (measured >= 0) + errors * np.eye(len(own))
+        scaled = columns[:, theirs] / np.where(law.sd[theirs] > 0, law.sd[theirs], np.inf)
+        return cls(
+            scores,
+            np.zeros(len(integration_points)),
+            scaled.reshape(*holes.shape, -1),
+            among.reshape(holes.shape * 2),
+        )
+
+    def doubt_after_each(self) -> Floats:
+        """(holes, witnesses): the doubt that is expected to remain."""
+        each = np.arange(len(self.among))
+        weights = np.linalg.solve(self.among[each, :, each], self.with_points)
+        return _bernoulli_variance(self.scores, self.explained + (weights * self.with_points).sum(axis=1))
+
+    def drill(self, hole: int) -> None:
+        own, seen, others = (
+            self.among[hole, :, hole].copy(),
+            self.with_points[hole].copy(),
+            self.among[hole].copy(),
+        )
+        gains = np.linalg.solve(own, others.reshape(len(own), -1)).reshape(others.shape)
+        self.explained += (np.linalg.solve(own, seen) * seen).sum(axis=0)
+        self.with_points -= np.tensordot(gains, seen, (0, 0))
+        self.among -= np.tensordot(gains, others, (0, 0))
+        self.among[hole, :, hole] = own  # spent, and never chosen again, but it must stay invertible

@@ -1,0 +1,120 @@
+"""How the probability moves as the grid is refined."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geokrige.decisions.estimate import estimate_exceedance
+from geokrige.errors import GeokrigeError, positive
+from geokrige.model.model import Models, as_models
+from geokrige.model.records import provenance
+from geokrige.runtime.diagnostics import major, warn
+from geokrige.runtime.seeds import settle_seed
+from geokrige.spatial import Grid, Samples
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def refine_exceedance(
+    model: Models,
+    samples: Samples | None,
+    grid: Grid,
+    threshold: float,
+    *,
+    factors: Sequence[float] = (0.25, 0.5, 1, 2),
+    **options: Any,
+) -> xr.Dataset:
+    """`estimate_exceedance` on coarser and finer grids over the same region.
+
+    The maximum of a rough field grows as the nodes close up, so P belongs to its grid. A new grid keeps the
+    first and last node of each axis. It takes its mask and covariates from the nearest node, or its mask
+    from the boundary where it has one. An `area` stays the same share of the region's cells.
+
+    Args:
+        factors: by how much to multiply the number of steps along each axis.
+        options: passed to `estimate_exceedance`.
+
+    Returns:
+        `probability`, `low`, `high` and `converged` over `factor`, with the `spacing` along x and the
+        `nodes`.
+    """
+    import xarray as xr
+
+    if not isinstance(grid, Grid):
+        if not hasattr(grid, "dims"):
+            raise GeokrigeError("Only a grid can be refined, not scattered points. Pass a Grid.")
+        grid = Grid.like(grid.compute())
+    factors = sorted({positive("factors", factor) for factor in np.atleast_1d(factors)})
+    if not factors:
+        raise GeokrigeError("factors is empty. Give, for example, (0.5, 1, 2).")
+    options["seed"] = settle_seed(options.get("seed"))
+    made = {factor: each for factor in factors if (each := _refined(grid, factor)) is not None}
+    if len(made) < len(factors):
+        lost = ", ".join(f"{factor:g}" for factor in factors if factor not in made)
+        warn(
+            major(
+                "refinement_incomplete",
+                f"No node of the region is left at the factor {lost}, so it is left out. Use larger factors.",
+            )
+        )
+    factors, grids, area = list(made), list(made.values()), options.pop("area", None)
+    found = [
+        estimate_exceedance(
+            model, samples, each, threshold, area=area and area * _size(each) / _size(grid), **options
+        )
+        for each in grids
+    ]
+    columns = {
+        "probability": [result.probability for result in found],
+        "low": [result.interval[0] for result in found],
+        "high": [result.interval[1] for result in found],
+        "converged": [result.converged for result in found],
+    }
+    units = {"units": samples.coord_units} if samples is not None and samples.coord_units else {}
+    coords = {
+        "factor": factors,
+        "spacing": (
+            "factor",
+            [next((abs(step) for step in each.spacing if step), 0.0) for each in grids],
+            units,
+        ),
+        "nodes": ("factor", [len(each.points) for each in grids]),
+    }
+    attrs = provenance(as_models(model), samples) | {"threshold": threshold, "seed": options["seed"]}
+    attrs |= {"side": "below" if options.get("below") else "above"} | ({} if area is None else {"area": area})
+    return xr.Dataset({name: ("factor", column) for name, column in columns.items()}, coords, attrs)
+
+
+def _size(grid: Grid) -> float:
+    return len(grid.points) * math.prod(abs(step) for step in grid.spacing if step)
+
+
+def _refined(grid: Grid, factor: float) -> Grid | None:
+    """None if a coarse grid misses the whole region."""
+    if factor == 1:
+        return grid
+    counts = [max(round((len(axis) - 1) * factor) + 1, min(len(axis), 2)) for axis in grid.axes]
+    axes = [np.linspace(axis[0], axis[-1], count) for axis, count in zip(grid.axes, counts, strict=True)]
+    Grid(*axes)  # refuses a grid that is too large before its layers are made
+    nearest = np.ix_(
+        *(
+            np.floor(np.linspace(0, old - 1, new) + 0.5).astype(int)
+            for old, new in zip(grid.shape, counts[::-1], strict=True)
+        )
+    )
+    mask = grid.mask
+    if grid.boundary is not None and mask is not None:
+        mask = mask | ~np.asarray(Grid(*grid.axes, crs=grid.crs).within(grid.boundary).mask)
+    covariates = {name: layer[nearest] for name, layer in grid.covariates.items()}
+    try:
+        refined = Grid(
+            *axes, mask=None if mask is None else mask[nearest], covariates=covariates, crs=grid.crs
+        )
+        return refined if grid.boundary is None else refined.within(grid.boundary)
+    except GeokrigeError:
+        return None

@@ -1,0 +1,182 @@
+"""One model's share of the question: what is known beforehand, and the drawing and scoring of its fields."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from geokrige.decisions.euler import euler_mean, neighbour_links
+from geokrige.decisions.event import Event
+from geokrige.decisions.moments import Bounds, moment_sums_of
+from geokrige.decisions.scoring import score_draws
+from geokrige.errors import GeokrigeError
+from geokrige.runtime.arrays import Bools, Floats, Ints
+from geokrige.runtime.parallel import serial_blas
+from geokrige.runtime.seeds import Stream, stream
+from geokrige.simulation.law import DenseLaw, Law
+from geokrige.simulation.problem import Problem
+from geokrige.simulation.simulator import Simulator, accuracy_of, batch_size, draw, simulator_for
+
+NEGLIGIBLE = 1e-90  # smaller probabilities would underflow when their scores are cubed
+_PICKS, _AREA_LEVELS, _PROPOSALS = (
+    2,
+    4,
+    4,
+)  # columns for each field, and values of the chosen node for each sign
+_LEFT_OUT = 0.002  # of the accuracy asked for: the most that the nodes left out may add to P
+_ROUNDING = 1e-7  # allowed for in the bounds, relative to the nearer of 0 and 1
+
+
+@dataclass(frozen=True, eq=False)
+class ExceedanceProblem:
+    problem: Problem
+    event: Event
+    method: str
+    rtol: float
+    seed: int
+
+    @serial_blas()
+    def prepare(self, member: int) -> tuple[Bounds, Sampler | None]:
+        """There is no sampler where the answer needs no fields."""
+        problem, model = self.problem, self.problem.models[member]
+        row = self.event.settling_row(problem, member)
+        if row is not None:
+            return Bounds(1.0, 1.0, settled_by=row), None
+        law = problem.law(member)
+        gaps, scores = self.event.gaps(model, law)
+        needed, is_open = self.event.nodes - int((scores == -np.inf).sum()), np.isfinite(scores)
+        if needed <= 0 or needed > is_open.sum():
+            return Bounds(float(needed <= 0), float(needed <= 0)), None
+        chances = special.ndtr(-scores) * is_open
+        bounds = _bounds(chances, needed)
+        if bounds.upper < NEGLIGIBLE and self.method != "plain":
+            return Bounds(0.0, NEGLIGIBLE), None
+
+        kept = is_open & self._matter(scores, chances, needed)
+        law, gaps, scores = law.keeping(kept), gaps[kept], scores[kept]
+        lattice = None if problem.lattice is None else problem.lattice.keeping(kept)
+        simulator = simulator_for(model.kernel, law, lattice)
+        bounds = replace(bounds, left_out=float(chances[~kept].sum()), accuracy=accuracy_of(simulator, law))
+        links = np.zeros((0, 3), dtype=np.int64)
+        if self.method != "plain" and isinstance(law, DenseLaw) and bounds.accuracy.is_exact:
+            if needed == 1:
+                links = neighbour_links(law, lattice, scores)
+            control = euler_mean(law, links, scores) if needed == 1 else (float(chances[kept].sum()), 0.0)
+            bounds = replace(bounds, control=control, is_euler=needed == 1)
+        elif self.method == "control":
+            raise GeokrigeError(
+                "The control variate needs exact fields, since its mean would otherwise be wrong, "
+                "and here they are approximate. Use method='auto' or 'importance'."
+            )
+        levels = Levels.of(law, gaps, needed)
+        bounds = replace(bounds, heaviest=1 / (2 + needed * levels.rates[0]))
+        return bounds, Sampler(member, self.seed, simulator, law, gaps, needed, links, levels)
+
+    def _matter(self, scores: Floats, chances: Floats, needed: int) -> Bools:
+        """Leaving out nodes lowers P by at most the sum of their own chances."""
+        if needed > 1:
+            return np.ones(len(scores), dtype=bool)
+        order = np.argsort(-scores, kind="stable")
+        matter = np.ones(len(scores), dtype=bool)
+        matter[order[:-1]] = np.cumsum(chances[order[:-1]]) > _LEFT_OUT * self.rtol * chances.max()
+        matter[np.where(np.isfinite(scores), scores, np.inf).argmin()] = True
+        return matter
+
+
+def _bounds(chances: Floats, needed: int) -> Bounds:
+    """P is at least the likeliest node's chance, and by Markov's inequality at most Σ chances / needed."""
+    lower, upper = float(chances.max()) if needed == 1 else 0.0, float(chances.sum()) / needed
+    lower -= _ROUNDING * min(lower, 1 - lower) + 1e-15 * lower
+    return Bounds(lower, min(upper * (1 + _ROUNDING), 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """The heights beyond which importance sampling puts a node. The first is the limit itself."""
+
+    rises: Floats
+    shares: list[Floats]  # for each level, the nodes' cumulative chances over their sum
+    rates: Floats
+    picks: int  # at each level
+
+    @classmethod
+    def of(cls, law: Law, gaps: Floats, needed: int) -> Levels:
+        rises = (
+            np.zeros(1) if needed == 1 else np.linspace(0, _rise_for_area(law, gaps, needed), _AREA_LEVELS)
+        )
+        picks = _PICKS if needed == 1 else 1
+        sums = [np.cumsum(special.ndtr(-(gaps + rise) / law.sd) + 1e-300) for rise in rises]
+        rates = np.array([2 * _PROPOSALS * picks / total[-1] for total in sums])
+        return cls(rises, [total / total[-1] for total in sums], rates, picks)
+
+    def choose(self, generator: np.random.Generator, count: int) -> tuple[Ints, Floats]:
+        """Nodes for `count` draws, in proportion to their chances and stratified, and each pick's rise."""
+        places = [
+            (np.arange(self.picks) + generator.random((count, self.picks))) / self.picks for _ in self.rises
+        ]
+        nodes = [np.searchsorted(shares, place) for shares, place in zip(self.shares, places, strict=True)]
+        return np.hstack(nodes), np.repeat(self.rises, self.picks)
+
+
+def _rise_for_area(law: Law, gaps: Floats, needed: int) -> float:
+    """How far above the limit the likeliest node must be for the mean field to cover the area."""
+    node = int((gaps / law.sd).argmin())
+    column = law.columns(np.array([node]))[0]
+    lifts = np.where(column > 0, gaps * column[node] / np.maximum(column, 1e-100), np.inf)
+    return float(np.clip(np.partition(lifts, needed - 1)[needed - 1] - gaps[node], 0, 4 * law.sd[node]))
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    member: int
+    seed: int
+    simulator: Simulator
+    law: Law
+    gaps: Floats
+    needed: int
+    links: Ints
+    levels: Levels
+
+    def pieces(self, start: int, stop: int) -> list[range]:
+        """Batches of draws. Early ones are small, so that the history of the estimate has detail."""
+        most = batch_size(self.simulator, len(self.gaps), 2048)
+        pieces = []
+        while start < stop:
+            pieces.append(range(start, min(start + min(most, max(32, start // 4)), stop)))
+            start = pieces[-1].stop
+        return pieces
+
+    def __call__(self, job: tuple[str, range]) -> Floats:
+        """The tally of one batch, by the method "plain", "control" or "importance"."""
+        method, piece = job
+        generator, count = stream(self.seed, Stream.EXCEEDANCE, self.member, piece.start), len(piece)
+        fields = np.ascontiguousarray(draw(self.simulator, generator, count, count))
+        if method == "plain":
+            scores = np.zeros((count, 2, 2))
+            scores[:, :, 0] = (np.count_nonzero(fields > self.gaps, axis=1) >= self.needed)[:, None]
+            return moment_sums_of(scores, piece.start)
+        if method == "importance":
+            nodes, columns, values = self._moves(generator, count)
+        else:
+            nodes, columns, values = (
+                np.zeros((count, 0), dtype=np.int64),
+                np.zeros((0,) * 3),
+                np.zeros((0,) * 4),
+            )
+        levels = self.levels
+        scores = score_draws(
+            fields, self.gaps, self.needed, self.links, levels.rises, levels.rates, nodes, columns, values
+        )
+        return moment_sums_of(scores, piece.start)
+
+    def _moves(self, generator: np.random.Generator, count: int) -> tuple[Ints, Floats, Floats]:
+        nodes, rises = self.levels.choose(generator, count)
+        sd = self.law.sd[nodes][..., None, None]
+        start = (self.gaps[nodes] + rises)[..., None, None] / sd
+        # Stratified draws from the normal tail, on the log scale since the tail can be very thin.
+        tails = 1 - (np.arange(_PROPOSALS) + generator.random((*nodes.shape, 2, _PROPOSALS))) / _PROPOSALS
+        values = -special.ndtri_exp(special.log_ndtr(-start) + np.log(np.maximum(tails, 1e-300)))
+        columns = np.ascontiguousarray(self.law.columns(nodes.ravel())).reshape(*nodes.shape, -1)
+        return nodes, columns, sd * np.maximum(values, start + 1e-9)

@@ -1,0 +1,130 @@
+"""The observations that a fit learns from: their scales, their likelihood, and stand-ins that cost less."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, spatial
+
+from geokrige.inference.likelihood import DenseLikelihood, Evaluation, Likelihood
+from geokrige.inference.vecchia import VecchiaLikelihood
+from geokrige.kriging.search import search_metric
+from geokrige.model import Kernel, Model
+from geokrige.model.observations import Observations
+from geokrige.runtime.arrays import Floats, Ints
+
+_MOST_PROBES = 400
+_PATCH = 40  # samples in each patch of a subset
+_TOLERATED_DISTORTION = 1.6  # of the metric in which Vecchia's neighbours were chosen
+
+
+class FitData:
+    """Observations with a likelihood: exact if `neighbors` is None, and else Vecchia's."""
+
+    def __init__(self, observations: Observations, *, restricted: bool, neighbors: int | None = None) -> None:
+        self.observations, self.restricted, self.neighbors = observations, restricted, neighbors
+        self.coords = observations.coords
+        self.dimension = self.coords.shape[1]
+        self.extent = np.ptp(self.coords, axis=0)
+        self.diameter = float(np.linalg.norm(self.extent))
+        self._likelihood: Likelihood | None = None
+        self._metric = np.eye(self.dimension)
+
+    def __len__(self) -> int:
+        return len(self.observations)
+
+    @property
+    def freedom(self) -> int:
+        """The samples, less the trend's coefficients."""
+        return len(self) - self.observations.design.shape[1]
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """From the trend by ordinary least squares."""
+        design, values = self.observations.design, self.observations.values
+        return values - design @ np.linalg.lstsq(design, values)[0] if design.size else values
+
+    @cached_property
+    def variance(self) -> float:
+        return float(self.residuals @ self.residuals) / self.freedom
+
+    @cached_property
+    def _tree(self) -> spatial.KDTree:
+        return spatial.KDTree(self.coords, balanced_tree=False, compact_nodes=False)
+
+    @cached_property
+    def steps(self) -> Floats:
+        """Offsets from samples to the nearest other site."""
+        probes = self.coords[:: len(self) // _MOST_PROBES + 1]
+        distances, others = self._tree.query(probes, k=min(len(self), 12))
+        apart = distances > 1e-9 * self.diameter
+        steps = (self.coords[others[np.arange(len(probes)), apart.argmax(axis=1)]] - probes)[
+            apart.any(axis=1)
+        ]
+        return steps if steps.size else self.extent[None] / len(self)
+
+    @cached_property
+    def gaps(self) -> Floats:
+        return np.linalg.norm(self.steps, axis=1)
+
+    @cached_property
+    def length_limits(self) -> tuple[float, float]:
+        """Far enough beyond the sampled distances that the likelihood can say no more."""
+        return float(np.quantile(self.gaps, 0.05)) / 10, 10 * self.diameter
+
+    @cached_property
+    def rank(self) -> int:
+        """The number of directions in which the sites spread: 1 on a line, 2 on a plane."""
+        spreading = self.extent > 1e-9 * self.diameter
+        scaled = (self.coords - self.coords.mean(axis=0))[:, spreading] / self.extent[spreading]
+        return int(np.linalg.matrix_rank(scaled.T @ scaled, rtol=1e-8))
+
+    def adapt(self, kernel: Kernel) -> bool:
+        """Have Vecchia's neighbours follow this kernel's anisotropy. True if the likelihood changed."""
+        if self.neighbors is None:
+            self._likelihood = self._likelihood or DenseLikelihood(self.observations)
+            return False
+        metric = search_metric(kernel, self.dimension)
+        distortion = np.linalg.cond(np.linalg.solve(self._metric.T, metric.T))
+        if self._likelihood is not None and distortion < _TOLERATED_DISTORTION:
+            return False
+        self._likelihood = None  # frees the old neighbours before the new are found
+        self._likelihood, self._metric = VecchiaLikelihood(self.observations, self.neighbors, kernel), metric
+        return True
+
+    def evaluate(
+        self, model: Model, *, profile: bool = False, gradient: bool = False, free_shapes: bool = False
+    ) -> Evaluation:
+        if self._likelihood is None:
+            self.adapt(model.kernel)
+        assert self._likelihood is not None
+        options = {"profile": profile, "gradient": gradient, "free_shapes": free_shapes}
+        return self._likelihood.evaluate(model.kernel, model.noise, restricted=self.restricted, **options)
+
+    def surrogate(self, most: int, neighbors: int) -> FitData:
+        """Vecchia's likelihood of at most `most` of the samples."""
+        observed = self.observations
+        if len(self) > most:
+            kept = self._subset(most)
+            assert observed.samples is not None
+            observed = replace(
+                observed,
+                coords=observed.coords[kept],
+                values=observed.values[kept],
+                error_variance=observed.error_variance[kept],
+                # A covariate may be constant within the subset, which must not make the trend singular.
+                design=linalg.orth(observed.design[kept]) if observed.design.size else observed.design[kept],
+                rows=observed.rows[kept],
+                samples=observed.samples[kept],
+            )
+        return FitData(observed, restricted=self.restricted, neighbors=neighbors)
+
+    def _subset(self, size: int) -> Ints:
+        """Patches of neighbours show the short distances, and scattered samples the long."""
+        shuffled = np.random.default_rng(0).permutation(len(self))
+        centres = self.coords[shuffled[: size // (2 * _PATCH)]]
+        wanted = np.concatenate([self._tree.query(centres, k=_PATCH)[1].ravel(), shuffled[:size]])
+        first_mentions = np.sort(np.unique(wanted, return_index=True)[1])
+        return np.sort(wanted[first_mentions[:size]])

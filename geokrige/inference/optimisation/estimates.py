@@ -1,0 +1,78 @@
+"""The table of a fit's parameters, with their standard errors."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geokrige.inference.coordinates import free_coordinates, model_parameters
+from geokrige.inference.data import FitData
+from geokrige.inference.optimisation.maximum import Optimum
+from geokrige.inference.optimisation.objective import Objective
+from geokrige.inference.orientation import radial
+from geokrige.model.trend import Trend
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.parallel import serial_blas
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FLAT = 1e-4  # a curvature in log coordinates that stands for no information
+
+Row = tuple[float, float, str, float]
+
+
+@serial_blas()
+def parameter_table(data: FitData, optimum: Optimum) -> pd.DataFrame:
+    import pandas as pd
+
+    rows = _covariance_rows(data, optimum) | _trend_rows(data.observations.trend, optimum)
+    columns = ["estimate", "standard_error", "status", "practical_range"]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="parameter"), columns)
+
+
+def _covariance_rows(data: FitData, optimum: Optimum) -> dict[str, Row]:
+    model, errors = optimum.model, _standard_errors(data, optimum)
+    values = model_parameters(model)
+    ranges = {f"{prefix}length": part.practical_range for prefix, part in radial(model.kernel).items()}
+    rows = {}
+    for entry in free_coordinates(model, ()):
+        (label,) = entry.labels
+        is_held = entry.name in optimum.freedom.held
+        status = "fixed" if is_held else "at bound" if label in optimum.at_bounds else "estimated"
+        reach = entry.read(ranges) if entry.name in ranges else np.nan
+        rows[label] = (entry.read(values), errors.get(label, np.nan), status, reach)
+    return rows
+
+
+def _standard_errors(data: FitData, optimum: Optimum) -> dict[str, float]:
+    """From the observed information, with the parameters at a bound held there."""
+    objective = Objective(data, optimum.freedom, optimum.model, profile=False)
+    coordinates = objective.chart.coordinates
+    inside = np.flatnonzero([c.labels[0] not in optimum.at_bounds for c in coordinates])
+    with suppress(np.linalg.LinAlgError):
+        data.adapt(optimum.model.kernel)
+        information = objective.curvature(objective.at(objective.origin))[np.ix_(inside, inside)]
+        errors = _deviations(information) * objective.chart.slopes(optimum.model)[inside]
+        return {label: e for i, e in zip(inside, errors, strict=True) for label in coordinates[i].labels}
+    return {}
+
+
+def _deviations(information: Floats) -> Floats:
+    """Infinite for a coordinate that takes part in a direction in which the likelihood is flat."""
+    curvatures, directions = np.linalg.eigh(information)
+    flat = curvatures < _FLAT
+    variances = directions[:, ~flat] ** 2 @ (1 / curvatures[~flat])
+    return np.where((directions[:, flat] ** 2).sum(axis=1) > 1e-3, np.inf, np.sqrt(variances))
+
+
+def _trend_rows(trend: Trend, optimum: Optimum) -> dict[str, Row]:
+    if not trend.names:
+        return {"mean": (trend.known, np.nan, "fixed", np.nan)}
+    change, evaluation = trend.to_data_units(), optimum.evaluation
+    estimates = change @ evaluation.coefficients
+    errors = np.sqrt(np.diag(change @ evaluation.coefficient_covariance @ change.T))
+    names = ["mean"] if trend.mean == "constant" else [f"mean.{name}" for name in trend.names]
+    return {name: (e, s, "estimated", np.nan) for name, e, s in zip(names, estimates, errors, strict=True)}

@@ -1,0 +1,1 @@
+"""Fitting candidate models, and choosing among them."""

@@ -1,0 +1,47 @@
+"""The model to hand back when the samples show no spatial structure."""
+
+from dataclasses import replace
+
+from geokrige.inference.coordinates import by_prefix, with_kernel
+from geokrige.inference.data import FitData
+from geokrige.inference.optimisation.maximum import Optimum
+from geokrige.inference.variances import mean_variance
+from geokrige.model import Kernel, Nugget
+from geokrige.model.kernel import Sum
+
+
+def with_scatter_in_the_ground(optimum: Optimum, data: FitData, replicate_variance: float) -> Optimum:
+    """Move a dominant noise into a Nugget: filtering it out would leave the ground flat and certain.
+
+    The noise keeps what repeated sites show, up to half. Without such sites the likelihood is unchanged.
+    """
+    model = optimum.model
+    if "noise" in optimum.freedom.held or model.noise <= mean_variance(model.kernel, data.coords):
+        return optimum
+    noise = min(replicate_variance, model.noise / 2)
+    grounded = with_kernel(model, _with_more_nugget(model.kernel, model.noise - noise), noise)
+    prefixes = dict(zip(by_prefix(model.kernel), by_prefix(grounded.kernel), strict=False))
+
+    def renamed(name: str) -> str:
+        prefix = name[: name.rfind(".") + 1]
+        return prefixes[prefix] + name.removeprefix(prefix)
+
+    moved = {
+        "noise",
+        *(f"{p}variance" for p, part in by_prefix(model.kernel).items() if isinstance(part, Nugget)),
+    }
+    return replace(
+        optimum,
+        model=grounded,
+        freedom=replace(optimum.freedom, held=frozenset([*map(renamed, optimum.freedom.held), "noise"])),
+        at_bounds={renamed(label): side for label, side in optimum.at_bounds.items() if label not in moved},
+        evaluation=data.evaluate(grounded),
+    )
+
+
+def _with_more_nugget(kernel: Kernel, variance: float) -> Kernel:
+    *others, last = Sum.parts_of(kernel)
+    if not isinstance(last, Nugget):
+        return kernel + Nugget(variance=variance)
+    nugget = Nugget(variance=last.variance + variance)
+    return Sum((*others, nugget)) if others else nugget

@@ -1,0 +1,1 @@
+"""The formats of boreholes, well logs and drillholes."""

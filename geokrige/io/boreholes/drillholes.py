@@ -1,0 +1,315 @@
+"""Drillholes from tables of collars, surveys and intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geokrige.errors import GeokrigeError, counted, name_rows, positive
+from geokrige.io.boreholes import desurvey
+from geokrige.io.options import Column, Notes, Options, listed, option
+from geokrige.io.samples import places, readings
+from geokrige.io.samples.laboratory import choose, read_covariates, read_results
+from geokrige.io.sources import on_sheet, open_tables
+from geokrige.io.tables.numeric import read_plain
+from geokrige.io.tables.roles import key_of
+from geokrige.io.tables.table import Table, require_roles
+from geokrige.io.units import length_unit
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import major
+from geokrige.runtime.memory import require_memory
+from geokrige.spatial import Samples
+from geokrige.spatial.crs import project_locally
+
+_TOUCHING = 1e-6  # intervals closer than this neither overlap nor leave a gap
+_STRAIGHT_DOWN = np.zeros(1), np.array([[0.0, 0.0, -1.0]])
+
+
+def read_drillholes(
+    collars: Any,
+    intervals: Any,
+    surveys: Any = None,
+    *,
+    value: Column,
+    composite: float | None = None,
+    downward: str | None = None,
+    x: Column | None = None,
+    y: Column | None = None,
+    z: Column | None = None,
+    crs: Any = None,
+    error_sd: str | float | None = None,
+    covariates: Sequence[Column] = (),
+    where: Mapping[str, Any] | None = None,
+    columns: Mapping[str, Column] | None = None,
+    units: str | None = None,
+    non_detects: str = "half",
+    detection_limit: str | float | None = None,
+    depth_range: tuple[float, float] | None = None,
+    z_range: tuple[float, float] | None = None,
+    per_hole: str | None = None,
+    sheet: Column | None = None,
+    missing: Sequence[str | float] | str | float | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Samples:
+    """3-D samples at the middle of each interval, on holes desurveyed by minimum curvature.
+
+    Each table is a file or a DataFrame, and all three may be sheets of one workbook. The covariate
+    "length" holds each sample's assayed length. Overlaps and gaps are reported in `notes`.
+
+    Args:
+        collars: the hole, x, y and z of each collar; also an azimuth and a dip, for straight holes.
+        intervals: the hole, from, to and the values.
+        surveys: the hole, the depth along it, the azimuth and the dip. Without any, a hole is vertical.
+        composite: the length of composites, Σ(length × value) / Σ length, counted from each hole's first
+            assay. Unassayed lengths carry no weight, and short composites are kept.
+        downward: the sign of a dip that points down, "positive" or "negative", where both occur; or
+            "from_vertical" for inclinations with 0 straight down.
+        x, y, z: the columns of the collars.
+        columns: the columns for "hole", "from", "to", "at", "azimuth" and "dip", and as in `read_samples`.
+        depth_range: depths along the hole. Intervals are cut at its ends.
+
+    The other options are those of `read_samples`.
+    """
+    options = Options.of(locals())
+    notes: Notes = []
+    assays = on_sheet(open_tables(intervals, options), options)
+    choice = choose(assays, options, notes)
+    table = choice.table
+    sites = _one_table(
+        collars, options, lambda t: len(places.plan_columns(t, options)) == 2, "collars' x and y"
+    )
+    stations = (
+        None if surveys is None else _one_table(surveys, options, lambda t: t.playing("dip", options), "dips")
+    )
+    require_roles([each for each in (table, sites, stations) if each is not None], options)
+    notes += sites.notes + (stations.notes if stations else [])
+
+    plan = places.read_plan(sites, places.plan_columns(sites, options), options, notes)
+    ends = [_required(table, role, options) for role in ("from", "to")]
+    plan = replace(plan, units=plan.units or length_unit(table.unit_of(ends[0])))
+    found, unit = read_results(choice, options, notes)
+    collar, found["hole"] = places.join(table, sites, plan, options, notes)
+    found["from"], found["to"] = (
+        places.read_lengths(table, name, plan.units, options, notes) for name in ends
+    )
+    found |= {readings.COVARIATE + k: v for k, v in read_covariates(table, options, notes).items()}
+    # Until the holes are desurveyed, x only marks the rows that can be placed.
+    found |= {"collar": collar, "x": places.take(plan.axes["x"], collar) + found["from"] + found["to"]}
+    rows = readings.complete(pd.DataFrame(found, index=table.frame.index), table.source, choice.name, notes)
+
+    rows = _intervals(rows, table, options, notes)
+    if composite is not None:
+        rows = _composites(rows, positive("composite", composite), notes)
+    plan, tops = _collar_points(sites, plan, options, notes)
+    paths = _paths(sites, stations, plan.units, options, notes)
+    rows = _placed(rows, tops, paths, surveys is not None, notes)
+    rows = readings.complete(rows, sites.source, choice.name, notes)
+    rows = readings.sliced(rows, replace(options, depth_range=None), notes)
+    return readings.to_samples(readings.per_hole(rows, options, notes), plan, choice.name, unit, notes)
+
+
+def _one_table(given: Any, options: Options, fits: Any, what: str) -> Table:
+    tables = open_tables(given, replace(options, where={}))
+    if len(tables) > 1:
+        tables = [t for t in tables if options.x is None or what == "dips" or t.find(options.x)] or tables
+    found = [table for table in tables if fits(table)]
+    if len(found) > 1:  # collars may hold a dip too, but no depth of a station
+        found = [table for table in found if not table.candidates("x")] or found
+    if len(found) != 1:
+        remedy = option("columns", {"dip": "NAME"}) if what == "dips" else f"{option('x')} and {option('y')}"
+        raise GeokrigeError(
+            f"{tables[0].source} must hold one table with the {what}, but {len(found)} were found. "
+            f"Its columns are {listed(tables[0].names)}: name them with {remedy}."
+        )
+    return found[0]
+
+
+def _required(table: Table, role: str, options: Options, *fallbacks: str) -> str:
+    name = table.playing(role, options, *fallbacks)
+    if name is None:
+        raise GeokrigeError(
+            f"{table.source} has no column that looks like {role!r} among {listed(table.names)}. "
+            f"Name it with {option('columns', {role: 'NAME'})}."
+        )
+    return name
+
+
+def _intervals(rows: pd.DataFrame, table: Table, options: Options, notes: Notes) -> pd.DataFrame:
+    """Check the intervals, report overlaps and gaps, and cut them to the slice."""
+    if len(bad := rows[(rows["to"] <= rows["from"]) | (rows["from"] < 0)]):
+        raise GeokrigeError(
+            f"{table.source}, {table.row_word} {bad.index[0]}: the interval from {bad['from'].iloc[0]:g} to "
+            f"{bad['to'].iloc[0]:g} has no length, or a negative length or depth. Correct "
+            f"{name_rows(bad.index)}."
+        )
+    ordered = rows.sort_values(["collar", "from"], kind="stable")
+    step = ordered["from"] - ordered.groupby("collar")["to"].cummax().groupby(ordered["collar"]).shift()
+    if len(overlaps := step[step < -_TOUCHING]):
+        notes.append(
+            major(
+                "overlapping_intervals",
+                f"Intervals overlap the one above, and both were kept, in {name_rows(overlaps.index)}.",
+            )
+        )
+    if len(gaps := step[step > _TOUCHING]):
+        notes.append(
+            f"Between assays lie {counted(len(gaps), 'gap')}, {gaps.sum():,.6g} long in all, above "
+            f"{name_rows(gaps.index)}."
+        )
+    if options.depth_range:
+        top, bottom = options.depth_range
+        rows = rows.assign(**{end: rows[end].clip(top, bottom) for end in ("from", "to")})
+        rows = rows[rows["to"] > rows["from"]]
+        if rows.empty:
+            raise GeokrigeError(
+                f"No interval lies at depths {top:g} to {bottom:g}. Change {option('depth_range')}."
+            )
+        notes.append(f"Cut the intervals to depths {top:g} to {bottom:g} along each hole.")
+    rows = rows.assign(length=rows["to"] - rows["from"], depth=(rows["to"] + rows["from"]) / 2)
+    mean = np.average(rows["value"], weights=rows["length"])
+    notes.append(f"{counted(len(rows), 'assayed interval')}, with a length-weighted mean of {mean:.5g}.")
+    return rows
+
+
+def _composites(rows: pd.DataFrame, size: float, notes: Notes) -> pd.DataFrame:
+    start = rows.groupby("collar")["from"].transform("min").to_numpy()
+    first = np.floor((rows["from"].to_numpy() - start) / size + 1e-9)
+    counts = np.maximum(np.ceil((rows["to"].to_numpy() - start) / size - 1e-9) - first, 1)
+    require_memory(300 * counts.sum(), f"Cutting {counts.sum():,.0f} composites", "Use a longer composite.")
+    source = np.repeat(np.arange(len(rows)), counts.astype(np.int64))
+    slot = first[source] + np.arange(len(source)) - np.searchsorted(source, source)
+    pieces = rows.iloc[source]
+    top = np.maximum(pieces["from"].to_numpy(), start[source] + slot * size)
+    bottom = np.minimum(pieces["to"].to_numpy(), start[source] + (slot + 1) * size)
+    pieces = pieces.assign(length=bottom - top, depth=(top + bottom) / 2)
+    groups = np.unique(np.column_stack([pieces["collar"], slot]), axis=0, return_inverse=True)[1].ravel()
+    merged = readings.merge(pieces, groups, "mean")
+    short = int((merged["length"] < size / 2).sum())
+    notes.append(
+        f"Made {counted(len(merged), 'composite')} of length {size:g}; {short:,} are less than half assayed."
+    )
+    return merged
+
+
+def _collar_points(
+    sites: Table, plan: places.Places, options: Options, notes: Notes
+) -> tuple[places.Places, Floats]:
+    """Each collar's x, y and z, in a CRS in which offsets can be added."""
+    name = (
+        sites.playing("ground", options, "z", "elevation")
+        if options.z is None
+        else sites.require(options.z, "z")
+    )
+    if name is None:
+        notes.append(
+            major(
+                "no_elevation",
+                f"{sites.source} shows no elevation, so every collar is at z = 0. Give {option('z')}.",
+            )
+        )
+    level = (
+        np.zeros(len(sites.frame))
+        if name is None
+        else places.read_lengths(sites, name, plan.units, options, notes)
+    )
+    points = np.column_stack([plan.axes["x"], plan.axes["y"], level])
+    if plan.crs is not None and plan.crs.is_geographic:
+        known = np.isfinite(points[:, :2]).all(axis=1)
+        points[known], crs, note = project_locally(points[known], plan.crs)
+        notes.append(note)
+        plan = replace(plan, crs=crs)
+    return plan, points
+
+
+def _paths(
+    sites: Table, stations: Table | None, unit: str | None, options: Options, notes: Notes
+) -> dict[int, tuple[Floats, Floats]]:
+    """For the position of each surveyed collar, the depths of its stations and the directions there."""
+    paths = {}
+    for table in (sites, stations):  # a survey overrides the direction at the collar
+        if table is None or (table is sites and not table.playing("dip", options)):
+            continue
+        if table is sites:
+            collar, depth = np.arange(len(sites.frame)), np.zeros(len(sites.frame))
+        else:
+            ours, theirs = places.hole_columns(table, sites, options)
+            collar = places.match_holes(table.labels(ours), sites.labels(theirs), notes)
+            depth = places.read_lengths(
+                table, _required(table, "at", options, "depth", "along"), unit, options, notes
+            )
+        dip = _dips_down(table, options, notes)
+        azimuth = read_plain(table, _required(table, "azimuth", options), options, notes)
+        tangents = desurvey.directions(np.where(np.abs(dip) == 90, 0.0, azimuth), dip)
+        usable = np.isfinite(tangents).all(axis=1) & (depth >= 0) & (collar >= 0)
+        if table is stations and not usable.all():
+            notes.append(
+                major(
+                    "surveys_left_out",
+                    f"Left out surveys with no collar, depth or direction: {name_rows(table.rows[~usable])}.",
+                )
+            )
+        for hole, members in pd.Series(np.flatnonzero(usable)).groupby(collar[usable]):
+            paths[hole] = _path(table, members.to_numpy(), depth, tangents)
+    return paths
+
+
+def _path(table: Table, members: Any, depth: Floats, tangents: Floats) -> tuple[Floats, Floats]:
+    members = members[np.argsort(depth[members], kind="stable")]
+    agreement = np.sum(tangents[members[1:]] * tangents[members[:-1]], axis=1)
+    repeated = np.diff(depth[members]) == 0
+    if (odd := (repeated & (agreement < 1 - 1e-12)) | (agreement < -0.99)).any():
+        raise GeokrigeError(
+            f"{table.at(members[1:][odd][0])}: this survey contradicts the one before it, at the same "
+            "depth or by "
+            "turning right round. Keep one of them."
+        )
+    members = members[np.append(True, ~repeated)]
+    return depth[members], tangents[members]
+
+
+def _dips_down(table: Table, options: Options, notes: Notes) -> Floats:
+    name = _required(table, "dip", options)
+    dip, rule = read_plain(table, name, options, notes), options.downward
+    if rule is None:
+        if key_of(name).startswith("inc") and np.isfinite(dip).any() and 0 <= np.nanmedian(dip) < 45:
+            raise GeokrigeError(
+                f"{name!r} in {table.source} may be measured from the vertical or from the horizontal. Give "
+                f"{option('downward', 'from_vertical')} or {option('downward', 'positive')}."
+            )
+        if (dip > 0).any() and (dip < 0).any():
+            raise GeokrigeError(
+                f"{name!r} in {table.source} has both signs, so it is not clear which points down. Give "
+                f"{option('downward', 'negative')} or {option('downward', 'positive')}."
+            )
+        rule = "negative" if (dip < 0).any() else "positive"
+        notes.append(f"A {rule} {name!r} was taken to point down; {option('downward')} changes that.")
+    down = {"positive": dip, "negative": -dip, "from_vertical": 90 - dip}[rule]
+    if (steep := np.abs(down) > 90).any():
+        raise GeokrigeError(
+            f"{table.at(np.argmax(steep))}: a dip of {dip[steep][0]:g}° is past the vertical. Correct it."
+        )
+    return down
+
+
+def _placed(
+    rows: pd.DataFrame,
+    tops: Floats,
+    paths: Mapping[int, tuple[Floats, Floats]],
+    has_surveys: bool,
+    notes: Notes,
+) -> pd.DataFrame:
+    collar, depth = rows["collar"].to_numpy(dtype=np.int64), rows["depth"].to_numpy()
+    points = tops[collar]
+    for hole, members in rows.groupby(collar).indices.items():
+        stations, tangents = paths.get(hole, _STRAIGHT_DOWN)
+        points[members] += desurvey.offsets(stations, tangents, depth[members])
+    if len(vertical := pd.unique(rows["hole"][~np.isin(collar, list(paths))])):
+        note = f"Took {counted(len(vertical), 'hole')} with no survey as vertical: {listed(vertical, 10)}."
+        notes.append(major("no_survey", note) if has_surveys else note)
+    return rows.assign(x=points[:, 0], y=points[:, 1], z=points[:, 2])

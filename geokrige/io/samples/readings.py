@@ -1,0 +1,217 @@
+"""Located results on their way to Samples: slices, repeated visits and summaries per hole."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from geokrige.errors import GeokrigeError, counted, name_rows
+from geokrige.io.options import Notes, Options, option
+from geokrige.io.samples.places import Places
+from geokrige.io.tables.dates import as_date
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import cautions_among, major, minor, warn
+from geokrige.spatial import Samples
+
+# Readings are a DataFrame indexed by row, with x, value and, as present, y, z, depth, length, hole,
+# error_sd, limit, non_detect, and each covariate under this prefix.
+COVARIATE = "covariate:"
+
+
+def axes_of(readings: pd.DataFrame) -> list[str]:
+    return [axis for axis in "xyz" if axis in readings]
+
+
+def complete(readings: pd.DataFrame, source: str, name: str, notes: Notes) -> pd.DataFrame:
+    """The readings that have a value, a place and, if errors were asked for, an error."""
+    for what, columns in (
+        (f"value of {name}", ["value"]),
+        ("coordinate", axes_of(readings)),
+        ("error", ["error_sd"]),
+    ):
+        usable = np.ones(len(readings), dtype=bool)
+        for column in readings.columns.intersection(columns):
+            usable &= np.isfinite(readings[column].to_numpy())
+        if not usable.any():
+            raise GeokrigeError(
+                f"{source} gives no samples: every row lacks a {what}. Choose other columns; "
+                "`geokrige inspect` lists them."
+            )
+        if not usable.all():
+            rows = readings.index[~usable]
+            notes.append(
+                minor(
+                    "rows_left_out",
+                    f"Left out {counted(len(rows), 'row')} with no {what}: {name_rows(rows)}.",
+                )
+            )
+            readings = readings[usable]
+    return readings
+
+
+def sliced(readings: pd.DataFrame, options: Options, notes: Notes) -> pd.DataFrame:
+    for column, ends in (("depth", options.depth_range), ("z", options.z_range)):
+        if ends is None:
+            continue
+        if column not in readings:
+            raise GeokrigeError(
+                f"{option(column + '_range')} needs a {column}. Name its column with {option(column)}."
+            )
+        levels = readings[column]
+        inside = levels.round(9).between(*ends)
+        if not inside.any():
+            raise GeokrigeError(
+                f"No sample has a {column} from {ends[0]:g} to {ends[1]:g}: they run from "
+                f"{levels.min():g} to "
+                f"{levels.max():g}. Change {option(column + '_range')}."
+            )
+        notes.append(
+            f"Kept the {inside.sum():,} of {len(inside):,} samples with {column} {ends[0]:g} to {ends[1]:g}."
+        )
+        readings = readings[inside]
+    return readings
+
+
+def per_hole(readings: pd.DataFrame, options: Options, notes: Notes) -> pd.DataFrame:
+    """One 2-D sample for each hole, if a summary or a slice was asked for."""
+    rule = options.per_hole or ("mean" if options.depth_range or options.z_range else None)
+    if rule is None:
+        return readings
+    if "y" not in readings:
+        raise GeokrigeError(f"A summary per hole makes a map, so it needs {option('x')} and {option('y')}.")
+    merged = merge(readings, _groups(readings, _hole_keys(readings)), rule)
+    weighted = "length-weighted " if rule == "mean" and "length" in readings else ""
+    notes.append(
+        f"Took the {weighted}{rule} in each of {counted(len(merged), 'hole')}, from {len(readings):,} "
+        "samples."
+    )
+    return merged.drop(columns=["z", "depth"], errors="ignore")
+
+
+def _hole_keys(readings: pd.DataFrame) -> list[str]:
+    """A name marks a hole that may wander in plan, unless it is plainly that of a whole site."""
+    if "collar" in readings:
+        return ["hole"]
+    if "hole" not in readings:
+        return ["x", "y"]
+    levels, holes = [key for key in ("depth", "z") if key in readings], readings["hole"]
+    are_holes = levels and holes.nunique() > 1 and not (holes == "").any()
+    return ["hole"] if are_holes and not readings.duplicated(["hole", *levels]).any() else ["hole", "x", "y"]
+
+
+def without_repeats(
+    readings: pd.DataFrame, times: Callable[[pd.Index], Floats] | None, options: Options, notes: Notes
+) -> pd.DataFrame:
+    """Apply the rule for samples at one place. By default, dated visits to a well give way to the latest."""
+    rule = options.repeats
+    if rule is None and (times is None or "hole" not in readings):
+        return readings
+    groups = _groups(readings, [key for key in ("hole", "x", "y", "z", "depth") if key in readings])
+    if rule == "keep" or groups.max() + 1 == len(readings):
+        return readings
+    if rule in ("mean", "max"):
+        merged = merge(readings, groups, str(rule))
+        notes.append(
+            f"Took the {rule} of the repeats at each place: {len(readings):,} results gave {len(merged):,}."
+        )
+        return merged
+    if times is None:
+        raise GeokrigeError(
+            f"The latest visit needs dates. Name their column with {option('columns', {'date': 'NAME'})}."
+        )
+    dates = pd.Series(times(readings.index))
+    newest = dates.groupby(groups).transform("max")
+    is_latest = ((dates == newest) | newest.isna()).to_numpy()
+    if rule is None and is_latest.all():
+        return readings
+    merged = merge(readings[is_latest], groups[is_latest], "mean")
+    note = (
+        f"Kept the latest visit to each place, {as_date(newest.min())} to {as_date(newest.max())}, averaging "
+        f"results of the same date: {len(readings):,} results gave {len(merged):,}. "
+        f"{option('repeats')} can be 'latest', 'mean', 'max' or 'keep'."
+    )
+    notes.append(note if rule else major("latest_visit", note))
+    if len(undated := readings.index[~is_latest & dates.isna().to_numpy()]):
+        notes.append(
+            major("undated_results", f"Results with no date were taken to be older: {name_rows(undated)}.")
+        )
+    return merged
+
+
+def _groups(readings: pd.DataFrame, keys: list[str]) -> np.ndarray:
+    return readings.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+
+
+def merge(readings: pd.DataFrame, groups: np.ndarray, rule: str) -> pd.DataFrame:
+    """One reading for each group: its largest, its smallest, or its mean weighted by any lengths."""
+    if rule != "mean":
+        values = pd.Series(readings["value"].to_numpy()).groupby(groups)
+        return readings.iloc[(values.idxmax() if rule == "max" else values.idxmin()).to_numpy()]
+    _, first, groups = np.unique(groups, return_index=True, return_inverse=True)
+    weights = readings["length"].to_numpy() if "length" in readings else np.ones(len(readings))
+    totals = np.bincount(groups, weights)
+    shares = weights / totals[groups]
+    merged = readings.iloc[first].copy()
+    for name in readings.columns.difference(["hole", "length", "non_detect", "error_sd"]):
+        column = readings[name].to_numpy()
+        # About the first member, so that equal numbers average to exactly themselves.
+        merged[name] = column[first] + np.bincount(groups, shares * (column - column[first][groups]))
+    if "length" in readings:
+        merged["length"] = totals
+    if "error_sd" in readings:
+        merged["error_sd"] = np.sqrt(np.bincount(groups, (shares * readings["error_sd"].to_numpy()) ** 2))
+    if "non_detect" in readings:
+        merged["non_detect"] = np.bincount(groups, ~readings["non_detect"].to_numpy()) == 0
+    return merged
+
+
+def to_samples(readings: pd.DataFrame, plan: Places, name: str, units: str | None, notes: Notes) -> Samples:
+    _note_shared_places(readings, notes)
+    covariates = {key.removeprefix(COVARIATE): readings[key] for key in readings if key.startswith(COVARIATE)}
+    if "length" in readings:
+        covariates.setdefault("length", readings["length"])
+    samples = Samples(
+        readings[axes_of(readings)].to_numpy(),
+        readings["value"].to_numpy(),
+        error_sd=readings.get("error_sd"),
+        covariates=covariates,
+        crs=plan.crs,
+        name=name,
+        units=units,
+        coord_units=plan.units,
+        rows=readings.index,
+        holes=_names(readings["hole"]) if "hole" in readings else None,
+        non_detect=readings.get("non_detect"),
+        detection_limit=readings.get("limit"),
+        notes=notes,
+    )
+    warn(*cautions_among(notes))
+    return samples
+
+
+def _names(holes: pd.Series) -> np.ndarray:
+    codes, names = pd.factorize(holes)
+    return np.array(names.tolist(), dtype=np.str_)[codes]
+
+
+def _note_shared_places(readings: pd.DataFrame, notes: Notes) -> None:
+    # One sort of a mixture of the coordinates rules out most tables at little cost.
+    mixture = sum(readings[axis].to_numpy() * np.pi**i for i, axis in enumerate(axes_of(readings)))
+    if np.diff(np.sort(mixture)).all():
+        return
+    shared = readings.duplicated(axes_of(readings), keep=False).to_numpy()
+    if not shared.any():
+        return
+    note = (
+        f"{shared.sum():,} samples share their place with another, and all were kept: "
+        f"{name_rows(readings.index[shared])}."
+    )
+    if "z" not in readings and "depth" in readings and readings["depth"][shared].nunique() > 1:
+        remedy = (
+            f"Their depths differ: give {option('depth')} for 3-D, or {option('depth_range')} or "
+            f"{option('per_hole')} for a map."
+        )
+        note = major("depths_flattened", f"{note} {remedy}")
+    notes.append(note)

@@ -1,0 +1,1 @@
+"""Tables in any format, brought to named columns of cells."""

@@ -1,0 +1,118 @@
+"""The answer for one limit at length: what was measured, where, how much, and how sure."""
+
+from __future__ import annotations
+
+import xarray as xr
+
+from geokrige.assessment.answer import CONFIDENCE, Answer
+from geokrige.assessment.chance import AveragedExceedance
+from geokrige.errors import counted
+from geokrige.report.text.formatter import Formatter
+from geokrige.report.text.probabilities import between, rough_percent, rough_range
+
+
+def details(answer: Answer, fmt: Formatter) -> dict[str, str]:
+    return {
+        "Measured": _measured(answer, fmt),
+        "Where": _where(answer, fmt),
+        "How much": _how_much(answer, fmt),
+        "Zones": _zones(answer, fmt),
+        "Sampling error": _sampling_error(answer.chance),
+        "Model uncertainty": _model_uncertainty(answer.chance, fmt),
+    }
+
+
+def _measured(answer: Answer, fmt: Formatter) -> str:
+    samples, below, count = (
+        fmt.inputs.samples,
+        fmt.inputs.request.below,
+        int(answer.measured.sum()),
+    )
+    text = f"{count:,}" if count else "None"
+    text += f" of the {counted(len(samples), 'sample')} {'are' if count > 1 else 'is'} {fmt.side} the limit"
+    if outside := int((answer.measured & ~fmt.inputs.region.holds).sum()):
+        text += f" ({outside:,} outside the region)"
+    worst = int(samples.values.argmin() if below else samples.values.argmax())
+    is_non_detect = samples.non_detect is not None and samples.non_detect[worst]
+    reading = "a non-detect" if is_non_detect else fmt.reading(samples.values[worst])
+    source = f"{'' if samples.holes is None else f'{samples.holes[worst]}, '}row {samples.rows[worst]}"
+    text += f". The {'lowest' if below else 'highest'} is {reading} ({source})."
+    return (
+        text if count else f"{text} So the chance rests on what the model assumes about values that extreme."
+    )
+
+
+def _where(answer: Answer, fmt: Formatter) -> str:
+    if fmt.inputs.mixture.has_no_pattern:
+        return "The samples cannot say: away from them, every place is alike to the model."
+    peak = float(answer.peak)
+    text = (
+        f"The likeliest place is {fmt.whereabouts(answer.peak)}, where the chance is {rough_percent(peak)}."
+    )
+    if likelier := float((answer.local > 0.5).sum()) * fmt.inputs.region.cell:
+        return f"{text} The chance is more than even across {fmt.size(likelier)}."
+    if answer.chance.probability > max(3 * peak, 0.05):
+        return f"{text} No one place is likely, but many small chances add up."
+    return text
+
+
+def _how_much(answer: Answer, fmt: Formatter) -> str:
+    low, middle, high = answer.extent_range
+    if middle > 0:
+        ends = " and ".join(dict.fromkeys(fmt.size(end) if end else "none" for end in (low, high)))
+        return (
+            f"About {fmt.size(middle)}, {fmt.share(middle)} of the region. "
+            f"Nine in ten simulations give {'between ' * (' and ' in ends)}{ends}."
+        )
+    if high > 0:
+        return f"None in most simulations, and no more than {fmt.size(high)} in 19 out of 20."
+    return "None in at least 19 out of 20 simulations."
+
+
+def _zones(answer: Answer, fmt: Formatter) -> str:
+    concern, cell = -1 if fmt.inputs.request.below else 1, fmt.inputs.region.cell
+    beyond, clear, rest = (float((answer.zones == zone).sum()) * cell for zone in (concern, -concern, 0))
+    sizes = [fmt.size(size) if size else "no part" for size in (beyond, clear)]
+    text = f"{sizes[0]} can be declared {fmt.side} the limit, and {sizes[1]} clear of it"
+    text = f"With {CONFIDENCE:.0%} confidence, {text if beyond or rest else 'the whole region is clear'}."
+    if rest:
+        text += f" {fmt.share(rest).capitalize()} of the region is undecided."
+    if count := _measured_in(answer, fmt, -concern):
+        text += (
+            f" Zones describe the true level at the grid's points, not single readings: the clear zone holds "
+            f"{counted(count, 'sample')} measured {fmt.side} the limit."
+        )
+    return text
+
+
+def _measured_in(answer: Answer, fmt: Formatter, zone: int) -> int:
+    """How many of the samples beyond the limit have their nearest node in that zone."""
+    places = fmt.inputs.samples.coords[answer.measured & fmt.inputs.region.holds]
+    nearest = {axis: xr.DataArray(column) for axis, column in zip("xyz", places.T, strict=False)}
+    return int((answer.zones.sel(nearest, method="nearest") == zone).sum())
+
+
+def _sampling_error(chance: AveragedExceedance) -> str:
+    if chance.whole.fields == 0:
+        return "None to speak of: this answer needed no simulation."
+    return (
+        f"The chance is computed from a sample of {chance.whole.fields:,} random simulations, which put it "
+        f"at {between(*chance.interval)} (95% interval). This is the doubt that more computing would remove."
+    )
+
+
+def _model_uncertainty(chance: AveragedExceedance, fmt: Formatter) -> str:
+    kind = fmt.inputs.mixture.kind
+    if chance.spread is None:
+        why = {"given": "One model was given", "single": "Only the best-fitting model was used"}
+        return (
+            f"Not assessed. {why.get(kind, 'Only one model is plausible')}, and it was taken as true. "
+            "Another that fits about as well may give a different answer."
+        )
+    models, (low, high) = "given models" if kind == "given" else "plausible models", chance.extremes
+    if low > 0.99 or high < 1e-6:
+        return f"The {models} agree that the chance is {between(low, high)}."
+    text = f"At least nine in ten of the {models} give {rough_range(low, high)}."
+    if chance.is_outweighed:
+        return f"{text} This outweighs the sampling error, and only more measurements can narrow it."
+    return f"{text} That is little more than their own sampling error."

@@ -1,0 +1,100 @@
+"""The library's warnings, put for a reader who is no statistician."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from geokrige.runtime.diagnostics import Diagnostic
+
+
+@dataclass(frozen=True)
+class Caution:
+    title: str
+    text: str
+    is_major: bool = True  # it stands at the top of the page
+    details: tuple[str, ...] = ()  # the library's own words, for whoever made the report
+
+
+# A title and an explanation for each code. A diagnostic with no explanation is plain enough as it is.
+PLAIN_WORDS = {
+    "no_structure": (
+        "The samples show no spatial pattern.",
+        "Neighbouring samples are no more alike than distant ones, so the maps cannot say where the high "
+        "values are, and the chance mostly reflects how many points the grid has. Closer samples would help.",
+    ),
+    "skewed": (
+        "The values do not follow the bell curve that the model assumes.",
+        "Chances of very high or low values may be well off. Check for outliers, or use another transform.",
+    ),
+    "range_beyond_site": (
+        "The pattern is larger than the site.",
+        "The values drift across the whole region, so the samples cannot show how far the pattern reaches. "
+        "This matters little among the samples, and more beyond them.",
+    ),
+    "range_below_spacing": (
+        "The samples are too far apart to show the size of the pattern.",
+        "Patches smaller than the gaps between them could have been missed.",
+    ),
+    "mostly_noise": ("The fit takes most of the variation as measurement error.", "The maps leave it out."),
+    "chains_not_converged": (
+        "The range of plausible models was not fully explored.",
+        "The model uncertainty shown may be too narrow. Try another seed to see whether the answer holds.",
+    ),
+    "posterior_cut_off": (
+        "Some plausible models could not be computed.",
+        "They are missing from the chance, and the model uncertainty shown may be too narrow.",
+    ),
+    "fit_not_converged": ("The search for the best model stopped early.", "A somewhat better one may exist."),
+    "not_converged": (
+        "A chance is less precise than was asked for.",
+        "Its interval shows how precise it is.",
+    ),
+    "unreliable_fields": (
+        "The simulations cannot be relied on.",
+        "Their error is large beside the doubt that the samples leave, so the chances may be well off.",
+    ),
+    "approximate_fields": (
+        "The simulations are approximate.",
+        "At this size an exact method was out of reach, so simulated ground is slightly smoother or "
+        "rougher than the model says. The intervals do not include that error.",
+    ),
+    "large_data": (
+        "A shortcut for large data sets was used.",
+        "Some steps used the nearest samples, or a part of them, in place of all. It usually changes little.",
+    ),
+    "jitter": (
+        "The arithmetic needed a small adjustment.",
+        "Some places are so alike under this model that a little random scatter had to be assumed.",
+    ),
+    "parameter_at_bound": (
+        "The samples do not fix one of the model's settings.",
+        "It was left at its bound.",
+    ),
+    "settled": (
+        "A sample settles the answer.",
+        "It lies in the region, beyond the limit, and counts as exact.",
+    ),
+    "few_sites": (
+        "Few places are worth sampling.",
+        "Almost no part of the region is in doubt about a limit.",
+    ),
+    "variogram_incomplete": ("The variogram's figure is incomplete.", "This does not affect the answer."),
+    "duplicates": ("Some samples share a place.", ""),
+    "rows_left_out": ("Some rows could not be used.", ""),
+    "latest_visit": (
+        "Only the latest visit to each place was used.",
+        "Earlier results, which may be higher, are left out.",
+    ),
+}
+
+
+def in_plain_words(diagnostics: Sequence[Diagnostic]) -> list[Caution]:
+    """One caution for each code, as grave as its gravest diagnostic, and with their own words under it."""
+    cautions = []
+    for code in dict.fromkeys(each.code for each in diagnostics):
+        said = tuple(each for each in diagnostics if each.code == code)
+        title, text = PLAIN_WORDS.get(code, ("Check this.", ""))
+        is_major = any(each.severity == "major" for each in said)
+        cautions.append(Caution(title, text or " ".join(said), is_major, said if text else ()))
+    return cautions

@@ -1,0 +1,126 @@
+"""The site's own terms: how its values, sizes and places are written."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geokrige.assessment.inputs import ReportInputs
+from geokrige.plot._frame import figure_text, limit_text, own_degrees, place_text
+from geokrige.report.text.probabilities import rough_percent
+from geokrige.spatial.crs import reproject
+
+_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+_FAMILIES = {
+    "exponential": ("Exponential", "rough"),
+    "spherical": ("Spherical", "rough"),
+    "matern32": ("Matérn 3/2", "fairly smooth"),
+    "matern52": ("Matérn 5/2", "smooth"),
+    "squared_exponential": ("Squared exponential", "very smooth"),
+    "matern": ("Matérn", ""),
+    "nugget": ("No pattern", "pure scatter"),
+}
+
+
+def family_words(name: str) -> tuple[str, str]:
+    """A family's name, and what kind of ground it describes."""
+    if " + " in name:
+        return " + ".join(family_words(part)[0] for part in name.split(" + ")), "two scales"
+    return _FAMILIES.get(name, (name.replace("_", " ").capitalize(), ""))
+
+
+def listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+@dataclass(frozen=True, eq=False)
+class Formatter:
+    inputs: ReportInputs
+
+    @property
+    def name(self) -> str:
+        return self.inputs.samples.name
+
+    @property
+    def side(self) -> str:
+        return "below" if self.inputs.request.below else "above"
+
+    @property
+    def digits(self) -> int:
+        """Three, or more for values that differ only in their later digits."""
+        values = self.inputs.samples.values
+        return (
+            3 + int(np.clip(np.log10(np.abs(values).max() / np.ptp(values)), 0, 9)) if np.ptp(values) else 3
+        )
+
+    def value(self, number: float) -> str:
+        return f"{figure_text(number, self.digits)} {self.inputs.samples.units or ''}".strip()
+
+    def reading(self, number: float) -> str:
+        """A measurement, with the digits that it came with."""
+        return f"{figure_text(number, self.digits + 2)} {self.inputs.samples.units or ''}".strip()
+
+    def limit(self, number: float) -> str:
+        return limit_text(number, self.inputs.samples.units)
+
+    def named_limit(self, number: float) -> str:
+        """A bare number would not read as a limit."""
+        return self.limit(number) if self.inputs.samples.units else f"the limit {self.limit(number)}"
+
+    def length(self, number: float, digits: int = 3) -> str:
+        units = self.inputs.samples.coord_units
+        if units == "m" and number >= 1000:
+            number, units = number / 1000, "km"
+        return f"{figure_text(number, digits)} {units or ('unit' if number == 1 else 'units')}"
+
+    def size(self, amount: float, digits: int = 2) -> str:
+        """A length, area or volume, in a unit that suits the whole region."""
+        region, units = self.inputs.region, self.inputs.samples.coord_units
+        if region.measure == "length":
+            return self.length(amount, digits)
+        if units == "m" and region.measure == "area" and region.size >= 1e5:
+            scale, unit = (1e6, "km²") if region.size >= 2e7 else (1e4, "ha")
+            return f"{figure_text(amount / scale, digits)} {unit}"
+        power, word = ("²", "square") if region.measure == "area" else ("³", "cubic")
+        return f"{figure_text(amount, digits)} {units + power if units else f'{word} units'}"
+
+    def share(self, amount: float) -> str:
+        """Of the region."""
+        share = amount / self.inputs.region.size
+        return "all" if share > 1 - 1e-9 else rough_percent(share)
+
+    @property
+    def spacing(self) -> str:
+        steps = [abs(step) for step in self.inputs.region.grid.spacing]
+        plan = " by ".join(dict.fromkeys(self.length(step) for step in steps[:2] if step))
+        return " and ".join(filter(None, [plan, *(f"{self.length(s)} vertically" for s in steps[2:] if s)]))
+
+    def place(self, node: Any) -> str:
+        """The coordinates of a node or site, in degrees if the samples came so."""
+        samples, steps = self.inputs.samples, np.abs(self.inputs.region.grid.spacing)
+        point = [float(node[axis]) for axis in "xyz" if axis in node.coords]
+        names = (self.inputs.axis, "y", "elevation")
+        parts = [f"{n} {place_text(p, step)}" for n, p, step in zip(names, point, steps, strict=False)]
+        if (degrees := own_degrees(samples.crs)) is not None:
+            east, north = reproject(np.array([point[:2]]), samples.crs, degrees)[0]
+            step = steps[0] / 1.1e5
+            parts[:2] = [
+                f"{place_text(abs(north), step)}°{'NS'[int(north < 0)]}",
+                f"{place_text(abs(east), step)}°{'EW'[int(east < 0)]}",
+            ]
+        return ", ".join(parts)
+
+    def whereabouts(self, node: Any) -> str:
+        """Such as "in the north-west, at x 10, y 20". Without a CRS, y need not point north."""
+        nodes = self.inputs.region.grid.points[:, :2]
+        if nodes.shape[1] == 1 or self.inputs.samples.crs is None:
+            return f"at {self.place(node)}"
+        centre = nodes.mean(axis=0)
+        east, north = np.array([float(node["x"]), float(node["y"])]) - centre
+        if np.hypot(east, north) < 0.2 * np.hypot(*(nodes - centre).T).max():
+            return f"near the centre, at {self.place(node)}"
+        return (
+            f"in the {_COMPASS[round(np.degrees(np.arctan2(east, north)) / 45) % 8]}, at {self.place(node)}"
+        )

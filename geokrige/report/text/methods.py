@@ -1,0 +1,118 @@
+"""The evidence in words: the region, the data, the model and its test."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geokrige.assessment.assess import Assessment
+from geokrige.assessment.defaults import MOST_FOR_POSTERIOR
+from geokrige.assessment.inputs import ReportInputs
+from geokrige.assessment.mixture import PLAUSIBLE
+from geokrige.errors import counted
+from geokrige.model.model import describe
+from geokrige.report.text.formatter import Formatter
+from geokrige.report.text.probabilities import rough_percent
+from geokrige.spatial.crs import crs_name
+
+
+def region(fmt: Formatter) -> str:
+    found, dimension = fmt.inputs.region, fmt.inputs.samples.dimension
+    what = {
+        "grid": "the grid that was given",
+        "boundary": "the ground inside the boundary that was given",
+        "samples": "the stretch that the samples span"
+        if dimension == 1
+        else "the ground inside the samples' outline",
+    }[found.kind]
+    if found.is_trimmed:
+        what += f" and within {fmt.length(found.reach)} of a sample"
+    if dimension == 3 and found.kind != "grid":
+        what += ", between the highest and lowest samples nearby"
+    return (
+        f"The region is {what}: {fmt.size(found.size, 3)}. It was examined at {found.nodes:,} points, "
+        f"spaced {fmt.spacing}. Each chance belongs to that region and that grid: a larger region or a "
+        "finer grid gives a limit more places to be passed."
+    )
+
+
+def facts(fmt: Formatter) -> dict[str, str]:
+    samples = fmt.inputs.samples
+    values, holes = samples.values, 0 if samples.holes is None else len(set(samples.holes))
+    rows = {
+        "Samples": f"{len(samples):,}"
+        + (f", in {counted(holes, 'hole')}" if 0 < holes < len(samples) else "")
+    }
+    if samples.non_detect is not None and samples.non_detect.any():
+        rows["Non-detects"] = f"{samples.non_detect.sum():,}"
+    rows |= {"Lowest": fmt.reading(values.min()), "Median": fmt.value(float(np.median(values)))}
+    rows |= {"Mean": fmt.value(values.mean()), "Highest": fmt.reading(values.max())}
+    if samples.dimension > 1:
+        rows["Coordinate system"] = "not stated" if samples.crs is None else crs_name(samples.crs)
+    return rows
+
+
+def models(inputs: ReportInputs) -> list[str]:
+    """How the models were come by, as paragraphs."""
+    mixture, count = inputs.mixture, inputs.mixture.count
+    if mixture.kind == "given":
+        return [
+            f"The {'model was' if count == 1 else f'mixture of {count:,} models was'} supplied, and used as "
+            "given."
+        ]
+    if mixture.kind == "single":
+        return ["The model was fitted by restricted maximum likelihood, and used alone, as was asked."]
+    text = "The model was fitted by restricted maximum likelihood."
+    if len(mixture.families) > 1:
+        text = (
+            f"The samples leave {len(mixture.families)} families of model open. Each was fitted by "
+            "restricted maximum likelihood and given a weight in proportion to exp(−BIC/2), which rewards "
+            f"fit and penalises complexity; any under {PLAUSIBLE:.0%} was dropped. The chance reported is "
+            "their weighted mean."
+        )
+    if chains := [family.chains for family in mixture.families if family.chains]:
+        text += (
+            f" To allow for doubt about the parameters, {count} sets of them were drawn from their posterior "
+            f"distribution (R-hat at most {max(each[0] for each in chains):.2f}, and at least "
+            f"{min(each[1] for each in chains):.0f} effective draws a family)."
+        )
+    return [text, *_economies(inputs)]
+
+
+def _economies(inputs: ReportInputs) -> list[str]:
+    if not inputs.effort.is_reduced:
+        return []
+    if inputs.effort.has_posterior:
+        return ["Because the grid is large or 3-D, fewer models were drawn than usual."]
+    return [
+        f"To save time, with more than {MOST_FOR_POSTERIOR} samples each family is represented by its best "
+        "fit alone. The doubt about its parameters, which so many samples make small, is not counted. The "
+        f"maps use {counted(len(inputs.models), 'model')}."
+    ]
+
+
+def main_model(inputs: ReportInputs) -> list[tuple[str, str]]:
+    return [(label[0].upper() + label[1:], text) for label, text in describe(inputs.mixture.main)]
+
+
+def validation(found: Assessment, fmt: Formatter) -> tuple[str, str]:
+    """The verdict in a word or two, and then in a few sentences."""
+    check = found.validation
+    if check is None:
+        return "Not tested", "There were too few samples to leave any out."
+    left_out = "borehole" if "hole" in check.method else "sample"
+    return "Passed" if check.passed else "Failed", (
+        f"Each {left_out} was hidden in turn and predicted from the rest. A sound model's 95% ranges hold "
+        f"about 95% of the hidden values; here they held {check.coverage:.0%}. The typical error (root mean "
+        f"square) was {fmt.value(check.rmse)}."
+    )
+
+
+def sites(found: Assessment, fmt: Formatter) -> list[list[tuple[str, str]]]:
+    """For each limit, each suggested place and the share of the doubt that it and those before it remove."""
+    return [
+        [
+            (fmt.place(site), rough_percent(float(site["reduction"])))
+            for site in (answer.sites.isel(point=place) for place in range(answer.sites.sizes["point"]))
+        ]
+        for answer in found.answers
+    ]

@@ -1,0 +1,81 @@
+"""Running batches on a `dask.distributed` cluster, where the user has one open."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from geokrige.errors import GeokrigeError
+from geokrige.runtime.parallel import Item, Result, in_order, stream_threads
+
+_CONNECT_SECONDS = 3
+
+
+def connect(address: str) -> Any:
+    """A client of the scheduler at `address`. While it is open, batches run there."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise GeokrigeError(
+            "A scheduler needs Dask. In the geokrige checkout, run: pip install '.[dask]'"
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError):
+        raise GeokrigeError(
+            f"No Dask scheduler answered at {address!r} within {_CONNECT_SECONDS} s. Check the address "
+            "(tcp://host:port), start one with `dask scheduler`, or leave the option out to run here."
+        ) from None
+    return client
+
+
+def _open_client() -> Any:
+    distributed = sys.modules.get("distributed")
+    if distributed is None or hasattr(distributed.worker.thread_state, "key"):  # a task starts no tasks
+        return None
+    try:
+        return distributed.default_client()
+    except ValueError:
+        return None
+
+
+def stream_batches(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`work` of each item, in order: on the open Dask client if there is one, or else on threads.
+
+    `work` must pickle and depend on its item alone, so that a lost batch can be run again.
+    """
+    client = _open_client()
+    if client is None:
+        return stream_threads(work, items)
+    return _stream_on(client, work, items)
+
+
+def _stream_on(client: Any, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    import warnings
+
+    try:
+        client.wait_for_workers(1, timeout=10 * _CONNECT_SECONDS)
+    except TimeoutError:
+        raise GeokrigeError(
+            "The Dask scheduler has no workers. Start some with `dask worker ADDRESS`."
+        ) from None
+    # Sent as a task, not scattered: the scheduler can then replace the copy of a worker that dies.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        shared = client.submit(_first, _Opaque(work), pure=False)
+    ahead = 2 * sum(client.nthreads().values())
+    yield from in_order(lambda item: client.submit(_run, shared, _Opaque(item), pure=False), items, ahead)
+
+
+class _Opaque:
+    """Keeps Dask from taking a value apart in search of futures."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _first(wrapped: _Opaque) -> _Opaque:
+    return wrapped
+
+
+def _run(work: _Opaque, item: _Opaque) -> Any:
+    return next(stream_threads(work.value, [item.value]))
