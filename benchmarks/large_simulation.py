@@ -26,7 +26,7 @@ def against_the_exact_route():
     limits = [float((exact["estimate"] + z * sd).max()) for z in (2, 3.5, 5.5)]
     answers = [gk.estimate_exceedance(MODEL, samples, grid, limit, rtol=0.01, seed=1) for limit in limits]
     with (
-        mock.patch("geokrige.simulation.law.DENSE_LIMIT", 0),
+        mock.patch("geokrige.field.routes.DENSE_LIMIT", 0),
         mock.patch("geokrige.simulation.embedding._MOST_SITES", 0),
     ):
         fields = gk.simulate(MODEL, samples, grid, size=size, seed=1)

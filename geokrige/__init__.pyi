@@ -25,6 +25,7 @@ from .kriging import krige as krige
 from .model import BoxCox as BoxCox
 from .model import Brownian as Brownian
 from .model import Cubic as Cubic
+from .model import Ensemble as Ensemble
 from .model import Exponential as Exponential
 from .model import Kernel as Kernel
 from .model import Matern as Matern

@@ -7,13 +7,28 @@ from typing import Any
 
 
 class GeokrigeError(ValueError):
-    """A refusal. The message names the cause, the place and the remedy."""
+    """A refusal. The message names the cause, the place and the remedy.
+
+    Example:
+        >>> try:
+        ...     gk.Exponential(length=-1)
+        ... except gk.GeokrigeError as error:
+        ...     print(error)
+        length must be positive, not -1.
+    """
 
 
 class GeokrigeWarning(UserWarning):
     """A caution: there is an answer, and something about it needs knowing.
 
     Its `args[0]` is the message as a diagnostic: a string that also has `.code`, `.severity` and `.data`.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     samples = gk.Samples([0, 1, 2], [5, np.nan, 7])
+        >>> caught[0].message.args[0].code, samples.notes[0].severity
+        ('rows_left_out', 'minor')
     """
 
 
@@ -63,3 +78,15 @@ def whole(name: str, value: Any, *, least: int = 1) -> int:
     if isinstance(value, bool) or not is_whole or value < least:
         raise GeokrigeError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    """`value` as a float, if it lies strictly between 0 and 1."""
+    if not 0 < finite(name, value) < 1:
+        raise GeokrigeError(f"{name} must lie between 0 and 1, such as 0.95, not {value:g}.")
+    return float(value)
+
+
+def require_result(value: Any, kind: type, verb: str) -> None:
+    if not isinstance(value, kind):
+        raise GeokrigeError(f"Expected the result of gk.{verb}, not {type(value).__name__}.")

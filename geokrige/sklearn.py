@@ -39,6 +39,12 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
 
     Attributes:
         model_: the fitted `Model`.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> regressor = KrigingRegressor("exponential", value_transform="log").fit(zinc.coords, zinc.values)
+        >>> regressor.predict(zinc.coords[:3]).shape
+        (3,)
     """
 
     def __init__(

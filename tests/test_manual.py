@@ -1,5 +1,6 @@
 """The code in the README and the manual, and the examples, run as they stand."""
 
+import doctest
 import os
 import re
 import shutil
@@ -7,10 +8,12 @@ import subprocess
 import sys
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from support import DATA, ROOT
 
 import geokrige as gk
+from geokrige.sklearn import KrigingRegressor
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -29,6 +32,26 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
         exec(compile(block, page.name, "exec"), names)
         plt.close("all")
     assert names["gk"] is gk
+
+
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (gk, gk.plot)
+    for name in module.__all__
+    if name != "plot"
+} | {"KrigingRegressor": KrigingRegressor}
+
+
+@pytest.mark.filterwarnings("ignore::geokrige.errors.GeokrigeWarning")
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    shutil.copytree(DATA, tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    names = {"gk": gk, "np": np, "KrigingRegressor": KrigingRegressor}
+    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, names, name, None, 0)
+    outcome = doctest.DocTestRunner().run(example)
+    plt.close("all")
+    assert outcome.attempted and not outcome.failed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

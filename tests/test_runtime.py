@@ -1,6 +1,7 @@
 """Threads, interrupts, progress and compilation."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from support import ROOT
 from threadpoolctl import threadpool_info
 
 import geokrige as gk
@@ -109,3 +111,18 @@ def test_code_compiles_where_no_cache_can_be_written():
     names = {}
     exec("def double(x): return 2 * x", names)  # with no file, Numba finds no place for a cache
     assert compiled.compiled(names["double"])(2) == 4
+
+
+def test_compiled_code_follows_a_change_in_a_file_that_it_calls(tmp_path):
+    shutil.copytree(ROOT / "geokrige", tmp_path / "geokrige", ignore=shutil.ignore_patterns("__pycache__"))
+
+    def correlation():
+        code = "import geokrige as gk; print(gk.Exponential()([0], [1]).item())"
+        return float(
+            subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, stderr=subprocess.DEVNULL)
+        )
+
+    assert correlation() == pytest.approx(np.exp(-1))
+    file = tmp_path / "geokrige" / "model" / "correlation.py"
+    file.write_text(file.read_text().replace("exp(-math.sqrt(square[i]))", "exp(-2 * math.sqrt(square[i]))"))
+    assert correlation() == pytest.approx(np.exp(-2))

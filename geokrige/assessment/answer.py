@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrige.assessment.chance import AveragedExceedance
 from geokrige.assessment.inputs import ReportInputs
-from geokrige.decisions import excursion_zones, refine_exceedance, suggest_boreholes
+from geokrige.decisions import refine_exceedance, suggest_boreholes
+from geokrige.decisions.averaged import AveragedExceedance
+from geokrige.decisions.event import Event
+from geokrige.decisions.sampler import ExceedanceProblem
 from geokrige.errors import GeokrigeError
 from geokrige.kriging import krige
 from geokrige.runtime.arrays import Bools, Floats
@@ -56,33 +58,21 @@ class Answer:
         return bool(is_apart and change > max(min(0.25 * float(own["probability"]), 0.05), 1e-6))
 
     @classmethod
-    def of(cls, inputs: ReportInputs, limit: float, maps: xr.Dataset, extents: Floats) -> Answer:
-        request, where, seed = inputs.request, (inputs.samples, inputs.region.grid), inputs.seed
-        event: dict[str, Any] = {"below": request.below, "area": request.area, "seed": seed}
-        chance = AveragedExceedance.of(
-            inputs.mixture, *where, limit, method=request.method, rtol=request.rtol, **event
-        )
-        zones = excursion_zones(
-            inputs.models, *where, limit, confidence=CONFIDENCE, size=inputs.effort.fields, seed=seed
-        )
+    def of(
+        cls, inputs: ReportInputs, limit: float, maps: xr.Dataset, extents: Floats, zones: xr.DataArray
+    ) -> Answer:
+        request, where, problem = inputs.request, (inputs.samples, inputs.region.grid), inputs.problem
+        event = Event.of(problem, limit, request.below, request.area)
+        question = ExceedanceProblem(problem, event, request.method, request.rtol, inputs.seed)
+        chance = AveragedExceedance.of(inputs.mixture.families, question)
         sites = suggest_boreholes(inputs.side_models, *where, limit, count=_SITES)
         is_open = chance.interval[0] < _ALL_BUT_CERTAIN
-        refinement = _refinement(inputs, limit, event) if is_open and len(_factors(inputs)) > 1 else None
+        refinement = _refinement(inputs, limit) if is_open and len(_factors(inputs)) > 1 else None
         measured = beyond_limit(inputs.samples, limit, request.below)
         local = maps["probability"].sel(threshold=limit)
         peak = _peak(local, maps["quantiles"].sel(level=0.5).values * (-1 if request.below else 1))
-        return cls(
-            limit,
-            chance,
-            measured,
-            local,
-            peak,
-            _new_sample(inputs, peak, limit),
-            extents,
-            zones,
-            sites,
-            refinement,
-        )
+        new_sample = _new_sample(inputs, peak, limit)
+        return cls(limit, chance, measured, local, peak, new_sample, extents, zones, sites, refinement)
 
 
 def _peak(local: xr.DataArray, heights: Floats) -> xr.DataArray:
@@ -96,18 +86,18 @@ def _new_sample(inputs: ReportInputs, peak: xr.DataArray, limit: float) -> float
     at_peak = np.zeros(grid.shape, dtype=bool)
     at_peak[tuple(np.flatnonzero(getattr(grid, dim) == float(peak[dim]))[0] for dim in grid.dims)] = True
     node = Grid(*grid.axes, mask=at_peak, covariates=grid.covariates, crs=grid.crs)
-    above = float(
-        krige(inputs.models, inputs.samples, node, thresholds=limit, measurement=True)["probability"].max()
-    )
+    found = krige(inputs.models, inputs.samples, node, thresholds=limit, measurement=True)
+    above = float(found["probability"].max())
     return 1 - above if inputs.request.below else above
 
 
-def _refinement(inputs: ReportInputs, limit: float, event: dict[str, Any]) -> xr.Dataset | None:
+def _refinement(inputs: ReportInputs, limit: float) -> xr.Dataset | None:
     try:
         with recording(hold=["not_converged"]):  # its figure shows as much
             return refine_exceedance(
                 inputs.side_models, inputs.samples, inputs.region.grid, limit, factors=_factors(inputs),
-                rtol=_SIDE_RTOL, max_fields=_SIDE_FIELDS, **event,
+                rtol=_SIDE_RTOL, max_fields=_SIDE_FIELDS, below=inputs.request.below,
+                area=inputs.request.area, seed=inputs.seed,
             )  # fmt: skip
     except GeokrigeError as error:  # such as a thin region that a coarser grid misses
         warn(major("refinement_incomplete", f"The answer could not be checked on other grids. {error}"))

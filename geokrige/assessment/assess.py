@@ -8,18 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige.assessment.answer import Answer
+from geokrige.assessment.answer import CONFIDENCE, Answer
 from geokrige.assessment.inputs import ReportInputs
 from geokrige.assessment.request import Request
-from geokrige.decisions import exceedance_curve
-from geokrige.decisions.moments import binomial_interval
+from geokrige.decisions.curve import curve_of, curve_statistics, exceedance_columns
+from geokrige.decisions.statistics import measure
+from geokrige.decisions.zones import FirstMistake
 from geokrige.errors import GeokrigeError
 from geokrige.kriging import CrossValidation, cross_validate, krige
 from geokrige.model.model import scale_of
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.diagnostics import Diagnostic, cautions_among, major, recording, warn
+from geokrige.runtime.parallel import serial_blas
 from geokrige.runtime.progress import progress
 from geokrige.simulation import simulate
+from geokrige.simulation.realizations import Realizations
 from geokrige.spatial import Samples
 from geokrige.variogram import empirical_variogram
 
@@ -48,23 +51,33 @@ def assess(samples: Samples, request: Request) -> Assessment:
         inputs = ReportInputs.of(samples, request)
         report(0.25)
         where, limits = (inputs.samples, inputs.region.grid), inputs.limits
-        curve = exceedance_curve(
-            inputs.models, *where, limits, below=request.below, size=inputs.effort.fields, seed=inputs.seed
-        )
+        curve, zones = _curve_and_zones(inputs)
         maps = _maps(inputs, _slider_stops(inputs, curve))
         report(0.35)
         answers = []
-        for limit in limits:
-            answers.append(Answer.of(inputs, limit, maps, curve["area"].sel(threshold=limit).values))
+        for limit, its_zones in zip(limits, zones, strict=True):
+            extents = curve["area"].sel(threshold=limit).values
+            answers.append(Answer.of(inputs, limit, maps, extents, its_zones))
             report(0.35 + 0.55 * len(answers) / len(limits))
-        fields = simulate(inputs.side_models, *where, size=REALIZATIONS, seed=inputs.seed)
+        fields = simulate(inputs.models, *where, size=REALIZATIONS, seed=inputs.seed)
         found = Assessment(
             inputs, answers, maps, _over_all_limits(curve, limits), fields, _variograms(inputs),
             _validation(inputs),
         )  # fmt: skip
-    return replace(
-        found, warnings=cautions_among([*samples.notes, *getattr(request.grid, "_cautions", ()), *said])
-    )
+    earlier = [*samples.notes, *getattr(request.grid, "_cautions", ())]
+    return replace(found, warnings=cautions_among([*earlier, *said]))
+
+
+@serial_blas()
+@recording()
+def _curve_and_zones(inputs: ReportInputs) -> tuple[xr.Dataset, list[xr.DataArray]]:
+    """`exceedance_curve`, and `excursion_zones` at each limit, from one pass over the same fields."""
+    below = inputs.request.below
+    realizations = Realizations(inputs.problem, inputs.effort.fields, inputs.seed)
+    mistakes = [FirstMistake(inputs.problem, limit) for limit in inputs.limits]
+    measured = measure(realizations, [*mistakes, *curve_statistics(inputs.limits, below)])
+    zones = [each.zones(realizations, row, CONFIDENCE) for each, row in zip(mistakes, measured, strict=False)]
+    return curve_of(realizations, np.array(inputs.limits), below, measured[len(mistakes) :]), zones
 
 
 def _extremes(curve: xr.Dataset) -> Floats:
@@ -73,12 +86,10 @@ def _extremes(curve: xr.Dataset) -> Floats:
 
 def _slider_stops(inputs: ReportInputs, curve: xr.Dataset) -> Floats:
     """Round limits, evenly spread on the model's scale from the least sample to a typical field's extreme."""
-    ends = [
-        *np.quantile(inputs.samples.values, [0.02, 0.98]),
-        *np.quantile(_extremes(curve), [0.25, 0.75]),
-    ]
+    ends = [*np.quantile(inputs.samples.values, [0.02, 0.98]), *np.quantile(_extremes(curve), [0.25, 0.75])]
     count = int(np.clip(_MOST_SLIDER_NUMBERS // np.prod(inputs.region.grid.shape), 4, _SLIDER_STOPS))
     is_log = any(scale_of(model).needs_positive for model in inputs.models)
+    ends = [end for end in ends if end > 0 or not is_log]  # a Box-Cox field can reach 0
     stops = (np.geomspace if is_log else np.linspace)(min(ends), max(ends), count)
     gaps = np.maximum(np.gradient(stops), 1e-12 * np.abs(stops) + 1e-300)
     rounded = [
@@ -105,13 +116,8 @@ def _over_all_limits(curve: xr.Dataset, limits: list[float]) -> xr.Dataset:
     ends = np.quantile(extremes, np.linspace(0.002, 0.998, 80))
     limits = [limit for limit in limits if abs(limit - ends[40]) <= 2 * np.ptp(ends)]
     stops = np.unique([*ends, *np.linspace(min([ends[0], *limits]), max([ends[-1], *limits]), 40), *limits])
-    hits = (
-        (extremes < stops[:, None]) if curve.attrs["side"] == "below" else (extremes > stops[:, None])
-    ).sum(1)
-    low, high = binomial_interval(hits, len(extremes))
-    columns = {"probability": hits / len(extremes), "low": low, "high": high}
-    wide = curve.drop_dims("threshold").assign_coords(threshold=stops)
-    return wide.assign({name: ("threshold", column) for name, column in columns.items()})
+    columns = exceedance_columns(extremes, stops, curve.attrs["side"] == "below")
+    return curve.drop_dims("threshold").assign_coords(threshold=stops).assign(columns)
 
 
 def _variograms(inputs: ReportInputs) -> dict[str, xr.Dataset]:
@@ -132,19 +138,16 @@ def _variograms(inputs: ReportInputs) -> dict[str, xr.Dataset]:
     return found
 
 
-def _validation(inputs: ReportInputs) -> CrossValidation | None:
+def leaves_out_holes(samples: Samples) -> bool:
     """Samples in one hole vouch for each other, so in 3-D whole holes are left out."""
-    samples, problem = inputs.samples, None
-    by_hole = (
-        samples.dimension == 3 and samples.holes is not None and len(set(samples.holes)) >= _FEWEST_HOLES
-    )
-    for models in (
-        inputs.models if inputs.effort.has_posterior else inputs.side_models,
-        inputs.mixture.main,
-    ):
+    return samples.dimension == 3 and samples.holes is not None and len(set(samples.holes)) >= _FEWEST_HOLES
+
+
+def _validation(inputs: ReportInputs) -> CrossValidation | None:
+    for models in (inputs.models, inputs.mixture.main):
         try:
-            return cross_validate(models, samples, holes=by_hole)
+            return cross_validate(models, inputs.samples, holes=leaves_out_holes(inputs.samples))
         except GeokrigeError as error:
-            problem = error
-    warn(major("not_validated", f"The model could not be tested against the samples. {problem}"))
+            cause = str(error)
+    warn(major("not_validated", f"The model could not be tested against the samples. {cause}", cause=cause))
     return None

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from geokrige.assessment.defaults import Effort, default_limit, default_transform
-from geokrige.assessment.mixture import Mixture
-from geokrige.assessment.region import Region
+from geokrige.assessment.defaults import Effort, default_limit
 from geokrige.assessment.request import Request
+from geokrige.decisions.region import Region
 from geokrige.errors import GeokrigeError
-from geokrige.model import Model
-from geokrige.model.model import as_models, scale_of
+from geokrige.field.ensemble import ConditionedEnsemble
+from geokrige.inference import fit
+from geokrige.inference.averaging import ModelAverage
+from geokrige.inference.transforms import choose_transform
+from geokrige.model.ensemble import Ensemble, weighted_quantiles
+from geokrige.model.model import scale_of
 from geokrige.model.transforms import Identity, as_transform, transformed_limit
 from geokrige.runtime.seeds import settle_seed
+from geokrige.simulation.problem import Problem
 from geokrige.spatial import Samples
 
 FEWEST_SAMPLES = 5  # for a fit
@@ -29,19 +34,23 @@ class ReportInputs:
     axis: str  # what the first coordinate is called
     limits: list[float]
     region: Region
-    mixture: Mixture
+    mixture: ModelAverage
     effort: Effort
     seed: int
     choices: tuple[str, ...]  # what was chosen for the user, and why
 
     @cached_property
-    def models(self) -> list[Model]:
-        """The equal mixture behind the maps. A given one is used whole."""
-        return self.mixture.equal(self.mixture.count if self.mixture.kind == "given" else self.effort.models)
+    def models(self) -> ConditionedEnsemble:
+        """Every figure comes from these, so each model is conditioned once."""
+        return ConditionedEnsemble.of(self.mixture.ensemble, self.samples, self.samples.dimension, keep=True)
 
     @cached_property
-    def side_models(self) -> list[Model]:
-        return self.mixture.equal(self.effort.side_models)
+    def side_models(self) -> ConditionedEnsemble:
+        return self.models._thinned(self.effort.side_models)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem.of(self.models, self.samples, self.region.grid)
 
     @property
     def is_series(self) -> bool:
@@ -51,14 +60,19 @@ class ReportInputs:
     @property
     def is_positive(self) -> bool:
         """The models allow only values above zero, so ratios and logarithmic scales make sense."""
-        return all(scale_of(model).needs_positive for model in self.models)
+        return all(scale_of(model)._stays_positive for model in self.models)
 
     @cached_property
     def noise_share(self) -> float:
         """How much of the samples' variance is taken as measurement error, on the model's scale."""
         noises = np.array([model.noise for model in self.models])
         spreads = [np.var(scale_of(model).forward(self.samples.values)) for model in self.models]
-        return float(np.median(noises / np.maximum(np.maximum(spreads, noises), 1e-300)))
+        shares = noises / np.maximum(np.maximum(spreads, noises), 1e-300)
+        return float(weighted_quantiles(shares, 0.5, self.models.weights, "linear"))
+
+    @property
+    def has_error(self) -> bool:
+        return self.samples.error_sd is not None or any(m.noise for m in self.models)
 
     @property
     def is_noisy(self) -> bool:
@@ -78,22 +92,34 @@ class ReportInputs:
         limits = request.limits or [default_limit(samples, request.below)]
         transform = request.transform
         if request.model is None and isinstance(transform, str) and transform == "auto":
-            transform, reason = default_transform(samples, limits)
+            transform, reason = choose_transform(samples, limits)
         scales = (
             [as_transform(transform, samples) or Identity()]
             if request.model is None
-            else map(scale_of, as_models(request.model))
+            else map(scale_of, Ensemble(request.model))
         )
         for scale in scales:
             for limit in limits:
                 transformed_limit(scale, limit)
-        region = Region.of(samples, request)
+        region = Region.of(samples, request.grid, request.boundary, request.spacing, request.covariates)
         if request.area is not None and request.area >= region.size:
             raise GeokrigeError(
                 f"area={request.area:g} cannot be exceeded: the {region.measure} of the whole region is "
                 f"{region.size:g}. Give it in the units of the coordinates."
             )
         effort = Effort.of(len(samples), region.nodes, samples.dimension, request.mixture_size)
-        mixture = Mixture.of(samples, request, transform, effort, seed)
+        mixture = _models(samples, request, transform, effort.models, seed)
         choices = tuple(filter(None, [flattening, reason]))
         return cls(request, samples, axis, limits, region, mixture, effort, seed, choices)
+
+
+def _models(samples: Samples, request: Request, transform: Any, size: int | None, seed: int) -> ModelAverage:
+    if request.model is not None:
+        return ModelAverage.given(request.model)
+    options: dict[str, Any] = {"mean": request.mean, "noise": request.noise, "anisotropy": request.anisotropy}
+    fitted = fit(samples, request.kernel, transform=transform, **options)
+    return (
+        ModelAverage.of(fitted, samples, size, seed)
+        if request.model_uncertainty
+        else ModelAverage.single(fitted)
+    )

@@ -10,21 +10,15 @@ from typing import Any
 import numpy as np
 
 from geokrige.assessment.defaults import without_flat_axes
-from geokrige.decisions.estimate import METHODS
-from geokrige.errors import GeokrigeError, finite, one_of, positive, whole
-from geokrige.model.model import Models, as_models
+from geokrige.decisions.estimate import require_method
+from geokrige.errors import GeokrigeError, finite, positive, whole
+from geokrige.model.ensemble import Ensemble, Models
 from geokrige.model.trend import as_mean, covariates_used
 from geokrige.runtime.arrays import as_floats
 from geokrige.spatial import Samples
 
 MOST_LIMITS = 10
-_FITTING_DEFAULTS = {
-    "kernel": None,
-    "mean": "constant",
-    "transform": "auto",
-    "noise": None,
-    "anisotropy": "auto",
-}
+_FITTING = ("kernel", "mean", "transform", "noise", "anisotropy")
 
 
 @dataclass(frozen=True)
@@ -55,11 +49,7 @@ class Request:
     credit: str | None = None  # for the data
 
     def __post_init__(self) -> None:
-        one_of("method", self.method, METHODS)
-        if positive("rtol", self.rtol) >= 1:
-            raise GeokrigeError(
-                f"rtol is a share of the probability, below 1, not {self.rtol:g}. For 5%, give 0.05."
-            )
+        require_method(self.method, self.rtol)
         if self.area is not None:
             positive("area", self.area, or_zero=True)
         if len(self.limits) > MOST_LIMITS:
@@ -72,7 +62,7 @@ class Request:
         self._check_the_model()
 
     def _check_the_model(self) -> None:
-        fitting = [name for name, usual in _FITTING_DEFAULTS.items() if getattr(self, name) != usual]
+        fitting = [name for name in _FITTING if getattr(self, name) != getattr(Request, name)]
         if self.model is not None and fitting:
             raise GeokrigeError(
                 f"A model is used as given, so nothing is fitted. Leave out {', '.join(fitting)}."
@@ -96,7 +86,7 @@ class Request:
     @property
     def covariates(self) -> tuple[str, ...]:
         """Those that the mean uses."""
-        means = [as_mean(self.mean)] if self.model is None else [each.mean for each in as_models(self.model)]
+        means = [as_mean(self.mean)] if self.model is None else [each.mean for each in Ensemble(self.model)]
         return covariates_used(means)
 
     def shaped(self, samples: Samples) -> tuple[Samples, str, str | None]:

@@ -10,7 +10,7 @@ import typer
 from geokrige.cli.cluster import Scheduler, on_cluster
 from geokrige.cli.modelling import Fitting, Modelling, describe_model, option, protect, takes_groups
 from geokrige.cli.options import Json, Output, Source, reads_samples
-from geokrige.cli.output import aligned, cautions, emit
+from geokrige.cli.output import aligned, emit, note_lines
 from geokrige.errors import GeokrigeError
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ def fit(
     }
     sampled = None
     if posterior:
-        held = [*(fixed or []), *["noise"] * _holds_noise(result)]
+        held = [*(fixed or []), *(["noise"] if result._candidates[0].holds_noise else [])]
         with on_cluster(scheduler):
             sampled = sample_posterior(result.model, samples, fixed=held, seed=seed, neighbors=neighbors)
         found["posterior"] = {"seed": seed, "parameters": sampled.summary().to_dict("index")}
@@ -91,11 +91,6 @@ def fit(
     if output is not None:
         save_model(result.model if sampled is None else sampled.models(_MODELS_SAVED), output)
     emit(found, _lines(found, result, sampled), as_json=as_json)
-
-
-def _holds_noise(result: "Fit") -> bool:
-    """As it does when the noise was given, or when the scatter was put into the ground."""
-    return bool(result.parameters.loc["noise", "status"] == "fixed")
 
 
 def _refit(
@@ -128,9 +123,7 @@ def _lines(found: dict[str, Any], result: "Fit", sampled: "Posterior | None") ->
     if sampled is not None:
         yield f"\n{sampled._headline()}; the HDI is the shortest interval that holds 90%"
         yield from (f"  {line}" for line in sampled._shown().to_string().splitlines())
-    if notes := [note for note in found["notes"] if note not in cautions()]:
-        yield "\nNotes"
-        yield from (f"  - {note}" for note in notes)
+    yield from note_lines(found["notes"])
     if found["output"] is not None:
         yield f"\nWrote {found['output']}" + (
             "" if sampled is None else f", a mixture of {_MODELS_SAVED} models"

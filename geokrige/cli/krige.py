@@ -19,20 +19,8 @@ from geokrige.cli.modelling import (
     takes_groups,
 )
 from geokrige.cli.options import Json, Output, Source, reads_samples
-from geokrige.cli.output import aligned, emit
+from geokrige.cli.output import aligned, emit, note_lines
 from geokrige.errors import GeokrigeError, counted
-
-_SCORES = (
-    "rmse",
-    "bias",
-    "crps",
-    "transformed_rmse",
-    "mean_squared_z",
-    "coverage",
-    "passed",
-    "verdict",
-    "method",
-)
 
 
 @reads_samples
@@ -102,12 +90,8 @@ def krige(
     check = gk.cross_validate(model, samples, **near) if cross_validate else None
     if output is not None and output.suffix.lower() == ".asc":
         gk.write_grid(result[["estimate"]], output)
-        warn(
-            major(
-                "layers_not_written",
-                "An .asc file holds one map, so only the estimate was written. Use .tif or .nc for the rest.",
-            )
-        )
+        text = "An .asc file holds one map, so only the estimate was written. Use .tif or .nc for the rest."
+        warn(major("layers_not_written", text))
     elif output is not None:
         gk.write_grid(result, output)
 
@@ -115,7 +99,7 @@ def krige(
     found = {"samples": summarise(samples), "model": record, **_findings(result), "output": output}
     found["notes"] = [*samples.notes, *(fit.notes if fit else ())]
     if check is not None:
-        found["cross_validation"] = {name: getattr(check, name) for name in _SCORES}
+        found["cross_validation"] = check._scores
     emit(found, _lines(found, text, check), as_json=as_json)
 
 
@@ -169,8 +153,6 @@ def _findings(result: Any) -> dict[str, Any]:
 
 
 def _lines(found: dict[str, Any], model: str, check: Any) -> Iterator[str]:
-    from geokrige.cli.output import cautions
-
     yield model
     targets = found["targets"]
     yield f"\nKriged {counted(targets['count'], 'target')}"
@@ -187,8 +169,6 @@ def _lines(found: dict[str, Any], model: str, check: Any) -> Iterator[str]:
         yield from aligned([("", "min", "mean", "max"), *rows], "  ")
     if check is not None:
         yield f"\n{check!r}"
-    if notes := [note for note in found["notes"] if note not in cautions()]:
-        yield "\nNotes"
-        yield from (f"  - {note}" for note in notes)
+    yield from note_lines(found["notes"])
     if found["output"] is not None:
         yield f"\nWrote {found['output']}"

@@ -86,7 +86,7 @@ class Fitting(OptionGroup):
         list[str] | None,
         option("Model", "NAME", "A family, such as exponential. Repeat it to choose among several."),
     ] = None
-    transform: Annotated[str | None, option("Model", "NAME", "log, boxcox or normal_score.")] = None
+    transform: Annotated[str | None, option("Model", "NAME", "log, boxcox, normal_score or auto.")] = None
     mean: Annotated[
         str | None,
         option("Model", "TREND", "constant (the default), linear, quadratic, a number, or covariates (a,b)."),
@@ -146,15 +146,15 @@ class Modelling(Fitting):
 
     @property
     def covariates(self) -> list[str]:
-        from geokrige.model.model import as_models
+        from geokrige.model import Ensemble
         from geokrige.model.trend import covariates_used
 
         if self._saved is None:
             return super().covariates
-        return list(covariates_used(each.mean for each in as_models(self._saved)))
+        return list(covariates_used(each.mean for each in Ensemble(self._saved)))
 
     def obtain(self, samples: "Samples") -> "tuple[Any, Fit | None]":
-        """The Model (or a saved list of them), and the fit if there was one."""
+        """The model (or a saved mixture), and the fit if there was one."""
         if self._saved is not None:
             return self._saved, None
         fit = self.fit(samples)
@@ -250,12 +250,15 @@ def protect(source: Source, output: Path | None, *groups: OptionGroup) -> None:
 
 
 def describe_model(model: Any) -> tuple[Any, str]:
-    """A Model or a list of them, as plain data and as text."""
-    from geokrige.model.records import model_record
+    """A model, a list of them or an ensemble, as plain data and as text."""
+    from geokrige.model import Ensemble, Model
+    from geokrige.model.records import mixture_records, model_record
 
-    if isinstance(model, list):
-        return [model_record(member) for member in model], f"A mixture of {len(model):,} models"
-    return model_record(model), repr(model)
+    if isinstance(model, Model):
+        return model_record(model), repr(model)
+    return mixture_records(
+        model, with_weights=isinstance(model, Ensemble)
+    ), f"A mixture of {len(model):,} models"
 
 
 def takes_groups(command: Callable[..., None]) -> Callable[..., None]:

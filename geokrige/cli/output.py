@@ -78,6 +78,12 @@ def emit(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> N
         say("\n".join(lines))
 
 
+def note_lines(notes: Iterable[str]) -> list[str]:
+    """Those that were not shown as warnings."""
+    lines = [f"  - {note}" for note in notes if note not in _cautions]
+    return ["\nNotes", *lines] if lines else []
+
+
 def to_json(result: Mapping[str, Any]) -> str:
     """Strict JSON: arrays become lists, and NaN and infinity become null."""
     return json.dumps(_plain(result), indent=2, allow_nan=False)

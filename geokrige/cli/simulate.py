@@ -38,6 +38,7 @@ def simulate(
     import geokrige as gk
     from geokrige.io.contents import summarise
     from geokrige.io.grids.writer import require_grid_path
+    from geokrige.runtime.diagnostics import recording
     from geokrige.runtime.seeds import settle_seed
     from geokrige.simulation.lazy import lazy_fields
     from geokrige.simulation.problem import Problem
@@ -51,7 +52,8 @@ def simulate(
         is_large = _require_disk(output, size, math.prod(grid.shape)) > _MOST_BYTES_HELD
         model, fit = modelling.obtain(samples)
         if scheduler or (is_large and output.suffix.lower() in (".nc", ".zarr") and find_spec("dask")):
-            fields = lazy_fields(Realizations(Problem.of(model, samples, grid), size, seed))
+            with recording():
+                fields = lazy_fields(Realizations(Problem.of(model, samples, grid), size, seed))
         else:
             fields = gk.simulate(model, samples, grid, size=size, seed=seed)
         gk.write_grid(fields, output)

@@ -127,11 +127,11 @@ def _set(options: dict[str, Any]) -> dict[str, Any]:
 
 def _model_keywords(modelling: Modelling, samples: Any) -> dict[str, Any]:
     """A saved model brings its own mean and transform."""
-    from geokrige.model.model import as_models
+    from geokrige.model import Ensemble
 
     if modelling.model is not None:
         saved = modelling.obtain(samples)[0]
-        first = as_models(saved)[0]
+        first = Ensemble(saved)[0]
         return {"mean": first.mean, "transform": first.transform, "model": saved, "fitting": {}}
     fitting = {
         "kernel": modelling.kernel or None,

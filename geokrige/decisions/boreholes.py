@@ -10,10 +10,11 @@ from scipy import special
 
 from geokrige.decisions.event import Event
 from geokrige.errors import GeokrigeError, counted, whole
-from geokrige.model.model import Models
+from geokrige.field.joint import joint_normal
+from geokrige.model.ensemble import Models
 from geokrige.model.records import provenance
 from geokrige.runtime.arrays import Floats, Ints
-from geokrige.runtime.diagnostics import minor, warn
+from geokrige.runtime.diagnostics import Diagnostic, minor, recording, warn, worst_of_each
 from geokrige.runtime.memory import require_memory
 from geokrige.runtime.parallel import map_threads, serial_blas, tiles
 from geokrige.simulation.problem import Problem
@@ -28,6 +29,7 @@ _INTEGRATION_POINTS, _CANDIDATES, _DEPTHS, _MOST_BOREHOLES = 1000, 300, 5, 100
 
 
 @serial_blas()
+@recording()
 def suggest_boreholes(
     model: Models, samples: Samples | None, where: Where, threshold: float, *, count: int = 5
 ) -> xr.Dataset:
@@ -39,20 +41,29 @@ def suggest_boreholes(
     are chosen one at a time, each given those before, with the model's noise as the error of a measurement.
 
     The sum runs over up to 1,000 targets and the choice over up to 300, both picked in proportion to their
-    doubt. In 3-D a borehole is vertical and sampled at up to 5 depths. A mixture's doubt is the mean of its
-    models', so the value of telling the models apart is not counted.
+    doubt. In 3-D a borehole is vertical and sampled at up to 5 depths. An ensemble's doubt is the weighted
+    mean of its models', so the value of telling the models apart is not counted.
 
     Returns:
         `reduction` over `point`, best first: the share of the doubt removed by that site and those before it.
+
+    Example:
+        >>> model, samples = gk.Model(gk.Exponential(length=50), mean=0), gk.Samples([0, 20], [-3, 3])
+        >>> gk.suggest_boreholes(model, samples, gk.Grid(range(21)), 0, count=1)["x"].item()
+        10.0
     """
     import xarray as xr
 
     if whole("count", count) > _MOST_BOREHOLES:
         raise GeokrigeError(f"count may be at most {_MOST_BOREHOLES}, not {count}. Plan in stages.")
-    problem = Problem.of(model, samples, where)
-    event, members = Event.of(problem, threshold), range(len(problem.models))
-    scores = [event.gaps(problem.models[member], problem.law(member))[1] for member in members]
-    doubt = np.mean([_bernoulli_variance(each, np.zeros(1)) for each in scores], axis=0)
+    problem = Problem.of(model, samples, where, keep=True)
+    event, members = Event.of(problem, threshold), range(len(problem.ensemble))
+    scores, cautions, shares = [], list[Diagnostic](), problem.ensemble.weights
+    for each, joint in zip(problem.ensemble, map(problem.joint, members), strict=True):
+        scores.append(event.gaps(each, joint)[1])
+        cautions += joint.cautions
+    warn(*worst_of_each(cautions))
+    doubt = np.average([_bernoulli_variance(each, np.zeros(1)) for each in scores], 0, shares)
     holes, reductions = np.zeros((0, 1), dtype=np.int64), []
     chosen: list[int] = []
     if doubt.max() > 1e-200:
@@ -66,20 +77,15 @@ def suggest_boreholes(
             members,
         )
         for _ in range(min(count, len(holes))):
-            left = np.mean([plan.doubt_after_each() @ weights for plan in plans], axis=0)
+            left = np.average([plan.doubt_after_each() @ weights for plan in plans], 0, shares)
             left[chosen] = np.inf
             chosen.append(int(left.argmin()))
             reductions.append(1 - left[chosen[-1]] / (doubt[integration_points] @ weights))
             for plan in plans:
                 plan.drill(chosen[-1])
     if len(chosen) < count:
-        warn(
-            minor(
-                "few_sites",
-                f"Only {counted(len(chosen), 'site')} can be suggested: "
-                "no other target is in doubt about this limit.",
-            )
-        )
+        text = f"Only {counted(len(chosen), 'site')} can be suggested"
+        warn(minor("few_sites", f"{text}: no other target is in doubt about this limit."))
 
     targets = problem.targets
     points = targets.points[holes[chosen, 0]]
@@ -87,7 +93,7 @@ def suggest_boreholes(
         points = reproject(points, samples.crs, targets.crs)
     coords = {axis: ("point", column) for axis, column in zip(AXES[:2], points.T, strict=False)}
     coords |= {name: value for name, value in targets.coords().items() if name == "spatial_ref"}
-    attrs = provenance(problem.models, samples) | {"threshold": event.threshold}
+    attrs = provenance(problem.ensemble, samples) | {"threshold": event.threshold}
     return xr.Dataset({"reduction": ("point", np.array(reductions))}, coords, attrs)
 
 
@@ -97,7 +103,7 @@ def _bernoulli_variance(scores: Floats, explained: Floats) -> Floats:
 
 
 def _systematic_sample(doubt: Floats, most: int) -> tuple[Ints, Floats]:
-    """Targets that stand for all, and how much of the doubt each stands for."""
+    """Targets drawn in proportion to `doubt` by systematic resampling, and the doubt that each represents."""
     if np.count_nonzero(doubt) <= most:
         return np.flatnonzero(doubt), doubt[doubt > 0]
     places = (np.arange(most) + np.random.default_rng(0).random(most)) / most * doubt.sum()
@@ -123,11 +129,11 @@ def _holes(points: Floats, candidates: Ints) -> Ints:
 
 @dataclass(eq=False)
 class _Campaign:
-    """One model's covariances, given the boreholes chosen so far. Witnesses are scaled to unit variance."""
+    """One model's covariances, given the boreholes chosen so far. The points have unit variance."""
 
     scores: Floats
-    explained: Floats  # (witnesses,)
-    with_points: Floats  # (holes, depths, witnesses)
+    explained: Floats  # (points,)
+    with_points: Floats  # (holes, depths, points)
     among: Floats  # (holes, depths, holes, depths), of the measurements
 
     @classmethod
@@ -136,14 +142,14 @@ class _Campaign:
     ) -> _Campaign:
         measured = holes.ravel()
         nodes, place = np.unique(np.r_[np.maximum(measured, 0), integration_points], return_inverse=True)
-        law = problem.law(member).keeping(np.isin(np.arange(len(problem.targets)), nodes))
+        joint = joint_normal(problem.field(member), problem.targets.at[nodes])
         own, theirs = place[: len(measured)], place[len(measured) :]
         columns = (
-            np.vstack([law.columns(own[tile]) for tile in tiles(len(own), 256)]) * (measured >= 0)[:, None]
+            np.vstack([joint.columns(own[tile]) for tile in tiles(len(own), 256)]) * (measured >= 0)[:, None]
         )
-        errors = problem.models[member].noise + 1e-9 * (law.sd.max() ** 2 or 1.0)
+        errors = problem.ensemble[member].noise + 1e-9 * (joint.sd.max() ** 2 or 1.0)
         among = columns[:, own] * (measured >= 0) + errors * np.eye(len(own))
-        scaled = columns[:, theirs] / np.where(law.sd[theirs] > 0, law.sd[theirs], np.inf)
+        scaled = columns[:, theirs] / np.where(joint.sd[theirs] > 0, joint.sd[theirs], np.inf)
         return cls(
             scores,
             np.zeros(len(integration_points)),
@@ -152,17 +158,14 @@ class _Campaign:
         )
 
     def doubt_after_each(self) -> Floats:
-        """(holes, witnesses): the doubt that is expected to remain."""
+        """(holes, points): the doubt that is expected to remain."""
         each = np.arange(len(self.among))
         weights = np.linalg.solve(self.among[each, :, each], self.with_points)
         return _bernoulli_variance(self.scores, self.explained + (weights * self.with_points).sum(axis=1))
 
     def drill(self, hole: int) -> None:
-        own, seen, others = (
-            self.among[hole, :, hole].copy(),
-            self.with_points[hole].copy(),
-            self.among[hole].copy(),
-        )
+        others, seen = self.among[hole].copy(), self.with_points[hole].copy()
+        own = others[:, hole]
         gains = np.linalg.solve(own, others.reshape(len(own), -1)).reshape(others.shape)
         self.explained += (np.linalg.solve(own, seen) * seen).sum(axis=0)
         self.with_points -= np.tensordot(gains, seen, (0, 0))

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige.decisions.event import MEASURES, Event, cell_size
+from geokrige.decisions.event import Event, most_extreme_datum
 from geokrige.decisions.moments import binomial_interval
-from geokrige.decisions.region import most_extreme_datum
-from geokrige.errors import GeokrigeError, whole
-from geokrige.model.model import Models
-from geokrige.runtime.arrays import Floats, Ints, as_floats
-from geokrige.runtime.memory import require_memory
+from geokrige.decisions.region import MEASURES, cell_size
+from geokrige.decisions.statistics import Extreme, NodesBeyond, Statistic, measure
+from geokrige.errors import GeokrigeError, finite, whole
+from geokrige.model.ensemble import Models
+from geokrige.runtime.arrays import Floats, as_floats
+from geokrige.runtime.diagnostics import recording
 from geokrige.runtime.seeds import settle_seed
 from geokrige.simulation.problem import Problem
 from geokrige.simulation.realizations import Realizations
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 _DEFAULT_LIMITS = 60
 
 
+@recording()
 def exceedance_curve(
     model: Models,
     samples: Samples | None,
@@ -37,9 +40,9 @@ def exceedance_curve(
 ) -> xr.Dataset:
     """P(max > threshold) at many limits, from one set of `size` fields that are never held together.
 
-    The fields are those of `simulate` with the same seed. They resolve probabilities down to about 10 / size;
-    for a rarer one use `estimate_exceedance`. As there, an exact sample in the region counts towards the
-    maximum.
+    The fields are those of `simulate` with the same seed, on a target that is not chunked: a lazy `simulate`
+    cannot read its mask beforehand, and draws others. They resolve probabilities down to about 10 / size; for
+    a rarer one use `estimate_exceedance`. As there, an exact sample in the region counts towards the maximum.
 
     Args:
         thresholds: in the data's units. By default they span the simulated maxima, and no area is given.
@@ -48,53 +51,53 @@ def exceedance_curve(
     Returns:
         `probability` with its exact 95% interval `low` to `high`, over `threshold`; `maximum` (or `minimum`)
         over `realization`; and on a grid, `area` over both: the length, area or volume beyond each limit.
-    """
-    import xarray as xr
 
+    Example:
+        >>> white = gk.Model(gk.Nugget(), mean=0)  # at two places, P(max > 0) is 3/4
+        >>> curve = gk.exceedance_curve(white, None, [0, 1], [-9, 0, 9], size=40_000, seed=1)
+        >>> curve["probability"].values.round(2)
+        array([1.  , 0.75, 0.  ])
+    """
     size, problem = whole("size", size), Problem.of(model, samples, where)
     limits = np.zeros(0) if thresholds is None else np.atleast_1d(as_floats("thresholds", thresholds))
     if thresholds is not None and (limits.ndim != 1 or limits.size == 0):
         raise GeokrigeError(f"thresholds must be a number or a list of them, not of shape {limits.shape}.")
-    for limit in limits:
-        Event.of(problem, limit)
-    require_memory(8 * size * (len(limits) + 1), f"The areas of {size:,} fields", "Use a smaller size.")
-    sign = -1.0 if below else 1.0
-    extremes, counts = np.empty(size), np.empty((size, len(limits)))
-
-    def measure(numbers: Ints, fields: Floats) -> None:
-        fields = sign * fields
-        extremes[numbers] = fields.max(axis=1)
-        for column, limit in enumerate(limits):
-            counts[numbers, column] = np.count_nonzero(fields > sign * limit, axis=1)
-
+    if len(limits):
+        finite("threshold", limits.max())
+        Event.of(problem, limits.min())
     realizations = Realizations(problem, size, settle_seed(seed))
-    realizations.each(measure)
-    for turn, member in enumerate(realizations.turns):
+    return curve_of(realizations, limits, below, measure(realizations, curve_statistics(limits, below)))
+
+
+def curve_statistics(limits: Iterable[float], below: bool) -> list[Statistic]:
+    return [Extreme(below), *(NodesBeyond(limit, below) for limit in limits)]
+
+
+def curve_of(realizations: Realizations, limits: Floats, below: bool, measured: Floats) -> xr.Dataset:
+    """From the values of `curve_statistics`."""
+    import xarray as xr
+
+    problem, sign = realizations.problem, -1.0 if below else 1.0
+    heights = sign * measured[0]
+    for member in np.unique(realizations.turns):
         if (datum := most_extreme_datum(problem, member, sign)) is not None:
-            own = extremes[turn :: len(problem.models)]
-            np.maximum(own, sign * datum[0], out=own)
+            np.maximum(heights, sign * datum[0], out=heights, where=realizations.turns == member)
     attrs = realizations.attrs() | {"side": "below" if below else "above"}
     about = {key: attrs[key] for key in ("long_name", "units") if key in attrs}
-    variables: dict[str, Any] = {"minimum" if below else "maximum": ("realization", sign * extremes, about)}
-    cell = cell_size(problem.targets)
-    if thresholds is None:
-        limits = np.unique(sign * np.linspace(extremes.min(), np.quantile(extremes, 0.999), _DEFAULT_LIMITS))
+    variables: dict[str, Any] = {"minimum" if below else "maximum": ("realization", sign * heights, about)}
+    cell, units = cell_size(problem.targets), problem.targets.coord_units
+    if not len(limits):
+        limits = np.unique(sign * np.linspace(heights.min(), np.quantile(heights, 0.999), _DEFAULT_LIMITS))
     elif cell is not None:
-        units = (
-            f"{problem.targets.coord_units}{['', '²', '³'][cell[1] - 1]}"
-            if problem.targets.coord_units
-            else ""
-        )
-        variables["area"] = (
-            ("realization", "threshold"),
-            counts * cell[0],
-            {"long_name": MEASURES[cell[1]], "units": units},
-        )
-    hits = size - np.searchsorted(np.sort(extremes), sign * limits, side="right")
-    for name, values in zip(
-        ("probability", "low", "high"), (hits / size, *binomial_interval(hits, size)), strict=True
-    ):
-        variables[name] = ("threshold", values)
-    return xr.Dataset(
-        variables, {"threshold": ("threshold", limits, about), "realization": np.arange(size)}, attrs
-    )
+        kind = {"long_name": MEASURES[cell[1]], "units": units + ["", "²", "³"][cell[1] - 1] if units else ""}
+        variables["area"] = ("realization", "threshold"), measured[1:].T * cell[0], kind
+    coords = {"threshold": ("threshold", limits, about), "realization": np.arange(len(heights))}
+    return xr.Dataset(variables | exceedance_columns(sign * heights, limits, below), coords, attrs)
+
+
+def exceedance_columns(extremes: Floats, limits: Floats, below: bool) -> dict[str, Any]:
+    """The share of the fields' extremes that is beyond each limit, and its interval."""
+    sign, size = -1.0 if below else 1.0, len(extremes)
+    hits = size - np.searchsorted(np.sort(sign * extremes), sign * limits, side="right")
+    columns = zip(("probability", "low", "high"), (hits / size, *binomial_interval(hits, size)), strict=True)
+    return {name: ("threshold", column) for name, column in columns}

@@ -6,30 +6,31 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from geokrige.decisions.event import Event
 from geokrige.decisions.moments import Bounds, Estimate, draws_in, estimate, no_moment_sums
 from geokrige.decisions.result import Exceedance
-from geokrige.decisions.sampler import NEGLIGIBLE, ExceedanceProblem, Sampler
+from geokrige.decisions.sampler import NEGLIGIBLE, EventSampler, ExceedanceProblem
 from geokrige.errors import GeokrigeError, one_of, positive, whole
-from geokrige.model.model import Models
+from geokrige.model.ensemble import Models
 from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.cluster import stream_batches
-from geokrige.runtime.diagnostics import major, minor, warn
+from geokrige.runtime.diagnostics import as_notes, major, minor, recorded, recording, warn
 from geokrige.runtime.progress import progress
 from geokrige.runtime.seeds import settle_seed
-from geokrige.simulation.accuracy import cautions, worst
+from geokrige.simulation.accuracy import worst_accuracy
 from geokrige.simulation.problem import Problem
 from geokrige.spatial import Samples, Where
 
+MAX_FIELDS = 200_000
 METHODS = ("auto", "plain", "control", "importance")
 _PILOT, _PILOT_PER_MODEL, _FEWEST_PER_MODEL = 256, 32, 4
 _IMPORTANCE_COST = 1.5  # of a draw, against the control method's. Timing it would make runs unrepeatable.
 
 
+@recording()
 def estimate_exceedance(
     model: Models,
     samples: Samples | None,
@@ -40,7 +41,7 @@ def estimate_exceedance(
     area: float | None = None,
     method: str = "auto",
     rtol: float = 0.05,
-    max_fields: int = 200_000,
+    max_fields: int = MAX_FIELDS,
     seed: int | None = None,
 ) -> Exceedance:
     """The probability that the ground passes `threshold` anywhere on the targets: P(max > threshold).
@@ -49,7 +50,7 @@ def estimate_exceedance(
     to its grid, since a rough field has higher peaks between the nodes: see `refine_exceedance`.
 
     Args:
-        model: a Model, or a sequence of them as an equal mixture.
+        model: a `Model`, an `Ensemble`, or a list of models with equal weights.
         samples: the data, or None for the prior.
         where: the region: a Grid, with its mask or boundary, an xarray object, points or Samples.
         threshold: in the data's units.
@@ -61,20 +62,22 @@ def estimate_exceedance(
         rtol: the interval's half-width over the probability.
         max_fields: stop here at the latest, with a warning.
         seed: by default one is drawn, and recorded in the result.
+
+    Example:
+        >>> white = gk.Model(gk.Nugget(), mean=0)  # at two places, P(max > 0) is 3/4
+        >>> round(gk.estimate_exceedance(white, None, [0, 1], 0, rtol=0.003, seed=1).probability, 2)
+        0.75
     """
-    method, rtol = one_of("method", method, METHODS), positive("rtol", rtol)
-    if rtol >= 1:
+    problem = Problem.of(model, samples, where, keep=True)
+    event = Event.of(problem, threshold, below, area)
+    question = ExceedanceProblem(problem, event, method, rtol, settle_seed(seed))
+    return Estimation.run(question, max_fields).result()
+
+
+def require_method(method: str, rtol: float) -> None:
+    one_of("method", method, METHODS)
+    if positive("rtol", rtol) >= 1:
         raise GeokrigeError(f"rtol is a share of the probability, below 1, not {rtol:g}. For 5%, give 0.05.")
-    problem = Problem.of(model, samples, where)
-    most = whole("max_fields", max_fields, least=_FEWEST_PER_MODEL * len(problem.models))
-    run = _Estimation(
-        ExceedanceProblem(problem, Event.of(problem, threshold, below, area), method, rtol, settle_seed(seed))
-    )
-    with progress("Estimating the probability") as report:
-        run.pilot(most, report)
-        while run.fields < most and (counts := run.next_counts(most)) is not None:
-            run.extend(counts, report)
-    return run.result()
 
 
 def _pilot_of_member(
@@ -85,14 +88,26 @@ def _pilot_of_member(
 
 
 @dataclass(eq=False)
-class _Estimation:
-    """The models of a mixture are sampled apart, and only one is ever held ready, since each may be large."""
+class Estimation:
+    """The models are sampled apart, and only one is ever held ready, since each may be large."""
 
     question: ExceedanceProblem
+    weights: Floats
     method: str = ""
     bounds: list[Bounds] = field(default_factory=list)
     moment_sums: list[list[Floats]] = field(default_factory=list)  # for each model, running totals so far
-    ready: Sampler | None = None
+    ready: EventSampler | None = None
+
+    @classmethod
+    def run(cls, question: ExceedanceProblem, max_fields: int = MAX_FIELDS) -> Estimation:
+        require_method(question.method, question.rtol)
+        most = whole("max_fields", max_fields, least=_FEWEST_PER_MODEL * len(question.problem.ensemble))
+        run = cls(question, question.problem.ensemble.weights)
+        with progress("Estimating the probability") as report:
+            run.pilot(most, report)
+            while run.fields < most and (counts := run.next_counts(most)) is not None:
+                run.extend(counts, report)
+        return run
 
     @property
     def counts(self) -> Ints:
@@ -102,12 +117,14 @@ class _Estimation:
     def fields(self) -> int:
         return int(self.counts.sum())
 
-    def estimate(self, method: str | None = None) -> Estimate:
-        return estimate(method or self.method, self.bounds, [totals[-1] for totals in self.moment_sums])
+    def estimate(self, method: str | None = None, members: slice = slice(None)) -> Estimate:
+        """Of the whole ensemble, or of some of its members alone."""
+        sums, weights = [totals[-1] for totals in self.moment_sums[members]], self.weights[members]
+        return estimate(method or self.method, self.bounds[members], sums, weights / weights.sum())
 
     def pilot(self, most: int, report: Callable[[float], None]) -> None:
         """A draw for importance sampling scores the control method too, so no pilot field is wasted."""
-        question, size = self.question, len(self.question.problem.models)
+        question, size = self.question, len(self.question.problem.ensemble)
         self.method = "importance" if question.method == "auto" else question.method
         self.moment_sums = [[no_moment_sums()] for _ in range(size)]
         count = min(max(math.ceil(_PILOT / size), _PILOT_PER_MODEL), most // size)
@@ -132,9 +149,9 @@ class _Estimation:
     def next_counts(self, most: int) -> Ints | None:
         """How many fields each model should have after the next round, or None if there are enough."""
         shortfall, counts = self.estimate().shortfall(self.question.rtol), self.counts
-        if shortfall <= 1 or self.fields == 0:
+        if shortfall <= 1 or not counts @ self.weights:
             return None
-        # Each round prepares every model of a mixture anew, so its rounds are fewer and bolder.
+        # Each round prepares every model of an ensemble anew, so its rounds are fewer and bolder.
         growth = np.clip(shortfall**2, 1.1, 3) if len(counts) == 1 else np.clip(1.2 * shortfall**2, 1.5, 20)
         total = min(math.ceil(growth * self.fields), most)
         wanted = np.maximum(total * self._shares() - counts, 0)
@@ -147,6 +164,7 @@ class _Estimation:
         lower, upper = np.array([(bounds.lower, bounds.upper) for bounds in self.bounds]).T
         spreads = np.sqrt((upper - lower) * (upper if self.method == "importance" else 1.0))
         spreads = (np.ones_like(spreads) if self.method == "plain" else spreads) * (self.counts > 0)
+        spreads *= self.weights / self.weights.max()
         return spreads / spreads.sum()
 
     def extend(self, counts: Ints, report: Callable[[float], None]) -> None:
@@ -181,52 +199,39 @@ class _Estimation:
             ]
             fields = sum(map(draws_in, moment_sums))
             if fields not in rows:
-                rows[fields] = (fields, *estimate(self.method, self.bounds, moment_sums)[:3])
+                rows[fields] = (fields, *estimate(self.method, self.bounds, moment_sums, self.weights)[:3])
         return tuple(rows.values())
 
     def result(self) -> Exceedance:
         question, event, found = self.question, self.question.event, self.estimate()
-        converged = self.fields == 0 or found.shortfall(question.rtol) <= 1
-        accuracy = worst(bounds.accuracy for bounds in self.bounds)
-        notes: list[Any] = cautions(accuracy, len(question.problem.observations[0]))
+        converged = not self.counts @ self.weights or found.shortfall(question.rtol) <= 1
+        accuracy, notes = worst_accuracy([bounds.accuracy for bounds in self.bounds]), []
         rows = [bounds.settled_by for bounds in self.bounds if bounds.settled_by is not None]
         if rows:
-            notes.append(
-                minor(
-                    "settled",
-                    f"The sample in row {rows[0]} is in the region and "
-                    f"{'below' if event.below else 'above'} the limit "
-                    f"of {event.threshold:g}. That settles the question, for a model without noise.",
-                    row=rows[0],
-                )
+            text = (
+                f"The sample in row {rows[0]} is in the region and {'below' if event.below else 'above'} the "
+                f"limit of {event.threshold:g}. That settles the question, for a model without noise."
             )
+            warn(minor("settled", text, row=rows[0]))
+        elif self.fields == 0 and found.high > found.low:
+            notes.append(f"The probability is below {NEGLIGIBLE:g}, so no field was drawn.")
         elif self.fields == 0:
-            notes.append(
-                f"The probability is below {NEGLIGIBLE:g}, so no field was drawn."
-                if found.high > found.low
-                else "The samples fix the field at enough targets to settle the question."
-            )
+            notes.append("The samples fix the field at enough targets to settle the question.")
         if not converged:
-            notes.append(
-                major(
-                    "not_converged",
-                    f"The estimate did not converge: after max_fields={self.fields:,} fields its interval is "
-                    f"{found.low:.3g} to {found.high:.3g}, wider than rtol={question.rtol:g} asks. "
-                    "Raise max_fields"
-                    f"{'' if question.method in ('auto', 'importance') else ', or use the method auto'}.",
-                )
+            hint = "" if question.method in ("auto", "importance") else ", or use the method auto"
+            text = (
+                f"The estimate did not converge: after max_fields={self.fields:,} fields its interval is "
+                f"{found.low:.3g} to {found.high:.3g}, wider than rtol={question.rtol:g} asks. Raise "
+                f"max_fields{hint}."
             )
-        if rows or not converged:
-            warn(notes[-1])
-        has_control = any(bounds.control for bounds in self.bounds)
+            warn(major("not_converged", text))
+        is_plain = self.fields == 0 or (self.method == "control" and not any(b.control for b in self.bounds))
         return Exceedance(
             probability=found.probability,
             interval=(found.low, found.high),
             standard_error=found.standard_error,
             fields=self.fields,
-            method="plain"
-            if self.fields == 0 or (self.method == "control" and not has_control)
-            else self.method,
+            method="plain" if is_plain else self.method,
             variance_reduction=self._gain(found),
             converged=bool(converged),
             seed=question.seed,
@@ -236,8 +241,9 @@ class _Estimation:
             by_model=found.by_model,
             settled_by=rows[0] if len(rows) == len(self.bounds) else None,
             covariance_error=accuracy.error,
-            notes=tuple(notes),
+            notes=as_notes([*recorded(), *notes]),
             _history=self._history(),
+            _weights=tuple(self.weights.tolist()),
         )
 
     def _gain(self, found: Estimate) -> float:

@@ -11,62 +11,62 @@ from __future__ import annotations
 import numpy as np
 from scipy import spatial, special
 
+from geokrige.field.joint import DenseJoint
 from geokrige.model.assembly import covariance_at
 from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.parallel import map_threads, tiles
 from geokrige.simulation.lattice import Lattice
-from geokrige.simulation.law import DenseLaw
 
 _CERTAIN = 8.5  # standard deviations
 _POINTS, _CHECKED_NODES = 12, 1500
 
 
-def neighbour_links(law: DenseLaw, lattice: Lattice | None, scores: Floats) -> Ints:
+def neighbour_links(joint: DenseJoint, lattice: Lattice | None, scores: Floats) -> Ints:
     """For each node its neighbours d, e and n, with len(law) for one that is absent."""
-    links = np.full((len(law), 3), len(law))
-    if len(law) == 1:
+    links = np.full((len(joint), 3), len(joint))
+    if len(joint) == 1:
         return links
     if lattice is None:
         # Each point looks to its nearest more likely one, so that the sum counts local peaks.
-        near = spatial.KDTree(law.points).query(law.points, min(9, len(law)))[1]
+        near = spatial.KDTree(joint.at.coords).query(joint.at.coords, min(9, len(joint)))[1]
         ranks = np.argsort(np.argsort(scores, kind="stable"))
         likelier = ranks[near] < ranks[:, None]
         links[:, 0] = np.where(
-            likelier.any(axis=1), near[np.arange(len(law)), likelier.argmax(axis=1)], len(law)
+            likelier.any(axis=1), near[np.arange(len(joint)), likelier.argmax(axis=1)], len(joint)
         )
         return links
-    numbers = np.full(lattice.wanted.shape, len(law))
-    numbers[lattice.wanted] = np.arange(len(law))
-    numbers = np.pad(numbers, 1, constant_values=len(law))
+    numbers = np.full(lattice.wanted.shape, len(joint))
+    numbers[lattice.wanted] = np.arange(len(joint))
+    numbers = np.pad(numbers, 1, constant_values=len(joint))
     places = np.argwhere(lattice.wanted) + 1
-    for column, move in enumerate(_moves(law, lattice)):
+    for column, move in enumerate(_moves(joint, lattice)):
         links[:, column] = numbers[tuple((places + move[::-1]).T)]
     return links
 
 
-def _moves(law: DenseLaw, lattice: Lattice) -> list[Ints]:
+def _moves(joint: DenseJoint, lattice: Lattice) -> list[Ints]:
     """Steps to d, e and n, in the plane and along the diagonal where neighbours are most alike."""
     moves = np.eye(len(lattice.axes), dtype=np.int64)[lattice.counts > 1]
     if len(moves) == 1:
         return [moves[0]]
-    east, north = moves[np.argsort(-covariance_at(law.program, moves * lattice.steps), kind="stable")[:2]]
-    rising, falling = covariance_at(law.program, np.array([east + north, east - north]) * lattice.steps)
+    east, north = moves[np.argsort(-covariance_at(joint.program, moves * lattice.steps), kind="stable")[:2]]
+    rising, falling = covariance_at(joint.program, np.array([east + north, east - north]) * lattice.steps)
     north = north if rising >= falling else -north
     return [east + north, east, north]
 
 
-def euler_mean(law: DenseLaw, links: Ints, scores: Floats) -> tuple[float, float]:
+def euler_mean(joint: DenseJoint, links: Ints, scores: Floats) -> tuple[float, float]:
     """The mean of the Euler characteristic, and the error of its quadrature.
 
     `scores` are the limits in standard deviations. Each node's term is integrated over its own value,
     given which its neighbours are bivariate normal.
     """
-    own, present = np.arange(len(law)), links < len(law)
+    own, present = np.arange(len(joint)), links < len(joint)
     d, e, n = np.where(present, links, own[:, None]).T
     pairs = np.stack(
         [np.column_stack(pair) for pair in ((own, d), (own, e), (own, n), (d, e), (d, n))], axis=1
     )
-    correlations = np.clip(law.covariances(pairs) / law.sd[pairs].prod(axis=2), -1, 1)
+    correlations = np.clip(joint.covariances(pairs) / joint.sd[pairs].prod(axis=2), -1, 1)
     correlations[:, :3] *= present
     theirs = np.where(present, np.append(scores, 0.0)[links], np.inf)
 
@@ -77,8 +77,8 @@ def euler_mean(law: DenseLaw, links: Ints, scores: Floats) -> tuple[float, float
         )
 
     values = terms(own, _POINTS)
-    checked = np.argsort(scores)[:: max(len(law) // _CHECKED_NODES, 1)]
-    error = np.abs(terms(checked, 2 * _POINTS) - values[checked]).sum() * len(law) / len(checked)
+    checked = np.argsort(scores)[:: max(len(joint) // _CHECKED_NODES, 1)]
+    error = np.abs(terms(checked, 2 * _POINTS) - values[checked]).sum() * len(joint) / len(checked)
     return float(values.sum()), float(error)
 
 
@@ -89,14 +89,8 @@ def _terms(own: Floats, theirs: Floats, correlations: Floats, points: int) -> Fl
     node, starts, widths = _pieces(own, theirs, pulls, spreads)
     places, weights = special.roots_legendre(points)
     values = starts[:, None] + widths[:, None] * (places + 1) / 2
-    d, e, n = (
-        np.clip(
-            (theirs[node, k, None] - pulls[node, k, None] * values) / spreads[node, k, None],
-            -_CERTAIN,
-            _CERTAIN,
-        )
-        for k in range(3)
-    )
+    gaps = (theirs[node, :, None] - pulls[node, :, None] * values[:, None]) / spreads[node, :, None]
+    d, e, n = np.clip(gaps, -_CERTAIN, _CERTAIN).swapaxes(0, 1)
     given = _both_below(d, e, partial[node, :1]) + _both_below(d, n, partial[node, 1:]) - special.ndtr(d)
     integrals = (given * np.exp(-(values**2) / 2)) @ weights * widths / (2 * np.sqrt(2 * np.pi))
     return np.bincount(node, integrals, len(own)).astype(np.float64)

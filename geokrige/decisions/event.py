@@ -3,28 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from geokrige.decisions.region import most_extreme_datum
-from geokrige.errors import GeokrigeError, finite, positive
+import numpy as np
+
+from geokrige.decisions.region import MEASURES, cell_size, contains
+from geokrige.errors import GeokrigeError, counted, finite, positive
+from geokrige.field.joint import JointNormal
 from geokrige.kriging.mixture import standardised
 from geokrige.model import Model
 from geokrige.model.model import scale_of
 from geokrige.model.transforms import transformed_limit
 from geokrige.runtime.arrays import Floats
-from geokrige.simulation.law import Law
+from geokrige.runtime.diagnostics import Diagnostic, major, warn
 from geokrige.simulation.problem import Problem
-from geokrige.spatial import Targets
-
-MEASURES = {1: "length", 2: "area", 3: "volume"}
-
-
-def cell_size(targets: Targets) -> tuple[float, int] | None:
-    """The length, area or volume that one node stands for, and its dimension. None off a metric grid."""
-    if targets.grid is None or targets.reprojected:
-        return None
-    steps = [abs(step) for step in targets.grid.spacing if step]
-    return (math.prod(steps), len(steps)) if steps else None
+from geokrige.spatial.samples import Samples
 
 
 @dataclass(frozen=True)
@@ -36,8 +30,9 @@ class Event:
 
     @classmethod
     def of(cls, problem: Problem, threshold: float, below: bool = False, area: float | None = None) -> Event:
-        for model in problem.models:
+        for model in problem.ensemble:
             transformed_limit(scale_of(model), threshold)
+        warn(*_hidden_by_detection_limits(problem.ensemble.samples, threshold))
         if area is None:
             return cls(finite("threshold", threshold), bool(below), None, 1)
         area, cell = positive("area", area, or_zero=True), cell_size(problem.targets)
@@ -58,15 +53,39 @@ class Event:
     def sign(self) -> float:
         return -1.0 if self.below else 1.0
 
-    def gaps(self, model: Model, law: Law) -> tuple[Floats, Floats]:
+    def gaps(self, model: Model, joint: JointNormal) -> tuple[Floats, Floats]:
         """How far each node's mean is short of the limit: on the Gaussian scale, and in standard deviations.
 
         Deviations from the mean are symmetric, so from here on "below" is the same problem as "above".
         """
-        limit, mean = self.sign * transformed_limit(scale_of(model), self.threshold), self.sign * law.mean
-        return limit - mean, standardised(limit, mean, law.sd)
+        limit, mean = self.sign * transformed_limit(scale_of(model), self.threshold), self.sign * joint.mean
+        return limit - mean, standardised(limit, mean, joint.sd)
 
     def settling_row(self, problem: Problem, member: int) -> int | None:
         """The row of the exact datum in the region that is farthest beyond the limit, if one is."""
         datum = most_extreme_datum(problem, member, self.sign) if self.nodes == 1 else None
         return datum[1] if datum is not None and self.sign * (datum[0] - self.threshold) > 0 else None
+
+
+def most_extreme_datum(problem: Problem, member: int, sign: float) -> tuple[float, int] | None:
+    """The highest (or for a sign of -1 the lowest) exact value in the region, and its row."""
+    ensemble, model = problem.ensemble, problem.ensemble[member]
+    observations = ensemble.observations(model)
+    exact = np.flatnonzero(observations.errors(model.noise) == 0)
+    if ensemble.samples is not None and len(exact):
+        exact = exact[contains(problem.targets, observations.coords[exact], ensemble.samples.crs)]
+    if not len(exact):
+        return None
+    extreme = exact[(sign * observations.measured[exact]).argmax()]
+    return float(observations.measured[extreme]), int(observations.rows[extreme])
+
+
+def _hidden_by_detection_limits(samples: Samples | None, threshold: float) -> Iterator[Diagnostic]:
+    limits = None if samples is None else samples.detection_limit
+    if limits is not None and (count := int((limits > threshold).sum())):
+        text = (
+            f"For {counted(count, 'non-detect')} the detection limit is above {threshold:g}. The laboratory "
+            "could not tell which side of that limit such a result is on, and its stand-in value sways the "
+            "answer."
+        )
+        yield major("high_detection_limits", text, count=count, threshold=float(threshold))

@@ -1,7 +1,7 @@
 """From the scores of fields to a probability and its 95% interval.
 
-A tally holds the sums of Yᵃ Zᵇ for the event's score Y and the control's Z, by scheme and for even and
-odd draws apart. Tallies add, so memory does not grow with the number of fields.
+Moment sums are those of Yᵃ Zᵇ for the event's score Y and the control's Z, by scheme and for even and odd
+draws apart. They add, so memory does not grow with the number of fields.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,9 @@ from geokrige.simulation.accuracy import Accuracy
 
 _Z = 1.959963984540054
 _UNSEEN = -math.log(0.025) / _Z  # so that with no spread at all, the interval is the exact one for no hits
-_SKEW = 1.2  # with the allowance above, this follows the exact Poisson interval from one event upward
+# The first Cornish-Fisher term of a studentised mean moves a limit by (2z² + 1) / 6 = 1.45 times the third
+# cumulant over the variance. The allowance above already covers a part of that.
+_SKEW = 1.2
 _FEW_HITS, _FEWEST_FOR_A_SLOPE = 20, 32
 
 
@@ -72,32 +75,31 @@ def binomial_interval(hits: ArrayLike, count: int) -> tuple[Floats, Floats]:
     return low, np.where(hits < count, special.betaincinv(hits + 1, np.maximum(count - hits, 1), 0.975), 1.0)
 
 
-def estimate(method: str, bounds: Sequence[Bounds], moment_sums: Sequence[Floats]) -> Estimate:
-    """The mean over an equal mixture, of which each member was sampled on its own."""
+def estimate(
+    method: str, bounds: Sequence[Bounds], moment_sums: Sequence[Floats], weights: Floats
+) -> Estimate:
+    """The weighted mean over models, of which each was sampled on its own. `weights` sum to 1."""
     if method == "plain" and len(bounds) == 1 and draws_in(moment_sums[0]):
         return _binomial(bounds[0], moment_sums[0])
-    size = len(bounds)
-    parts = np.array([_member(method, known, sums) for known, sums in zip(bounds, moment_sums, strict=True)])
-    means, variances, skews, unseen, systematic = parts.T
-    variance = variances.sum() / size**2 + (_UNSEEN * unseen.max() / size) ** 2
-    shift = _SKEW * skews.sum() / size**3 / variance if variance else 0.0
+    members, mean = list(zip(bounds, moment_sums, strict=True)), partial(np.average, weights=weights)
+    means, variances, skews, unseen, systematic = np.array([_member(method, *each) for each in members]).T
+    variance = weights**2 @ variances + (_UNSEEN * (weights * unseen).max()) ** 2
+    shift = _SKEW * weights**3 @ skews / variance if variance else 0.0
     # Student's t, with Satterthwaite's degrees of freedom. The allowance for unseen fields is no estimate.
-    shares = variances / size**2 / (variance or 1.0)
-    doubt = np.sum(shares**2 / np.maximum([draws_in(sums) - 2 for sums in moment_sums], 1))
-    margin = special.stdtrit(1 / max(doubt, 1e-9), 0.975) * math.sqrt(variance) + systematic.mean()
-
+    shares = weights**2 * variances / (variance or 1.0)
+    degrees = 1 / max(np.sum(shares**2 / np.maximum([draws_in(sums) - 2 for sums in moment_sums], 1)), 1e-9)
+    margin = special.stdtrit(degrees, 0.975) * math.sqrt(variance) + mean(systematic)
     # Plain sampling stays a check that owes nothing to the bounds.
-    limits = np.array([
-        (0.0, 1.0) if method == "plain" and draws_in(sums) else (known.lower, known.upper)
-        for known, sums in zip(bounds, moment_sums, strict=True)
-    ])  # fmt: skip
-    lower, upper = limits.mean(axis=0)
-    probability = float(np.clip(means.mean(), lower, upper))
+    limits = np.array(
+        [(0, 1) if method == "plain" and draws_in(s) else (b.lower, b.upper) for b, s in members]
+    ).T
+    lower, upper = map(mean, limits)
+    probability = float(np.clip(mean(means), lower, upper))
     low = max(probability - margin + min(shift, 0.0), lower)
-    high = min(probability + margin + max(shift, 0.0) + np.mean([known.left_out for known in bounds]), upper)
-    error = min(math.hypot(math.sqrt(variance), systematic.mean()), (upper - lower) / 2)
+    high = min(probability + margin + max(shift, 0.0) + mean([known.left_out for known in bounds]), upper)
+    error = min(math.hypot(math.sqrt(variance), mean(systematic)), (upper - lower) / 2)
     return Estimate(
-        probability, float(low), float(high), float(error), tuple(np.clip(means, *limits.T).tolist())
+        probability, float(low), float(high), float(error), tuple(np.clip(means, *limits).tolist())
     )
 
 
@@ -125,8 +127,10 @@ def _member(method: str, bounds: Bounds, sums: Floats) -> tuple[float, float, fl
         total += s1 + n * slope * control
         second += max(s2 - s1**2 / n, 0.0) * n / (n - 1)
         third += s3 - 3 * s1 * s2 / n + 2 * s1**3 / n**2
-    unseen = _unseen_score(method, bounds, halves.sum(axis=0))
-    return total / count, second / count**2, third / count**3, unseen / count, max(slopes) * control_error
+    unseen = _unseen_score(method, bounds, halves.sum(axis=0)) / count
+    if method != "plain":  # or a model that its bounds all but settle would keep an ensemble's interval wide
+        unseen = min(unseen, (bounds.upper - bounds.lower) / (_Z * _UNSEEN))
+    return total / count, second / count**2, third / count**3, unseen, max(slopes) * control_error
 
 
 def _slope(totals: Floats, bounds: Bounds) -> float:

@@ -10,9 +10,10 @@ import numpy as np
 
 from geokrige.decisions.estimate import estimate_exceedance
 from geokrige.errors import GeokrigeError, positive
-from geokrige.model.model import Models, as_models
+from geokrige.field.ensemble import ConditionedEnsemble
+from geokrige.model.ensemble import Models
 from geokrige.model.records import provenance
-from geokrige.runtime.diagnostics import major, warn
+from geokrige.runtime.diagnostics import major, recording, warn
 from geokrige.runtime.seeds import settle_seed
 from geokrige.spatial import Grid, Samples
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+@recording()
 def refine_exceedance(
     model: Models,
     samples: Samples | None,
@@ -42,6 +44,12 @@ def refine_exceedance(
     Returns:
         `probability`, `low`, `high` and `converged` over `factor`, with the `spacing` along x and the
         `nodes`.
+
+    Example:
+        >>> model = gk.Model(gk.Exponential(length=2), mean=0)
+        >>> found = gk.refine_exceedance(model, None, gk.Grid(range(11)), 2, factors=(1, 4), seed=1)
+        >>> found["nodes"].values, found["probability"].values.round(1)
+        (array([11, 41]), array([0.2, 0.3]))
     """
     import xarray as xr
 
@@ -56,16 +64,13 @@ def refine_exceedance(
     made = {factor: each for factor in factors if (each := _refined(grid, factor)) is not None}
     if len(made) < len(factors):
         lost = ", ".join(f"{factor:g}" for factor in factors if factor not in made)
-        warn(
-            major(
-                "refinement_incomplete",
-                f"No node of the region is left at the factor {lost}, so it is left out. Use larger factors.",
-            )
-        )
+        text = f"No node of the region is left at the factor {lost}, so it is left out. Use larger factors."
+        warn(major("refinement_incomplete", text))
     factors, grids, area = list(made), list(made.values()), options.pop("area", None)
+    ensemble = ConditionedEnsemble.of(model, samples, grid.dimension, keep=True)
     found = [
         estimate_exceedance(
-            model, samples, each, threshold, area=area and area * _size(each) / _size(grid), **options
+            ensemble, samples, each, threshold, area=area and area * _size(each) / _size(grid), **options
         )
         for each in grids
     ]
@@ -76,16 +81,10 @@ def refine_exceedance(
         "converged": [result.converged for result in found],
     }
     units = {"units": samples.coord_units} if samples is not None and samples.coord_units else {}
-    coords = {
-        "factor": factors,
-        "spacing": (
-            "factor",
-            [next((abs(step) for step in each.spacing if step), 0.0) for each in grids],
-            units,
-        ),
-        "nodes": ("factor", [len(each.points) for each in grids]),
-    }
-    attrs = provenance(as_models(model), samples) | {"threshold": threshold, "seed": options["seed"]}
+    spacings = [next((abs(step) for step in each.spacing if step), 0.0) for each in grids]
+    nodes = [len(each.points) for each in grids]
+    coords = {"factor": factors, "spacing": ("factor", spacings, units), "nodes": ("factor", nodes)}
+    attrs = provenance(ensemble, samples) | {"threshold": threshold, "seed": options["seed"]}
     attrs |= {"side": "below" if options.get("below") else "above"} | ({} if area is None else {"area": area})
     return xr.Dataset({name: ("factor", column) for name, column in columns.items()}, coords, attrs)
 
@@ -101,12 +100,8 @@ def _refined(grid: Grid, factor: float) -> Grid | None:
     counts = [max(round((len(axis) - 1) * factor) + 1, min(len(axis), 2)) for axis in grid.axes]
     axes = [np.linspace(axis[0], axis[-1], count) for axis, count in zip(grid.axes, counts, strict=True)]
     Grid(*axes)  # refuses a grid that is too large before its layers are made
-    nearest = np.ix_(
-        *(
-            np.floor(np.linspace(0, old - 1, new) + 0.5).astype(int)
-            for old, new in zip(grid.shape, counts[::-1], strict=True)
-        )
-    )
+    sizes = zip(grid.shape, counts[::-1], strict=True)
+    nearest = np.ix_(*(np.floor(np.linspace(0, old - 1, new) + 0.5).astype(int) for old, new in sizes))
     mask = grid.mask
     if grid.boundary is not None and mask is not None:
         mask = mask | ~np.asarray(Grid(*grid.axes, crs=grid.crs).within(grid.boundary).mask)

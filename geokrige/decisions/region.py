@@ -1,43 +1,99 @@
-"""Which exact measurements lie in the region asked about."""
+"""The ground that an answer is about: given, or drawn round the samples, and the grid on it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
+from geokrige.errors import GeokrigeError
+from geokrige.field.routes import DENSE_LIMIT
 from geokrige.model.kernel import rounding_error
 from geokrige.runtime.arrays import Bools, Floats
 from geokrige.simulation.lattice import Lattice
-from geokrige.simulation.problem import Problem
-from geokrige.spatial import Samples
+from geokrige.spatial import Grid, Samples, Targets
+from geokrige.spatial.boundary import as_boundary
 from geokrige.spatial.crs import reproject
+from geokrige.spatial.grid import round_step
+
+MEASURES = {1: "length", 2: "area", 3: "volume"}
+_NODES = {1: 500, 2: 4000, 3: 350}  # along the line, or in plan
+_LEVELS = 10  # in 3-D
+_MOST_EMPTY = 5  # the bounding box's nodes over those wanted: simulation pays for the box
+_round = partial(round_step, choices=(1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10))
 
 
-def most_extreme_datum(problem: Problem, member: int, sign: float) -> tuple[float, int] | None:
-    """The highest (or for a sign of -1 the lowest) exact value in the region, and its row."""
-    observations = problem.observations[member]
-    samples = observations.samples
-    if samples is None:
+@dataclass(frozen=True, eq=False)
+class Region:
+    grid: Grid
+    kind: str  # "samples" (drawn round them), "boundary" or "grid"
+    nodes: int
+    cell: float  # the length, area or volume that a node stands for
+    measure: str  # which of those three
+    reach: float  # ground farther than this from a sample, in plan, counts as far
+    far_share: float
+    is_trimmed: bool  # far ground was left out
+    holds: Bools  # for each sample, whether it lies in the region
+
+    @property
+    def size(self) -> float:
+        return self.nodes * self.cell
+
+    @classmethod
+    def of(
+        cls,
+        samples: Samples,
+        grid: Any = None,
+        boundary: Any = None,
+        spacing: Any = None,
+        covariates: tuple[str, ...] = (),
+    ) -> Region:
+        if not np.ptp(samples.coords, axis=0).any():
+            raise GeokrigeError(
+                "All the samples are at one place, so they span no region. Check the coordinates."
+            )
+        places = np.unique(samples.coords[:, :2], axis=0)
+        reach, is_trimmed = _reach(places), False
+        if grid is not None:
+            kind, grid = "grid", grid if isinstance(grid, Grid) else Grid.like(grid)
+            grid = grid if boundary is None else grid.within(boundary)
+        elif boundary is not None:
+            kind, grid = "boundary", _inside_the_boundary(samples, boundary, spacing)
+        elif samples.dimension == 1:
+            kind, grid = "samples", Grid.around(samples, _steps(samples, None, spacing))
+        else:
+            kind, (grid, is_trimmed) = "samples", _round_the_samples(samples, spacing, places, reach)
+        targets = Targets.of(grid, samples).having(covariates)
+        cell = cell_size(targets)
+        if cell is None:
+            raise GeokrigeError(
+                "A report measures areas, so its grid needs several nodes, in the samples' projected CRS. "
+                "Give a boundary and a spacing instead."
+            )
+        far_share = float(np.mean(KDTree(places).query(targets.points[:, :2])[0] > reach))
+        holds = contains(targets, samples.coords, samples.crs)
+        return cls(grid, kind, len(targets), cell[0], MEASURES[cell[1]], reach, far_share, is_trimmed, holds)
+
+
+def cell_size(targets: Targets) -> tuple[float, int] | None:
+    """The length, area or volume that one node stands for, and its dimension. None off a metric grid."""
+    if targets.grid is None or targets.reprojected:
         return None
-    is_exact = observations.error_variance + problem.models[member].noise == 0
-    if samples.non_detect is not None:
-        is_exact &= ~samples.non_detect
-    if not is_exact.any():
-        return None
-    exact = samples[is_exact]
-    inside = np.flatnonzero(_in_region(problem, exact))
-    if len(inside) == 0:
-        return None
-    extreme = inside[(sign * exact.values[inside]).argmax()]
-    return float(exact.values[extreme]), int(exact.rows[extreme])
+    steps = [abs(step) for step in targets.grid.spacing if step]
+    return (math.prod(steps), len(steps)) if steps else None
 
 
-def _in_region(problem: Problem, samples: Samples) -> Bools:
+def contains(targets: Targets, coords: Floats, crs: Any) -> Bools:
     """A grid stands for the ground between its nodes too. Scattered targets stand only for themselves."""
-    targets, grid = problem.targets, problem.targets.grid
+    grid, nodes = targets.grid, targets.points
     if grid is None:
-        return KDTree(targets.points).query(samples.coords)[0] <= rounding_error(
-            targets.points, samples.coords
-        )
-    points, lattice = reproject(samples.coords, samples.crs, targets.crs), Lattice.whole(grid)
+        return KDTree(nodes).query(coords)[0] <= rounding_error(nodes, coords)
+    points, lattice = reproject(coords, crs, targets.crs), Lattice.whole(grid)
     low, high = np.sort(lattice.corners, axis=0)
     slack = rounding_error(lattice.corners) + 1e-6 * np.abs(lattice.steps) * targets.reprojected
     inside = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
@@ -46,10 +102,85 @@ def _in_region(problem: Problem, samples: Samples) -> Bools:
     if grid.boundary is None:
         return inside & is_kept
     # Along the fence the nearest node may be outside the polygon, although the sample is not.
-    return inside & _within(grid.boundary, points) & (is_kept | ~_within(grid.boundary, points - offsets))
+    own, nodes_own = (
+        shapely.intersects_xy(grid.boundary, *each.T[:2]) for each in (points, points - offsets)
+    )
+    return inside & own & (is_kept | ~nodes_own)
 
 
-def _within(boundary: object, points: Floats) -> Bools:
-    import shapely
+def _reach(places: Floats) -> float:
+    """Twice the samples' mean spacing. Among random sites, hardly any ground is farther from them."""
+    diameter = float(np.linalg.norm(np.ptp(places, axis=0)))
+    along = diameter / len(places)
+    spacing = 3 * along if places.shape[1] == 1 else max(math.sqrt(_hull(places).area / len(places)), along)
+    return float(f"{max(2 * spacing, 0.025 * diameter):.2g}")
 
-    return shapely.intersects_xy(boundary, points[:, 0], points[:, 1])
+
+def _hull(places: Floats) -> Any:
+    return shapely.convex_hull(shapely.multipoints(places[:, :2]))
+
+
+def _steps(samples: Samples, outline: Any, spacing: Any) -> Any:
+    """`spacing`, or else round steps. Sites are far wider than deep, so a lone spacing is that in plan."""
+    extent = np.ptp(samples.coords, axis=0)
+    if spacing is None and samples.dimension == 1:
+        return _round(extent[0] / np.clip(2 * len(samples), _NODES[1], 4 * _NODES[1]))
+    if spacing is None:
+        width, height = np.ptp(np.reshape(outline.bounds, (2, 2)), axis=0)
+        # Exact conditioning costs the nodes times the square of the samples, until neighbourhoods take over.
+        nodes = _NODES[samples.dimension] * (0.6 if DENSE_LIMIT / 2 < len(samples) <= DENSE_LIMIT else 1)
+        ground = max(outline.area, width * height / _MOST_EMPTY, max(width, height) ** 2 / 25)
+        spacing = _round(math.sqrt(ground / nodes) or extent.max())
+    if samples.dimension == 3 and np.ndim(spacing) == 0:
+        return [spacing, spacing, _round(extent[2] / _LEVELS) if extent[2] else 1.0]
+    return spacing
+
+
+def _inside_the_boundary(samples: Samples, boundary: Any, spacing: Any) -> Grid:
+    """Nodes are at the centres of round cells. Those on a boundary's round edges would overstate its area."""
+    if samples.dimension == 1:
+        raise GeokrigeError("A boundary needs x and y, but the samples have one coordinate. Leave it out.")
+    outline = as_boundary(boundary, samples.crs)
+    grid = Grid.around(samples, _steps(samples, outline, spacing), boundary=outline)
+    return _in_the_ground(grid, samples).within(outline)
+
+
+def _in_the_ground(grid: Grid, samples: Samples) -> Grid:
+    if grid.dimension < 3:
+        return grid
+    return Grid(*grid.axes, mask=_among_the_depths(grid, samples), crs=grid.crs)
+
+
+def _round_the_samples(samples: Samples, spacing: Any, places: Floats, reach: float) -> tuple[Grid, bool]:
+    """Their convex outline, less any ground far from them. A box's empty corners would inflate a maximum."""
+    hull = _hull(places)
+    spaced = places[np.unique(np.floor(4 * (places - places[0]) / reach), axis=0, return_index=True)[1]]
+    near = shapely.union_all(shapely.buffer(shapely.points(spaced), reach, quad_segs=6))
+    steps = _steps(samples, hull & near, spacing)
+    if not np.ptp(places, axis=0).all():  # a section or a line, which has no outline
+        return _in_the_ground(Grid.around(samples, steps), samples), False
+    # The margin takes in the node nearest to each sample.
+    margin = 0.75 * max(map(abs, Grid.around(samples, steps).spacing[:2]))
+    outline = hull.buffer(margin, quad_segs=2)
+    is_trimmed = margin < reach / 2 and not near.covers(outline)
+    outline = outline & near if is_trimmed else outline
+    return _in_the_ground(Grid.around(samples, steps, boundary=outline), samples).within(outline), is_trimmed
+
+
+def _among_the_depths(grid: Grid, samples: Samples) -> Bools:
+    """Between the highest and lowest samples nearby, which keeps out the air and the unexplored depths."""
+    assert grid.z is not None
+    holes = len(
+        np.unique(samples.coords[:, :2], axis=0) if samples.holes is None else np.unique(samples.holes)
+    )
+    count = min(max(3 * len(samples) // holes, 12 if holes < len(samples) else 40), len(samples), 400)
+    plan = np.stack(np.meshgrid(*grid.axes[:2]), axis=-1)
+    tree = KDTree(samples.coords[:, :2])
+    # By distance, not by count, so that no vertical hole is cut short.
+    found = tree.query_ball_point(plan, tree.query(plan, k=[count])[0][..., 0] * (1 + 1e-9))
+    ends = np.array(
+        [(samples.coords[near, 2].min(), samples.coords[near, 2].max()) for near in found.ravel()]
+    )
+    low, high = ends.T.reshape(2, *found.shape)
+    levels, slack = grid.z[:, None, None], 0.5 * abs(grid.spacing[2]) * (1 + 1e-9)
+    return (low - slack <= levels) & (levels <= high + slack)

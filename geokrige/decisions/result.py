@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geokrige.model.ensemble import weighted_quantiles
 from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import Diagnostic, cautions_among
 
 
 @dataclass(frozen=True, repr=False)
 class Exceedance:
-    """The probability of an event on the targets, given the model or mixture.
+    """The probability of an event on the targets, given the model or ensemble.
 
     Attributes:
         probability: the estimate.
@@ -24,10 +26,16 @@ class Exceedance:
         converged: whether the interval is as narrow as was asked.
         seed: repeats the run.
         threshold, below, area: the event.
-        by_model: the probability under each model of a mixture, each with a Monte Carlo error of its own.
+        by_model: the probability under each model of an ensemble, each with a Monte Carlo error of its own.
         settled_by: the row of a datum that answers the question by itself.
         covariance_error: of the simulated fields, as a share of the sill.
         notes: whatever was settled, approximated or left unfinished.
+
+    Example:
+        >>> white = gk.Model(gk.Nugget(), mean=0)  # at two places, P(max > 0) is 3/4
+        >>> low, high = gk.estimate_exceedance(white, None, [0, 1], 0, seed=1).interval
+        >>> low < 0.75 < high
+        True
     """
 
     probability: float
@@ -44,13 +52,19 @@ class Exceedance:
     by_model: tuple[float, ...]
     settled_by: int | None
     covariance_error: float
-    notes: tuple[str, ...]
+    notes: tuple[Diagnostic, ...]
     _history: tuple[tuple[int, float, float, float], ...]
+    _weights: tuple[float, ...] = (1.0,)
+
+    @property
+    def cautions(self) -> tuple[Diagnostic, ...]:
+        """The notes that were also issued as warnings."""
+        return cautions_among(self.notes)
 
     @property
     def model_spread(self) -> tuple[float, float]:
-        """The range that holds the middle 90% of `by_model`: the doubt that more fields cannot remove."""
-        low, high = np.quantile(self.by_model, [0.05, 0.95], method="inverted_cdf")
+        """The middle 90% of `by_model`, by weight: the doubt that more fields cannot remove."""
+        low, high = weighted_quantiles(self.by_model, [0.05, 0.95], self._weights)
         return float(low), float(high)
 
     @property

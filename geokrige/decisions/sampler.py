@@ -12,12 +12,13 @@ from geokrige.decisions.event import Event
 from geokrige.decisions.moments import Bounds, moment_sums_of
 from geokrige.decisions.scoring import score_draws
 from geokrige.errors import GeokrigeError
+from geokrige.field.joint import DenseJoint, JointNormal
 from geokrige.runtime.arrays import Bools, Floats, Ints
 from geokrige.runtime.parallel import serial_blas
 from geokrige.runtime.seeds import Stream, stream
-from geokrige.simulation.law import DenseLaw, Law
+from geokrige.simulation.accuracy import Accuracy
 from geokrige.simulation.problem import Problem
-from geokrige.simulation.simulator import Simulator, accuracy_of, batch_size, draw, simulator_for
+from geokrige.simulation.simulator import Simulator, batch_size, draw, simulator_for
 
 NEGLIGIBLE = 1e-90  # smaller probabilities would underflow when their scores are cubed
 _PICKS, _AREA_LEVELS, _PROPOSALS = (
@@ -38,41 +39,42 @@ class ExceedanceProblem:
     seed: int
 
     @serial_blas()
-    def prepare(self, member: int) -> tuple[Bounds, Sampler | None]:
+    def prepare(self, member: int) -> tuple[Bounds, EventSampler | None]:
         """There is no sampler where the answer needs no fields."""
-        problem, model = self.problem, self.problem.models[member]
+        problem, model = self.problem, self.problem.ensemble[member]
         row = self.event.settling_row(problem, member)
         if row is not None:
             return Bounds(1.0, 1.0, settled_by=row), None
-        law = problem.law(member)
-        gaps, scores = self.event.gaps(model, law)
+        joint = problem.joint(member)
+        unsampled = Accuracy(cautions=joint.cautions)
+        gaps, scores = self.event.gaps(model, joint)
         needed, is_open = self.event.nodes - int((scores == -np.inf).sum()), np.isfinite(scores)
         if needed <= 0 or needed > is_open.sum():
-            return Bounds(float(needed <= 0), float(needed <= 0)), None
+            return Bounds(float(needed <= 0), float(needed <= 0), accuracy=unsampled), None
         chances = special.ndtr(-scores) * is_open
         bounds = _bounds(chances, needed)
         if bounds.upper < NEGLIGIBLE and self.method != "plain":
-            return Bounds(0.0, NEGLIGIBLE), None
+            return Bounds(0.0, NEGLIGIBLE, accuracy=unsampled), None
 
         kept = is_open & self._matter(scores, chances, needed)
-        law, gaps, scores = law.keeping(kept), gaps[kept], scores[kept]
+        joint, gaps, scores = joint.keeping(kept), gaps[kept], scores[kept]
         lattice = None if problem.lattice is None else problem.lattice.keeping(kept)
-        simulator = simulator_for(model.kernel, law, lattice)
-        bounds = replace(bounds, left_out=float(chances[~kept].sum()), accuracy=accuracy_of(simulator, law))
+        simulator = simulator_for(model.kernel, joint, lattice)
+        bounds = replace(bounds, left_out=float(chances[~kept].sum()), accuracy=Accuracy.of(simulator, joint))
         links = np.zeros((0, 3), dtype=np.int64)
-        if self.method != "plain" and isinstance(law, DenseLaw) and bounds.accuracy.is_exact:
+        if self.method != "plain" and isinstance(joint, DenseJoint) and bounds.accuracy.is_exact:
             if needed == 1:
-                links = neighbour_links(law, lattice, scores)
-            control = euler_mean(law, links, scores) if needed == 1 else (float(chances[kept].sum()), 0.0)
+                links = neighbour_links(joint, lattice, scores)
+            control = euler_mean(joint, links, scores) if needed == 1 else (float(chances[kept].sum()), 0.0)
             bounds = replace(bounds, control=control, is_euler=needed == 1)
         elif self.method == "control":
             raise GeokrigeError(
                 "The control variate needs exact fields, since its mean would otherwise be wrong, "
                 "and here they are approximate. Use method='auto' or 'importance'."
             )
-        levels = Levels.of(law, gaps, needed)
+        levels = Levels.of(joint, gaps, needed)
         bounds = replace(bounds, heaviest=1 / (2 + needed * levels.rates[0]))
-        return bounds, Sampler(member, self.seed, simulator, law, gaps, needed, links, levels)
+        return bounds, EventSampler(member, self.seed, simulator, joint, gaps, needed, links, levels)
 
     def _matter(self, scores: Floats, chances: Floats, needed: int) -> Bools:
         """Leaving out nodes lowers P by at most the sum of their own chances."""
@@ -102,12 +104,12 @@ class Levels:
     picks: int  # at each level
 
     @classmethod
-    def of(cls, law: Law, gaps: Floats, needed: int) -> Levels:
+    def of(cls, joint: JointNormal, gaps: Floats, needed: int) -> Levels:
         rises = (
-            np.zeros(1) if needed == 1 else np.linspace(0, _rise_for_area(law, gaps, needed), _AREA_LEVELS)
+            np.zeros(1) if needed == 1 else np.linspace(0, _rise_for_area(joint, gaps, needed), _AREA_LEVELS)
         )
         picks = _PICKS if needed == 1 else 1
-        sums = [np.cumsum(special.ndtr(-(gaps + rise) / law.sd) + 1e-300) for rise in rises]
+        sums = [np.cumsum(special.ndtr(-(gaps + rise) / joint.sd) + 1e-300) for rise in rises]
         rates = np.array([2 * _PROPOSALS * picks / total[-1] for total in sums])
         return cls(rises, [total / total[-1] for total in sums], rates, picks)
 
@@ -120,20 +122,20 @@ class Levels:
         return np.hstack(nodes), np.repeat(self.rises, self.picks)
 
 
-def _rise_for_area(law: Law, gaps: Floats, needed: int) -> float:
+def _rise_for_area(joint: JointNormal, gaps: Floats, needed: int) -> float:
     """How far above the limit the likeliest node must be for the mean field to cover the area."""
-    node = int((gaps / law.sd).argmin())
-    column = law.columns(np.array([node]))[0]
+    node = int((gaps / joint.sd).argmin())
+    column = joint.columns(np.array([node]))[0]
     lifts = np.where(column > 0, gaps * column[node] / np.maximum(column, 1e-100), np.inf)
-    return float(np.clip(np.partition(lifts, needed - 1)[needed - 1] - gaps[node], 0, 4 * law.sd[node]))
+    return float(np.clip(np.partition(lifts, needed - 1)[needed - 1] - gaps[node], 0, 4 * joint.sd[node]))
 
 
 @dataclass(frozen=True, eq=False)
-class Sampler:
+class EventSampler:
     member: int
     seed: int
     simulator: Simulator
-    law: Law
+    joint: JointNormal
     gaps: Floats
     needed: int
     links: Ints
@@ -149,7 +151,7 @@ class Sampler:
         return pieces
 
     def __call__(self, job: tuple[str, range]) -> Floats:
-        """The tally of one batch, by the method "plain", "control" or "importance"."""
+        """The moment sums of one batch, by the method "plain", "control" or "importance"."""
         method, piece = job
         generator, count = stream(self.seed, Stream.EXCEEDANCE, self.member, piece.start), len(piece)
         fields = np.ascontiguousarray(draw(self.simulator, generator, count, count))
@@ -157,14 +159,9 @@ class Sampler:
             scores = np.zeros((count, 2, 2))
             scores[:, :, 0] = (np.count_nonzero(fields > self.gaps, axis=1) >= self.needed)[:, None]
             return moment_sums_of(scores, piece.start)
+        nodes, columns, values = np.zeros((count, 0), dtype=np.int64), np.zeros((0,) * 3), np.zeros((0,) * 4)
         if method == "importance":
             nodes, columns, values = self._moves(generator, count)
-        else:
-            nodes, columns, values = (
-                np.zeros((count, 0), dtype=np.int64),
-                np.zeros((0,) * 3),
-                np.zeros((0,) * 4),
-            )
         levels = self.levels
         scores = score_draws(
             fields, self.gaps, self.needed, self.links, levels.rises, levels.rates, nodes, columns, values
@@ -173,10 +170,10 @@ class Sampler:
 
     def _moves(self, generator: np.random.Generator, count: int) -> tuple[Ints, Floats, Floats]:
         nodes, rises = self.levels.choose(generator, count)
-        sd = self.law.sd[nodes][..., None, None]
+        sd = self.joint.sd[nodes][..., None, None]
         start = (self.gaps[nodes] + rises)[..., None, None] / sd
         # Stratified draws from the normal tail, on the log scale since the tail can be very thin.
         tails = 1 - (np.arange(_PROPOSALS) + generator.random((*nodes.shape, 2, _PROPOSALS))) / _PROPOSALS
         values = -special.ndtri_exp(special.log_ndtr(-start) + np.log(np.maximum(tails, 1e-300)))
-        columns = np.ascontiguousarray(self.law.columns(nodes.ravel())).reshape(*nodes.shape, -1)
+        columns = np.ascontiguousarray(self.joint.columns(nodes.ravel())).reshape(*nodes.shape, -1)
         return nodes, columns, sd * np.maximum(values, start + 1e-9)

@@ -1,10 +1,10 @@
 """The compiled scoring of fields.
 
-Each draw is one field. It is looked at as it is and negated, and in importance sampling also moved
-along columns of the conditional covariance until a chosen node is beyond the limit. Every look is
-weighted by the balance heuristic (Veach and Guibas 1995), the reciprocal of 2 + Σ looks · N / S, where
-N counts the nodes beyond a level and S is its mean. With no plain looks that is the estimator of Owen,
-Maximov and Chertkov (2019); with them, no weight passes 1/2.
+Each draw is one field, which gives several proposals: itself and its negative, and in importance sampling
+also these moved along columns of the conditional covariance until a chosen node is beyond the limit. Each is
+weighted by the balance heuristic (Veach and Guibas 1995), the reciprocal of 2 + Σ proposals · N / S, where N
+counts the nodes beyond a level and S is its mean. With the moved proposals alone that is the estimator of
+Owen, Maximov and Chertkov (2019); with the plain two, no weight passes 1/2.
 """
 
 import numpy as np
@@ -22,11 +22,8 @@ def _candidates(
     """The nodes that are beyond the limit for some move from `low` to `high`."""
     count = 0
     for start in range(0, len(field), 64):
-        values, limits, pulls = (
-            field[start : start + 64],
-            gaps[start : start + 64],
-            slopes[start : start + 64],
-        )
+        stop = start + 64
+        values, limits, pulls = field[start:stop], gaps[start:stop], slopes[start:stop]
         found = 0
         for i in range(len(values)):  # most runs have none, and this test vectorises
             found += sign * values[i] + max(pulls[i] * low, pulls[i] * high) > limits[i]
@@ -47,7 +44,7 @@ def score_draws(
     Args:
         needed: how many nodes make the event.
         links: neighbours for the Euler characteristic. With none, the control is the count of nodes.
-        rises, rates: for each level, its height above the limit and looks / S.
+        rises, rates: for each level, its height above the limit and proposals / S.
         nodes, columns, values: for each draw and pick, the chosen node, its covariance with all nodes,
             and the rising values to which it is moved for each sign.
     """
@@ -91,9 +88,6 @@ def score_draws(
 def _euler(nodes: Ints, beyond: np.ndarray, links: Ints) -> int:
     total = 0
     for node in nodes:
-        total += (
-            beyond[node]
-            * (1 - beyond[links[node, 0]])
-            * (1 - beyond[links[node, 1]] - beyond[links[node, 2]])
-        )
+        d, e, n = beyond[links[node, 0]], beyond[links[node, 1]], beyond[links[node, 2]]
+        total += beyond[node] * (1 - d) * (1 - e - n)
     return total

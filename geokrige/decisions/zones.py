@@ -9,9 +9,11 @@ import numpy as np
 from scipy import special
 
 from geokrige.decisions.event import Event
+from geokrige.decisions.statistics import measure
 from geokrige.errors import GeokrigeError, finite, whole
-from geokrige.model.model import Models
-from geokrige.runtime.arrays import Floats, Ints
+from geokrige.model.ensemble import Models
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import recording
 from geokrige.runtime.parallel import serial_blas
 from geokrige.runtime.seeds import settle_seed
 from geokrige.simulation.problem import Problem
@@ -25,6 +27,7 @@ _DEFAULT_MISSES, _FEWEST_MISSES = 100, 10  # fields expected to break the zones,
 
 
 @serial_blas()
+@recording()
 def excursion_zones(
     model: Models,
     samples: Samples | None,
@@ -45,6 +48,11 @@ def excursion_zones(
     Args:
         threshold: in the data's units.
         size: the number of fields; by default 100 / (1 − confidence).
+
+    Example:
+        >>> model, samples = gk.Model(gk.Exponential(length=50), mean=0), gk.Samples([0, 20], [-3, 3])
+        >>> gk.excursion_zones(model, samples, [1, 10, 19], 0, seed=1).values
+        array([-1.,  0.,  1.])
     """
     if not 0.5 <= finite("confidence", confidence) < 1:
         raise GeokrigeError(
@@ -52,38 +60,35 @@ def excursion_zones(
         )
     fewest, usual = (round(misses / (1 - confidence)) for misses in (_FEWEST_MISSES, _DEFAULT_MISSES))
     size = usual if size is None else whole("At this confidence, size", size, least=fewest)
-    problem = Problem.of(model, samples, where)
-    event = Event.of(problem, threshold)
+    problem = Problem.of(model, samples, where, keep=True)
+    realizations, mistake = Realizations(problem, size, settle_seed(seed)), FirstMistake(problem, threshold)
+    return mistake.zones(realizations, measure(realizations, [mistake])[0], confidence)
 
-    above, below = np.zeros((2, len(problem.targets)))
-    for member, each in enumerate(problem.models):
-        scores = event.gaps(each, problem.law(member))[1]
-        above += special.ndtr(-scores) / len(problem.models)
-        below += special.ndtr(scores) / len(problem.models)
-    doubt, is_above = np.minimum(above, below), above > below
-    ranks = np.argsort(np.argsort(doubt, kind="stable"))
-    ranks_if_wrong = np.where(doubt > 0, ranks, len(ranks))  # a certain node can only be wrong by rounding
-    first_wrong = np.empty(size, dtype=np.int64)
 
-    def judge(numbers: Ints, fields: Floats) -> None:
-        wrong = (fields > event.threshold) != is_above
-        first_wrong[numbers] = np.where(wrong, ranks_if_wrong, len(ranks)).min(axis=1)
+class FirstMistake:
+    """A `Statistic`: the most certain node, by rank, that a field puts on its less likely side."""
 
-    realizations = Realizations(problem, size, settle_seed(seed))
-    realizations.each(judge)
-    # A new field falls below the k-th smallest of these with probability k / (size + 1).
-    edge = np.sort(first_wrong)[math.floor((1 - confidence) * (size + 1) + 1e-9) - 1]
-    zones = np.where((ranks < edge) & (doubt <= 1 - confidence), np.where(is_above, 1.0, -1.0), 0.0)
+    def __init__(self, problem: Problem, threshold: float) -> None:
+        self.event = Event.of(problem, threshold)
+        above, below = np.zeros((2, len(problem.targets)))
+        for member, weight in enumerate(problem.ensemble.weights):
+            scores = self.event.gaps(problem.ensemble[member], problem.joint(member))[1]
+            above += weight * special.ndtr(-scores)
+            below += weight * special.ndtr(scores)
+        self.risk, self.is_above = np.minimum(above, below), above > below
+        self.ranks = np.argsort(np.argsort(self.risk, kind="stable"))
 
-    attrs = realizations.attrs()
-    attrs |= {
-        "threshold": event.threshold,
-        "threshold_units": attrs.pop("units", ""),
-        "confidence": confidence,
-    }
-    attrs |= {
-        "fields": size,
-        "flag_values": np.array([-1.0, 0.0, 1.0]),
-        "flag_meanings": "below undecided above",
-    }
-    return problem.targets.label(zones, attrs).rename("zone")
+    def __call__(self, fields: Floats) -> np.ndarray:
+        # A certain node can only be wrong by rounding.
+        wrong = ((fields > self.event.threshold) != self.is_above) & (self.risk > 0)
+        return np.where(wrong, self.ranks, len(self.ranks)).min(axis=1)
+
+    def zones(self, realizations: Realizations, mistakes: Floats, confidence: float) -> xr.DataArray:
+        # A new field falls below the k-th smallest of these with probability k / (size + 1).
+        edge = np.sort(mistakes)[math.floor((1 - confidence) * (len(mistakes) + 1) + 1e-9) - 1]
+        is_decided = (self.ranks < edge) & (self.risk <= 1 - confidence)
+        attrs = realizations.attrs() | {"threshold": self.event.threshold, "confidence": confidence}
+        attrs |= {"threshold_units": attrs.pop("units", ""), "fields": len(mistakes)}
+        attrs |= {"flag_values": np.array([-1.0, 0.0, 1.0]), "flag_meanings": "below undecided above"}
+        zones = np.where(is_decided, np.where(self.is_above, 1.0, -1.0), 0.0)
+        return realizations.problem.targets.label(zones, attrs).rename("zone")

@@ -1,4 +1,4 @@
-"""The observations that a fit learns from: their scales, their likelihood, and stand-ins that cost less."""
+"""The observations that a fit learns from: their scales, their likelihood, and surrogates that cost less."""
 
 from __future__ import annotations
 
@@ -8,9 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, spatial
 
-from geokrige.inference.likelihood import DenseLikelihood, Evaluation, Likelihood
-from geokrige.inference.vecchia import VecchiaLikelihood
-from geokrige.kriging.search import search_metric
+from geokrige.inference.likelihood import Evaluation, Likelihood
+from geokrige.linalg.search import search_metric
 from geokrige.model import Kernel, Model
 from geokrige.model.observations import Observations
 from geokrige.runtime.arrays import Floats, Ints
@@ -36,19 +35,13 @@ class FitData:
         return len(self.observations)
 
     @property
-    def freedom(self) -> int:
+    def degrees_of_freedom(self) -> int:
         """The samples, less the trend's coefficients."""
         return len(self) - self.observations.design.shape[1]
 
     @cached_property
-    def residuals(self) -> Floats:
-        """From the trend by ordinary least squares."""
-        design, values = self.observations.design, self.observations.values
-        return values - design @ np.linalg.lstsq(design, values)[0] if design.size else values
-
-    @cached_property
     def variance(self) -> float:
-        return float(self.residuals @ self.residuals) / self.freedom
+        return float(self.observations.residuals @ self.observations.residuals) / self.degrees_of_freedom
 
     @cached_property
     def _tree(self) -> spatial.KDTree:
@@ -60,9 +53,8 @@ class FitData:
         probes = self.coords[:: len(self) // _MOST_PROBES + 1]
         distances, others = self._tree.query(probes, k=min(len(self), 12))
         apart = distances > 1e-9 * self.diameter
-        steps = (self.coords[others[np.arange(len(probes)), apart.argmax(axis=1)]] - probes)[
-            apart.any(axis=1)
-        ]
+        steps = self.coords[others[np.arange(len(probes)), apart.argmax(axis=1)]] - probes
+        steps = steps[apart.any(axis=1)]
         return steps if steps.size else self.extent[None] / len(self)
 
     @cached_property
@@ -84,41 +76,37 @@ class FitData:
     def adapt(self, kernel: Kernel) -> bool:
         """Have Vecchia's neighbours follow this kernel's anisotropy. True if the likelihood changed."""
         if self.neighbors is None:
-            self._likelihood = self._likelihood or DenseLikelihood(self.observations)
+            self._likelihood = self._likelihood or Likelihood(self.observations, kernel)
             return False
         metric = search_metric(kernel, self.dimension)
         distortion = np.linalg.cond(np.linalg.solve(self._metric.T, metric.T))
         if self._likelihood is not None and distortion < _TOLERATED_DISTORTION:
             return False
         self._likelihood = None  # frees the old neighbours before the new are found
-        self._likelihood, self._metric = VecchiaLikelihood(self.observations, self.neighbors, kernel), metric
+        self._likelihood, self._metric = Likelihood(self.observations, kernel, self.neighbors), metric
         return True
 
-    def evaluate(
-        self, model: Model, *, profile: bool = False, gradient: bool = False, free_shapes: bool = False
-    ) -> Evaluation:
+    def evaluate(self, model: Model, **options: bool) -> Evaluation:
+        """As `Likelihood.evaluate`."""
         if self._likelihood is None:
             self.adapt(model.kernel)
         assert self._likelihood is not None
-        options = {"profile": profile, "gradient": gradient, "free_shapes": free_shapes}
-        return self._likelihood.evaluate(model.kernel, model.noise, restricted=self.restricted, **options)
+        return self._likelihood.evaluate(model, restricted=self.restricted, **options)
+
+    def model(self, kernel: Kernel, noise: float | None = None) -> Model:
+        """With the observations' mean and transform."""
+        mean, transform = self.observations.trend.mean, self.observations.transform
+        return Model(kernel, noise=noise or 0.0, mean=mean, transform=transform)
 
     def surrogate(self, most: int, neighbors: int) -> FitData:
         """Vecchia's likelihood of at most `most` of the samples."""
         observed = self.observations
         if len(self) > most:
-            kept = self._subset(most)
-            assert observed.samples is not None
-            observed = replace(
-                observed,
-                coords=observed.coords[kept],
-                values=observed.values[kept],
-                error_variance=observed.error_variance[kept],
-                # A covariate may be constant within the subset, which must not make the trend singular.
-                design=linalg.orth(observed.design[kept]) if observed.design.size else observed.design[kept],
-                rows=observed.rows[kept],
-                samples=observed.samples[kept],
-            )
+            observed = observed[self._subset(most)]
+            if (
+                observed.design.size
+            ):  # a covariate may be constant in the subset, which must not break the trend
+                observed = replace(observed, design=linalg.orth(observed.design))
         return FitData(observed, restricted=self.restricted, neighbors=neighbors)
 
     def _subset(self, size: int) -> Ints:

@@ -11,16 +11,22 @@ not depend on how the trend's columns are scaled. With a known mean the two are 
 """
 
 import math
-from typing import NamedTuple, Protocol
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack, solve_triangular
 
-from geokrige.kriging.system import require_dense_room
-from geokrige.model.assembly import RAW_COLUMNS, covariance, raw_gradient
-from geokrige.model.kernel import Kernel, compile_kernel
+from geokrige.linalg.dense import DenseSolver, require_dense_room
+from geokrige.linalg.search import Search
+from geokrige.linalg.solver import GLS, Solver
+from geokrige.linalg.vecchia import ConditioningSets, VecchiaSolver
+from geokrige.model import Kernel, Model
+from geokrige.model.kernel import compile_kernel
 from geokrige.model.observations import Observations
 from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import Diagnostic, minor
+
+MOST_EXACT = 2_500  # samples; with more, a fit's likelihood is Vecchia's
 
 
 class Evaluation(NamedTuple):
@@ -28,22 +34,27 @@ class Evaluation(NamedTuple):
     scale: float  # what the whole covariance was multiplied by: 1 unless it was profiled
     coefficients: Floats  # of `observations.design`
     coefficient_covariance: Floats  # scale · (FᵀK⁻¹F)⁻¹
-    raw: Floats  # the kernel's gradient, which `named_gradient` names; zeros if none was asked for
+    raw: Floats  # the kernel's gradient, which `ParameterSpace.gradient` names; empty if none was asked for
     d_noise: float
 
 
-class Likelihood(Protocol):
+class Likelihood:
+    """Exact if `neighbors` is None, and else Vecchia's, in sets that follow the anisotropy of `kernel`."""
+
+    def __init__(self, observations: Observations, kernel: Kernel, neighbors: int | None = None) -> None:
+        self.observations, self._sets, coords = observations, None, observations.coords
+        if neighbors is None:
+            require_dense_room(len(observations))
+        else:
+            search = Search.of(kernel, coords).ordered()
+            self._sets = ConditioningSets.of(search, coords, min(neighbors, len(coords) - 1))
+        self._log_det_design = float(np.linalg.slogdet(observations.design.T @ observations.design)[1])
+
     def evaluate(
-        self,
-        kernel: Kernel,
-        noise: float,
-        *,
-        restricted: bool,
-        profile: bool = False,
-        gradient: bool = True,
+        self, model: Model, *, restricted: bool, profile: bool = False, gradient: bool = False,
         free_shapes: bool = False,
-    ) -> Evaluation:
-        """The log likelihood at a kernel and a noise variance.
+    ) -> Evaluation:  # fmt: skip
+        """The log likelihood at the model's kernel and noise.
 
         With `profile`, the whole covariance (`error_sd` too) is multiplied by the scale that maximises
         the likelihood, and the gradient is that of the profiled likelihood by the unscaled parameters.
@@ -52,69 +63,38 @@ class Likelihood(Protocol):
         Raises:
             numpy.linalg.LinAlgError: the covariance is not positive definite.
         """
-
-
-class DenseLikelihood:
-    """The exact `Likelihood`, from one Cholesky factor. The gradient costs twice as much again."""
-
-    def __init__(self, observations: Observations) -> None:
-        require_dense_room(len(observations))
-        self.observations = observations
-        self._columns = np.asfortranarray(np.column_stack([observations.design, observations.values]))
-        self._log_det_design = float(np.linalg.slogdet(observations.design.T @ observations.design)[1])
-
-    def evaluate(
-        self,
-        kernel: Kernel,
-        noise: float,
-        *,
-        restricted: bool,
-        profile: bool = False,
-        gradient: bool = True,
-        free_shapes: bool = False,
-    ) -> Evaluation:
-        coords = self.observations.coords
-        count, trends = self.observations.design.shape
-        program = compile_kernel(kernel, coords, free_shapes=free_shapes)
-        matrix = covariance(program, coords, lower=True)
-        matrix.flat[:: count + 1] += self.observations.error_variance + noise
-        # LAPACK sees the transpose, so its upper triangle is our lower one, and nothing is copied.
-        upper, failed = lapack.dpotrf(matrix.T, lower=False, clean=False, overwrite_a=True)
-        if failed or not np.isfinite(upper.diagonal()).all():
-            raise np.linalg.LinAlgError("The covariance matrix is not positive definite.")
-
-        white = solve_triangular(upper, self._columns, trans=1, check_finite=False)
-        basis, triangle = np.linalg.qr(white[:, :trends])
-        projected = basis.T @ white[:, trends]
-        residual = white[:, trends] - basis @ projected
-        inverse_triangle = np.linalg.inv(triangle)
-
-        freedom, log_det = count, 2 * float(np.log(upper.diagonal()).sum())
+        observed, sets = self.observations, self._sets
+        program = compile_kernel(model.kernel, observed.coords, free_shapes=free_shapes)
+        errors = observed.error_variance + model.noise
+        solver: Solver = (
+            VecchiaSolver(program, sets, errors) if sets else DenseSolver(program, observed.coords, errors)
+        )
+        gls = GLS(solver, observed.design)
+        coefficients, residual = gls.fit(observed.values)
+        degrees, log_det, misfit = len(observed), solver.log_det, float(residual @ residual)
         if restricted:
-            freedom -= trends
-            log_det += 2 * float(np.log(np.abs(triangle.diagonal())).sum()) - self._log_det_design
-        misfit = float(residual @ residual)
-        scale = misfit / freedom if profile else 1.0
+            degrees, log_det = degrees - len(coefficients), log_det + gls.log_det - self._log_det_design
+        scale = misfit / degrees if profile else 1.0
         if not scale > 0:
             raise np.linalg.LinAlgError("The trend leaves no residual, so the profiled covariance is zero.")
-        log_likelihood = -0.5 * (freedom * math.log(2 * math.pi * scale) + log_det + misfit / scale)
-
-        raw, d_noise = np.zeros((len(program.families), RAW_COLUMNS)), 0.0
+        log_likelihood = -0.5 * (degrees * math.log(2 * math.pi * scale) + log_det + misfit / scale)
+        raw, d_noise = np.zeros(0), 0.0
         if gradient:
-            columns = [residual / math.sqrt(scale), *([basis] if restricted else [])]
-            weights = _gradient_weights(upper, np.column_stack(columns))
-            raw, d_noise = raw_gradient(program, coords, weights), float(np.trace(weights))
-        coefficient_covariance = scale * inverse_triangle @ inverse_triangle.T
-        return Evaluation(
-            log_likelihood, scale, inverse_triangle @ projected, coefficient_covariance, raw, d_noise
-        )
+            # The derivative of −½ log|FᵀK⁻¹F| is that of a misfit in the columns FR⁻¹.
+            misses = (observed.values - observed.design @ coefficients) / math.sqrt(scale)
+            columns = [misses, observed.design @ gls.R_inverse] if restricted else [misses]
+            raw, d_noise = solver.gradient(np.column_stack(columns))
+        return Evaluation(log_likelihood, scale, coefficients, scale * gls.covariance, raw, d_noise)
 
 
-def _gradient_weights(upper: Floats, white: Floats) -> Floats:
-    """The lower triangle of W = ½ (VVᵀ − K⁻¹), with V = U⁻¹ · white, in the factor's own memory.
+def screens(kernels: Iterable[Kernel]) -> bool:
+    """Whether near neighbours screen off far ones, as Vecchia's likelihood assumes. Not in a cycle."""
+    return not any(leaf._one_dimensional for kernel in kernels for leaf in kernel._leaves())
 
-    Then d log L = Σᵢⱼ Wᵢⱼ dKᵢⱼ.
-    """
-    columns = solve_triangular(upper, white, check_finite=False)
-    inverse, _ = lapack.dpotri(upper, lower=False, overwrite_c=True)
-    return blas.dsyrk(0.5, columns, beta=-0.5, c=inverse, lower=False, overwrite_c=True).T
+
+def vecchia_caution(subject: str, count: int, neighbors: int) -> Diagnostic:
+    text = (
+        f"{subject} Vecchia's approximation to the likelihood: each of the {count:,} samples is conditioned "
+        f"on up to {neighbors} neighbours. Choose their number with neighbors=."
+    )
+    return minor("large_data", text)

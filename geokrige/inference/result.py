@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 from geokrige.model import Model
 from geokrige.runtime.diagnostics import Diagnostic
@@ -15,6 +15,30 @@ from geokrige.runtime.diagnostics import Diagnostic
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+
+class Rival(NamedTuple):
+    """A row of `Fit.candidates`."""
+
+    kernel: str
+    anisotropy: str
+    parameters: int
+    log_likelihood: float
+    bic: float
+    weight: float
+    chosen: bool
+    model: Model
+    holds_noise: bool  # it was given, or the scatter was put into the ground; so a posterior holds it too
+
+
+def listed_notes(notes: Sequence[str]) -> list[str]:
+    return [textwrap.fill(note, 100, initial_indent="  - ", subsequent_indent="    ") for note in notes]
+
+
+def as_html(headline: str, table: str, notes: Sequence[str]) -> str:
+    return (
+        f"<div><p>{headline}</p>{table}<ul>{''.join(f'<li>{html.escape(n)}</li>' for n in notes)}</ul></div>"
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +54,11 @@ class Fit:
         start: the variogram's model, or the kernel that was given.
         notes: the cautions, and then whatever was assumed or approximated.
         cautions: the doubts about the model, each of which was also issued as a warning.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> gk.fit(zinc, "matern32", transform="log", anisotropy="none").parameters["status"].to_dict()["nu"]
+        'fixed'
     """
 
     model: Model
@@ -41,7 +70,7 @@ class Fit:
     notes: tuple[Diagnostic, ...]
     cautions: tuple[Diagnostic, ...]
     _count: int
-    _candidates: Sequence[dict[str, Any]]
+    _candidates: Sequence[Rival]
     _tabulate: Callable[[], pd.DataFrame]
 
     @property
@@ -67,22 +96,16 @@ class Fit:
         """
         import pandas as pd
 
-        return pd.DataFrame(list(self._candidates))
+        return pd.DataFrame(list(self._candidates)).drop(columns="holds_noise")
 
     def _headline(self) -> str:
         chosen, among = self._candidates[0], len(self._candidates)
         text = f"Fit to {self._count:,} samples by {self.method.upper()}"
         text += f": log likelihood {self.log_likelihood:.3f}"
-        return text + (
-            f"; chosen from {among} candidates, weight {chosen['weight']:.2f}" if among > 1 else ""
-        )
+        return text + f"; chosen from {among} candidates, weight {chosen.weight:.2f}" if among > 1 else text
 
     def __repr__(self) -> str:
-        notes = [
-            textwrap.fill(note, 100, initial_indent="  - ", subsequent_indent="    ") for note in self.notes
-        ]
-        return "\n".join([self._headline(), *repr(self.model).splitlines()[1:], *notes])
+        return "\n".join([self._headline(), *repr(self.model).splitlines()[1:], *listed_notes(self.notes)])
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        return f"<div><p>{self._headline()}</p>{self.model._repr_html_()}<ul>{notes}</ul></div>"
+        return as_html(self._headline(), self.model._repr_html_(), self.notes)

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Collection
 
-from geokrige.inference.coordinates import by_prefix
 from geokrige.model import Kernel
 from geokrige.model.kernel import Composite, Product
+from geokrige.model.space import by_prefix
 from geokrige.runtime.arrays import Floats
 
 

@@ -7,40 +7,56 @@ from typing import Any
 
 from geokrige.errors import GeokrigeError
 from geokrige.io.atomic import atomic_path
-from geokrige.model.model import Model, Models, as_models
-from geokrige.model.records import model_from_record, model_record
+from geokrige.model.ensemble import Ensemble, Models
+from geokrige.model.model import Model
+from geokrige.model.records import mixture_from_records, mixture_records, model_from_record
 
-_FORMAT, _VERSION = "geokrige-model", 1
+_FORMAT = "geokrige-model"
+# Version 2 gives each model of a mixture a weight. A mixture in version 1 has none, and so equal weights.
+_PLAIN, _WEIGHTED = 1, 2
 _LARGEST_FILE = 100_000_000
 
 
 def save_model(model: Models, path: str | os.PathLike[str]) -> None:
-    """Write a model, or a mixture of them, as JSON that every later release opens."""
-    records = [model_record(member) for member in as_models(model)]
-    content = {"model": records[0]} if isinstance(model, Model) else {"models": records}
-    text = json.dumps(
-        {"format": _FORMAT, "format_version": _VERSION, **content}, indent=2, ensure_ascii=False
-    )
+    """Write a model, a list of them or an `Ensemble`, as JSON that every later release opens.
+
+    Example:
+        >>> both = gk.Ensemble([gk.Model(gk.Exponential()), gk.Model(gk.Cubic())], weights=[2, 1])
+        >>> gk.save_model(both, "both.json")
+        >>> gk.load_model("both.json") == both
+        True
+    """
+    is_weighted = isinstance(model, Ensemble)
+    records = mixture_records(Ensemble(model), with_weights=is_weighted)
+    content = {"format": _FORMAT, "format_version": _WEIGHTED if is_weighted else _PLAIN}
+    content |= {"model": records[0]} if isinstance(model, Model) else {"models": records}
+    text = json.dumps(content, indent=2, ensure_ascii=False)
     with atomic_path(path) as temporary:
         temporary.write_text(text + "\n", encoding="utf-8")
 
 
 def load_model(path: str | os.PathLike[str]) -> Any:
-    """The Model that `save_model` wrote, or the list of them if it was a mixture."""
+    """What `save_model` wrote: a `Model`, a list of them or an `Ensemble`.
+
+    Example:
+        >>> gk.save_model(gk.Model(gk.Spherical(length=900), noise=0.05), "zinc.json")
+        >>> gk.load_model("zinc.json").noise
+        0.05
+    """
     path = Path(path)
     content = _read_json(path)
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise GeokrigeError(
             f"{path} is not a geokrige model. Write one with save_model or `geokrige fit -o`."
         )
-    if content.get("format_version") != _VERSION:
+    if content.get("format_version") not in (_PLAIN, _WEIGHTED):
         raise GeokrigeError(
             f"{path} has the format version {content.get('format_version')!r}, and this release reads "
-            f"version {_VERSION}. Upgrade geokrige to open it."
+            f"versions {_PLAIN} and {_WEIGHTED}. Upgrade geokrige to open it."
         )
     try:
         if "models" in content:
-            return as_models([model_from_record(record) for record in content["models"]])
+            return mixture_from_records(content["models"])
         return model_from_record(content["model"])
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         cause = f"the entry {error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")

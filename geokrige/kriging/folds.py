@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from geokrige.errors import GeokrigeError, counted, name_rows, whole
-from geokrige.kriging.support import block_sizes
+from geokrige.field.support import block_sizes
 from geokrige.model.observations import Observations
 from geokrige.runtime.arrays import Floats, Ints
-from geokrige.spatial import Samples
+from geokrige.spatial.points import Points
 
 
-def assign_folds(samples: Samples, folds: Any, block: Any, holes: bool, seed: Any) -> tuple[Ints, str]:
+def assign_folds(points: Points, folds: Any, block: Any, holes: bool, seed: Any) -> tuple[Ints, str]:
     """Each sample's fold, numbered from 0, and the scheme in words."""
-    units, noun = _units(samples, block, holes)
+    units, noun = _units(points, block, holes)
     count = int(units.max()) + 1
     if count < 2:
         remedy = "Use a smaller block." if block is not None else "Something must be left to predict from."
@@ -30,37 +30,32 @@ def assign_folds(samples: Samples, folds: Any, block: Any, holes: bool, seed: An
     return dealt[units], f"leaving out {noun}s in {int(folds):,} random folds (seed {int(seed)})"
 
 
-def _units(samples: Samples, block: Any, holes: bool) -> tuple[Ints, str]:
+def _units(points: Points, block: Any, holes: bool) -> tuple[Ints, str]:
     if holes and block is not None:
         raise GeokrigeError(
             "Leave out whole boreholes or spatial blocks: give holes=True or block=, not both."
         )
     if holes:
-        if samples.holes is None:
+        if "hole" not in points.labels:
             raise GeokrigeError(
                 "holes=True needs to know each sample's borehole, and these samples do not say. "
                 "Give Samples(..., holes=names), or leave out spatial blocks with block=."
             )
-        return np.unique(samples.holes, return_inverse=True)[1], "borehole"
+        return np.unique(points.labels["hole"], return_inverse=True)[1], "borehole"
     if block is None:
-        return np.arange(len(samples)), "sample"
-    sizes = np.array([size or np.inf for size in block_sizes(block, samples.dimension)])
-    cells = np.floor((samples.coords - samples.coords.min(axis=0)) / sizes)
+        return np.arange(len(points)), "sample"
+    sizes = np.array([size or np.inf for size in block_sizes(block, points.coords.shape[1])])
+    cells = np.floor((points.coords - points.coords.min(axis=0)) / sizes)
     return np.unique(cells, axis=0, return_inverse=True)[1].ravel(), "spatial block"
-
-
-def members(folds: Ints) -> list[Ints]:
-    """The positions of each fold's samples."""
-    return np.split(np.argsort(folds, kind="stable"), np.cumsum(np.bincount(folds))[:-1])
 
 
 def require_trend_without_each(observations: Observations, folds: Ints) -> None:
     """Refuse a fold on which the trend depends wholly: one with a leverage of 1."""
     if observations.design.shape[1] < 2:
         return
-    basis: Floats = np.linalg.qr(observations.design)[0]
-    for fold in np.flatnonzero(np.bincount(folds, (basis**2).sum(axis=1)) > 0.999):
-        inside = basis[folds == fold]
+    Q: Floats = np.linalg.qr(observations.design)[0]
+    for fold in np.flatnonzero(np.bincount(folds, (Q**2).sum(axis=1)) > 0.999):
+        inside = Q[folds == fold]
         if np.linalg.eigvalsh(inside.T @ inside)[-1] > 1 - 1e-10:
             raise GeokrigeError(
                 f"Without {name_rows(observations.rows[folds == fold])}, the model's mean "

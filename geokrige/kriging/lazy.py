@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from geokrige.errors import GeokrigeError, GeokrigeWarning
-from geokrige.kriging.prediction import Predictor
+from geokrige.field.conditional import ConditionalField
+from geokrige.field.support import Support
 from geokrige.kriging.request import KrigingRequest
 from geokrige.runtime.arrays import Floats
-from geokrige.runtime.diagnostics import Diagnostic
+from geokrige.runtime.diagnostics import Diagnostic, recording, warn, worst_of_each
 from geokrige.runtime.parallel import serial_blas
 from geokrige.spatial import Grid, Samples
 from geokrige.spatial.crs import reproject
 from geokrige.spatial.grid import AXES, with_standard_dims
+from geokrige.spatial.points import Points
 from geokrige.spatial.targets import Targets
 
 _CHUNK_NODES = 1 << 16
@@ -50,9 +52,7 @@ class ChunkedTargets:
         sizes = source.unify_chunks().chunksizes
         chunks = tuple(sizes.get(dim, -1) for dim in outline.dims)
         layers = dict(source.data_vars) if hasattr(source, "data_vars") else {source.name: source}
-        layers = {
-            key: plain for key, layer in layers.items() if (plain := _on(outline.dims, layer)) is not None
-        }
+        layers = {key: own for key, layer in layers.items() if (own := _on(outline.dims, layer)) is not None}
         for name in names:
             if name not in layers:
                 raise GeokrigeError(
@@ -67,13 +67,18 @@ class ChunkedTargets:
         return cls(outline, da.stack(columns).astype(np.float64).rechunk((-1, *chunks)), names)
 
     def answer(
-        self, request: KrigingRequest, predictors: list[Predictor], samples: Samples | None
+        self,
+        request: KrigingRequest,
+        fields: list[ConditionalField],
+        supports: list[Support],
+        samples: Samples | None,
     ) -> Mapping[str, Any]:
         """The layers of `KrigingRequest.answer`, lazy and in the target's shape."""
         import dask
 
+        warn(*worst_of_each(caution for field in fields for caution in field.cautions))
         moved = (self.outline.crs, None if samples is None else samples.crs)
-        task = dask.delayed(_Task(request, predictors, self.names, moved), traverse=False)
+        task = dask.delayed(_Task(request, fields, supports, self.names, moved), traverse=False)
         levels, limits = len(request.levels), len(request.thresholds)
         chunks = ((2 + levels + limits,), *self.stack.chunks[1:])
         meta = np.empty((0,) * len(chunks))
@@ -126,21 +131,23 @@ def _coordinates(outline: Targets, like: Any) -> list[Any]:
 @dataclass(frozen=True, eq=False)
 class _Task:
     request: KrigingRequest
-    predictors: list[Predictor]
+    fields: list[ConditionalField]
+    supports: list[Support]
     names: tuple[str, ...]
     moved: tuple[Any, Any]  # the targets' CRS, and the samples'
 
 
 @serial_blas()
 def _run(stack: Floats, task: _Task) -> Floats:
-    request, dimension = task.request, task.request.support.offsets.shape[1]
+    request, dimension = task.request, task.supports[0].program.dimension
     kept = np.isfinite(stack).all(axis=0)
     result = np.full((2 + len(request.levels) + len(request.thresholds), *kept.shape), np.nan)
     if kept.any():
         columns = stack[:, kept]
         points = reproject(np.ascontiguousarray(columns[:dimension].T), *task.moved)
         covariates = dict(zip(task.names, columns[dimension:-1], strict=True))
-        layers, cautions = request.answer(task.predictors, points, covariates)
+        with recording() as cautions:
+            layers = request.answer(task.fields, task.supports, Points(points, covariates))
         result[:, kept] = np.vstack(list(layers.values()))
         _tell_the_client(cautions)
     return result

@@ -5,16 +5,16 @@ Block averages and covariance matrices both need them.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from geokrige.kriging.dense import DensePredictor
-from geokrige.kriging.local import NeighbourhoodPredictor
+from geokrige.field.conditional import ConditionalField, Prediction, Report, gather
+from geokrige.field.support import Support
 from geokrige.kriging.mixture import require_no_overflow
-from geokrige.kriging.prediction import Covariates, Prediction
 from geokrige.model.assembly import point_variance
 from geokrige.runtime.arrays import Floats
+from geokrige.spatial.points import Points
 
 
 def lognormal_covariance(mean: Floats, variance: Floats, matrix: Floats) -> tuple[Floats, Floats]:
@@ -24,24 +24,18 @@ def lognormal_covariance(mean: Floats, variance: Floats, matrix: Floats) -> tupl
         return expected, require_no_overflow(expected[..., None] * expected[..., None, :] * np.expm1(matrix))
 
 
-@dataclass(frozen=True, eq=False)
-class LognormalBlocks:
+def lognormal_blocks(field: ConditionalField, at: Points, support: Support, report: Report) -> Prediction:
     """The mean and variance of a block's average in the data's units, which is not exp of the average log.
 
     A nugget raises the mean at every point, while its variance averages out.
     """
+    pointwise = replace(support, averaged=False)
 
-    pointwise: DensePredictor | NeighbourhoodPredictor  # with a support that is not averaged
+    def work(tile: slice) -> Prediction:
+        mean, change, *events = field.update(at[tile], pointwise)
+        prior = pointwise.over(lambda near: point_variance(field.program, near.coords), at[tile])
+        variance = prior + np.einsum("ijj->ij", change)
+        expected, matrix = lognormal_covariance(mean, variance, support.within(at.coords[tile]) + change)
+        return Prediction(expected.mean(axis=1), np.maximum(matrix.mean(axis=(1, 2)), 0.0), *events)
 
-    @property
-    def tile_size(self) -> int:
-        return max(self.pointwise.tile_size // len(self.pointwise.support.offsets), 8)
-
-    def predict(self, points: Floats, covariates: Covariates) -> Prediction:
-        support, program = self.pointwise.support, self.pointwise.program
-        mean, change, events = self.pointwise.update(points, covariates)
-        prior = support.over(lambda at: point_variance(program, at), points)
-        expected, matrix = lognormal_covariance(
-            mean, prior + np.einsum("ijj->ij", change), support.within(program, points) + change
-        )
-        return Prediction(expected.mean(axis=1), np.maximum(matrix.mean(axis=(1, 2)), 0.0), events)
+    return gather(work, len(at), max(field.tile_size // len(support.offsets), 8), report)

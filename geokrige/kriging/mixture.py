@@ -1,8 +1,9 @@
-"""The law at each target in the data's units: an equal mixture of back-transformed normal laws."""
+"""The distribution at each target in the data's units: a weighted mixture of back-transformed normals."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -36,43 +37,40 @@ class PredictiveMixture:
     """Takes in one member at a time, and keeps them only if quantiles need them."""
 
     def __init__(self, count: int, levels: Floats, thresholds: Floats) -> None:
-        self._levels, self._thresholds, self._size = levels, thresholds, 0
+        self._levels, self._thresholds, self._total = levels, thresholds, 0.0
         self._mean, self._squares = np.zeros(count), np.zeros(count)
         self._above = np.zeros((len(thresholds), count))
-        self._members: list[tuple[Transform, Floats, Floats]] = []
+        self._members: list[tuple[Transform, float, Floats, Floats]] = []
 
-    def add(self, transform: Transform, mean: Floats, variance: Floats) -> None:
+    def add(self, transform: Transform, weight: float, mean: Floats, variance: Floats) -> None:
         with np.errstate(over="ignore"):
             moments = transform.moments(mean, variance)
-        self.add_moments(*map(require_no_overflow, moments))
+        self.add_moments(weight, *map(require_no_overflow, moments))
         sd = np.sqrt(variance)
         for above, limit in zip(self._above, transform.forward(self._thresholds), strict=True):
-            above += special.ndtr(-standardised(limit, mean, sd))
+            above += weight * special.ndtr(-standardised(limit, mean, sd))
         if len(self._levels):
-            self._members.append((transform, mean, sd))
+            self._members.append((transform, weight, mean, sd))
 
-    def add_moments(self, mean: Floats, variance: Floats) -> None:
-        """Welford's update, with the member's own variance on top."""
-        self._size += 1
-        shift = mean - self._mean
-        self._mean += shift / self._size
-        self._squares += variance + shift**2 * (1 - 1 / self._size)
+    def add_moments(self, weight: float, mean: Floats, variance: Floats) -> None:
+        """Welford's update with weights, and the member's own variance on top."""
+        self._total += weight
+        shift, share = mean - self._mean, weight and weight / self._total
+        self._mean += share * shift
+        self._squares += weight * (variance + shift**2 * (1 - share))
 
     def layers(self) -> dict[str, Floats]:
-        layers = {"estimate": self._mean, "variance": self._squares / self._size}
+        layers = {"estimate": self._mean, "variance": self._squares / self._total}
         if len(self._levels):
-            transforms, means, sds = zip(*self._members, strict=True)
-            layers["quantiles"] = quantiles(transforms, means, sds, self._levels[:, None])
+            transforms, weights, means, sds = zip(*self._members, strict=True)
+            layers["quantiles"] = quantiles(transforms, np.array(weights), means, sds, self._levels[:, None])
         if len(self._thresholds):
-            layers["probability"] = self._above / self._size
+            layers["probability"] = self._above / self._total
         return layers
 
 
 def quantiles(
-    transforms: Sequence[Transform],
-    means: Sequence[Floats] | Floats,
-    sds: Sequence[Floats] | Floats,
-    levels: Floats,
+    transforms: Sequence[Transform], weights: Floats, means: Any, sds: Any, levels: Floats
 ) -> Floats:
     """The mixture's own quantiles, of shape (l, m), for `levels` of shape (l, 1) or (l, m)."""
     if len(transforms) == 1:
@@ -83,13 +81,15 @@ def quantiles(
         mean, sd = (np.array([member[tile] for member in part]) for part in (means, sds))
         own = np.broadcast_to(levels, (len(levels), len(means[0])))[:, tile]
         if shared:
-            return transforms[0].backward(np.array([_normal_quantile(mean, sd, level) for level in own]))
-        return np.array([_bisected_quantile(transforms, mean, sd, level) for level in own])
+            return transforms[0].backward(
+                np.array([_normal_quantile(weights, mean, sd, level) for level in own])
+            )
+        return np.array([_bisected_quantile(transforms, weights, mean, sd, level) for level in own])
 
     return np.concatenate(map_threads(work, tiles(len(means[0]), _TILE_ENTRIES // len(means))), axis=1)
 
 
-def _normal_quantile(mean: Floats, sd: Floats, level: Floats) -> Floats:
+def _normal_quantile(weights: Floats, mean: Floats, sd: Floats, level: Floats) -> Floats:
     """Newton's method on the mixture's distribution function, held between its members' own quantiles."""
     own = mean + special.ndtri(level) * sd
     low, high, guess = own.min(axis=0), own.max(axis=0), own.mean(axis=0)
@@ -101,8 +101,8 @@ def _normal_quantile(mean: Floats, sd: Floats, level: Floats) -> Floats:
             break
         here, spread = guess[active], sd[:, active]
         z = (here - mean[:, active]) / spread
-        excess = special.ndtr(z).mean(axis=0) - level[active]
-        density = (np.exp(-0.5 * np.minimum(np.abs(z), 30) ** 2) / spread).mean(axis=0) / np.sqrt(2 * np.pi)
+        excess = weights @ special.ndtr(z) - level[active]
+        density = weights @ (np.exp(-0.5 * np.minimum(np.abs(z), 30) ** 2) / spread) / np.sqrt(2 * np.pi)
         lo = low[active] = np.where(excess < 0, here, low[active])
         hi = high[active] = np.where(excess < 0, high[active], here)
         newton = here - excess / density
@@ -111,14 +111,16 @@ def _normal_quantile(mean: Floats, sd: Floats, level: Floats) -> Floats:
     return guess
 
 
-def _bisected_quantile(transforms: Sequence[Transform], mean: Floats, sd: Floats, level: Floats) -> Floats:
+def _bisected_quantile(
+    transforms: Sequence[Transform], weights: Floats, mean: Floats, sd: Floats, level: Floats
+) -> Floats:
     """Members on different scales meet only in the data's units."""
     members = list(zip(transforms, mean, sd, strict=True))
     own = np.array([transform.backward(m + special.ndtri(level) * s) for transform, m, s in members])
     low, high = own.min(axis=0), own.max(axis=0)
     for _ in range(60):
         middle = (low + high) / 2
-        short = np.mean([special.ndtr(score(t, middle, m, s)) for t, m, s in members], axis=0) < level
+        short = weights @ special.ndtr([score(t, middle, m, s) for t, m, s in members]) < level
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return high
 

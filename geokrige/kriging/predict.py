@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrige.errors import GeokrigeError
+from geokrige.field.ensemble import ConditionedEnsemble
+from geokrige.field.routes import DENSE, Route
 from geokrige.kriging.lazy import ChunkedTargets, is_chunked
 from geokrige.kriging.request import KrigingRequest
-from geokrige.kriging.routes import DENSE, Route, describe_intercept
-from geokrige.model.model import Models, as_models
-from geokrige.model.observations import observe
-from geokrige.model.records import provenance
+from geokrige.model.ensemble import Ensemble, Models
 from geokrige.model.trend import covariates_used
 from geokrige.runtime.arrays import Floats
-from geokrige.runtime.diagnostics import Diagnostic
+from geokrige.runtime.diagnostics import recording, warn
 from geokrige.runtime.memory import require_memory
 from geokrige.runtime.parallel import serial_blas
 from geokrige.spatial import Samples
@@ -30,6 +28,7 @@ if TYPE_CHECKING:
 
 
 @serial_blas()
+@recording()
 def krige(
     model: Models,
     samples: Samples | None,
@@ -51,7 +50,7 @@ def krige(
     turns to neighbourhoods and warns that it did.
 
     Args:
-        model: a Model, or a sequence of them for an equal mixture.
+        model: a `Model`, an `Ensemble`, or a list of models with equal weights.
         samples: the data, or None for the prior.
         where: a Grid, an xarray object, points of shape (m, d), or Samples. Chunks make the result lazy.
         neighbors: use only so many nearest samples, and estimate the mean from them.
@@ -66,42 +65,42 @@ def krige(
         `estimate` (the mean) and `variance`. On request also `quantiles` over `level`, the `probability`
         of exceeding each `threshold`, and `covariance` over `point` and `other_point`. The attributes
         `route`, `intercept` and `support` say how they were made.
+
+    Example:
+        >>> model = gk.Model(gk.Exponential(), noise=1, mean=0)
+        >>> found = gk.krige(model, gk.Samples([0], [2]), [0])
+        >>> round(found["estimate"].item(), 6), round(found["variance"].item(), 6)
+        (1.0, 0.5)
     """
-    models, samples = as_models(model), None if samples is None else require_samples(samples)
-    names = covariates_used(member.mean for member in models)
+    ensemble, samples = Ensemble(model), None if samples is None else require_samples(samples)
+    names = covariates_used(member.mean for member in ensemble)
     chunked = ChunkedTargets.of(where, samples, names) if is_chunked(where) and not covariance else None
     targets = chunked.outline if chunked else Targets.of(where, samples).having(names)
-    points = targets.points
-    request = KrigingRequest.of(models, points.shape[1], block, quantiles, thresholds, measurement)
-    observed = observe(models, samples, points.shape[1])
-    request, count = replace(request, observed=observed), max(map(len, observed))
-    route = Route.of(count, max(count, 1) if covariance and neighbors is None else neighbors, radius)
+    request = KrigingRequest.of(ensemble, block, quantiles, thresholds, measurement)
+    if covariance and neighbors is None:
+        neighbors = len(samples or [0])
+    near: dict[str, Any] = {"neighbors": neighbors, "radius": radius, "keep": covariance}
+    conditioned = ConditionedEnsemble.of(model, samples, targets.points.shape[1], **near)
+    route, fields = conditioned.route, map(conditioned.field, conditioned)
+    warn(*route.cautions)
     if covariance:
         _require_covariance_possible(request, route, targets)
-
-    predictors = request.predictors(route, points)
+    supports = request.supports(conditioned, targets.points, covariance)
     if chunked:
         if route.kind == DENSE:
-            what = f"Lazy kriging with {len(models):,} dense systems"
-            require_memory(16 * len(models) * count**2, what, "Use fewer models, or neighbors=50.")
-        layers, cautions = chunked.answer(request, list(predictors), samples), list[Diagnostic]()
+            what = f"Lazy kriging with {len(ensemble):,} dense systems"
+            require_memory(16 * len(ensemble) * route.count**2, what, "Use fewer models, or neighbors=50.")
+        layers = chunked.answer(request, list(fields), supports, samples)
     else:
         request.require_room(targets.kept.size)
-        flat, cautions = request.answer(predictors, points, targets.covariates)
+        flat = request.answer(fields, supports, targets.at)
         layers = {name: targets.spread(layer) for name, layer in flat.items()}
     result = _labelled(layers, request, targets, samples)
     if covariance:
-        matrix = request.covariance(request.predictors(route, points), points, targets.covariates)
+        matrix = request.covariance(map(conditioned.field, conditioned), supports, targets.at)
         about = _about("covariance", samples)
         result["covariance"] = ("point", "other_point"), targets.spread(targets.spread(matrix).T), about
-    result.attrs = provenance(models, samples) | {
-        "route": route.description,
-        "intercept": describe_intercept(models, samples),
-        "support": _describe_support(block, measurement),
-    }
-    if cautions:
-        result.attrs["cautions"] = "\n".join(cautions)
-    return result
+    return result.assign_attrs(conditioned.attrs(), support=_describe_support(block, measurement))
 
 
 def _require_covariance_possible(request: KrigingRequest, route: Route, targets: Targets) -> None:
@@ -112,7 +111,7 @@ def _require_covariance_possible(request: KrigingRequest, route: Route, targets:
             "Separate neighbourhoods give no joint law, so covariance=True cannot go with neighbors or "
             "radius. Leave those out."
         )
-    if request.support.is_block and any(model.transform for model in request.models):
+    if request.block is not None and any(model.transform for model in request.ensemble):
         raise GeokrigeError(
             "covariance=True cannot go with both a block and a transform. Krige points, or use gk.simulate."
         )

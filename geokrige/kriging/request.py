@@ -2,62 +2,51 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError, finite
-from geokrige.kriging.dense import DensePredictor
-from geokrige.kriging.lognormal import LognormalBlocks, lognormal_covariance
+from geokrige.errors import GeokrigeError, finite, fraction
+from geokrige.field.conditional import ConditionalField
+from geokrige.field.dense import DenseField
+from geokrige.field.ensemble import ConditionedEnsemble
+from geokrige.field.support import Support
+from geokrige.kriging.lognormal import lognormal_blocks, lognormal_covariance
 from geokrige.kriging.mixture import PredictiveMixture
-from geokrige.kriging.prediction import Covariates, Events, Prediction, Predictor, cautions, gather, part_of
-from geokrige.kriging.routes import Route
-from geokrige.kriging.support import Support
-from geokrige.model import Model
+from geokrige.model.ensemble import Ensemble
 from geokrige.model.model import scale_of
-from geokrige.model.observations import Observations
-from geokrige.model.pins import ExactHits
 from geokrige.model.transforms import transformed_limit
 from geokrige.runtime.arrays import Floats
-from geokrige.runtime.diagnostics import Diagnostic, warn
+from geokrige.runtime.diagnostics import Diagnostic, recording, warn, worst_of_each
 from geokrige.runtime.memory import require_memory
-from geokrige.runtime.progress import progress
+from geokrige.runtime.progress import part_of, progress
+from geokrige.spatial.points import Points
 
-_PINNED_AT_MOST = 1e-4  # of the sill: the variance at an exact datum, with the largest jitter, is far less
+_MOST_FOR_PAIRS = 256  # points in a block, where the covariance of every two is needed
 _BY_SIMULATION = "Draw fields with gk.simulate, and compute it from those."
 
 
 @dataclass(frozen=True, eq=False)
 class KrigingRequest:
-    models: list[Model]
-    support: Support
+    ensemble: Ensemble
+    block: Any
     levels: Floats
     thresholds: Floats
     measurement: bool
-    observed: Sequence[Observations] = ()  # for each model
 
     @classmethod
     def of(
-        cls,
-        models: list[Model],
-        dimension: int,
-        block: Any,
-        quantiles: Any,
-        thresholds: Any,
-        measurement: bool,
+        cls, ensemble: Ensemble, block: Any, quantiles: Any, thresholds: Any, measurement: bool
     ) -> KrigingRequest:
         levels, limits = _numbers("quantiles", quantiles), _numbers("thresholds", thresholds)
-        if ((levels <= 0) | (levels >= 1)).any():
-            raise GeokrigeError(
-                f"quantiles must lie between 0 and 1, as in [0.05, 0.5, 0.95], not {levels.tolist()}."
-            )
-        for transform in {scale_of(model) for model in models}:
+        for level in levels:
+            fraction("quantiles", level)
+        for transform in {scale_of(model) for model in ensemble}:
             for limit in limits:
                 transformed_limit(transform, limit)
-        request = cls(models, Support.of(block, dimension), levels, limits, bool(measurement))
+        request = cls(ensemble, block, levels, limits, bool(measurement))
         if block is not None:
             request._require_blocks_possible()
         return request
@@ -68,14 +57,14 @@ class KrigingRequest:
                 "A measurement is made at a point. Give measurement=True or block=, not both."
             )
         self.require_closed_form("The variance of a block's average")
-        if (len(self.levels) or len(self.thresholds)) and any(model.transform for model in self.models):
+        if (len(self.levels) or len(self.thresholds)) and any(model.transform for model in self.ensemble):
             raise GeokrigeError(
                 "Under a transform, a block's average has an exact mean and variance but no exact quantiles "
                 "or probabilities. Leave those out, krige points, or average fields from gk.simulate."
             )
 
     def require_closed_form(self, what: str) -> None:
-        for model in self.models:
+        for model in self.ensemble:
             if model.transform is not None and model.transform != "log":
                 raise GeokrigeError(
                     f"{what} has no closed form under the {model.transform.name} transform, only under 'log' "
@@ -83,67 +72,63 @@ class KrigingRequest:
                 )
 
     def require_room(self, count: int) -> None:
-        kept = 2 * len(self.models) if len(self.levels) else 0
+        kept = 2 * len(self.ensemble) if len(self.levels) else 0
         require_memory(
             8 * count * (6 + kept + 2 * len(self.levels) + 2 * len(self.thresholds)),
             f"The result at {count:,} targets",
             "Ask for fewer targets, models, quantiles or thresholds, or pass a chunked xarray target.",
         )
 
-    def predictors(self, route: Route, points: Floats) -> Iterator[Predictor]:
-        """One for each model, made only as it is needed."""
-        reach = self.support.reach(points)
-        for model, observations in zip(self.models, self.observed, strict=True):
-            if self.support.is_block and model.transform:
-                pointwise = replace(self.support, averaged=False)
-                yield LognormalBlocks(route.predictor(model, observations, pointwise, reach))
-            else:
-                yield route.predictor(model, observations, self.support, reach)
+    def supports(self, conditioned: ConditionedEnsemble, targets: Floats, covariance: bool) -> list[Support]:
+        """One for each model, since the points that a block needs follow the kernel."""
+        corners, found = np.array([targets.min(axis=0), targets.max(axis=0)]), []
+        with recording(hold=True) as said:
+            for model in conditioned:
+                most = {"most": _MOST_FOR_PAIRS} if covariance or model.transform else {}
+                found.append(
+                    Support.of(
+                        model.kernel, corners, conditioned.observations(model).coords, self.block, **most
+                    )
+                )
+        warn(*worst_of_each(said))
+        return found
 
     def answer(
-        self, predictors: Iterable[Predictor], points: Floats, covariates: Covariates
-    ) -> tuple[dict[str, Floats], list[Diagnostic]]:
-        """The result's layers, each of shape (..., m), and the cautions that were issued."""
-        mixture = PredictiveMixture(len(points), self.levels, self.thresholds)
-        events: Events = Counter()
+        self, fields: Iterable[ConditionalField], supports: list[Support], at: Points
+    ) -> dict[str, Floats]:
+        """The result's layers, each of shape (..., m)."""
+        mixture, cautions = PredictiveMixture(len(at), self.levels, self.thresholds), list[Diagnostic]()
         with progress("Kriging") as report:
-            for index, (model, predictor) in enumerate(zip(self.models, predictors, strict=True)):
-
-                def work(tile: slice, predictor: Predictor = predictor) -> Prediction:
-                    return predictor.predict(points[tile], part_of(covariates, tile))
-
-                def report_member(share: float, done: int = index) -> None:
-                    report((done + share) / len(self.models))
-
-                mean, variance, met = gather(work, len(points), predictor.tile_size, report_member)
-                events |= met
-                if not self.support.is_block:
-                    likely = np.flatnonzero(variance <= _PINNED_AT_MOST * model.kernel.sill)
-                    pins = ExactHits.of(model, self.observed[index], points[likely])
-                    mean[likely[pins.targets]], variance[likely[pins.targets]] = pins.scores, 0.0
-                if isinstance(predictor, LognormalBlocks):
-                    mixture.add_moments(mean, variance)
+            for index, (field, weight) in enumerate(zip(fields, self.ensemble.weights, strict=True)):
+                model, own = field.model, part_of(report, index, len(supports))
+                if self.block is not None and model.transform:
+                    found = lognormal_blocks(field, at, supports[index], own)
+                    mixture.add_moments(weight, found.mean, found.variance)
                 else:
-                    mixture.add(scale_of(model), mean, variance + self.measurement * model.noise)
-        said = cautions(events)
-        warn(*said)
-        return mixture.layers(), said
+                    found = field.predict(at, supports[index], own)
+                    mixture.add(
+                        scale_of(model), weight, found.mean, found.variance + self.measurement * model.noise
+                    )
+                cautions += found.cautions()
+                cautions += field.cautions
+        warn(*worst_of_each(cautions))
+        return mixture.layers()
 
-    def covariance(self, predictors: Iterable[Predictor], points: Floats, covariates: Covariates) -> Floats:
+    def covariance(self, fields: Iterable[ConditionalField], supports: list[Support], at: Points) -> Floats:
         """The (m, m) covariance in the data's units: the members' average, plus that of their means."""
-        total, means = np.zeros((len(points), len(points))), []
-        for model, predictor in zip(self.models, predictors, strict=True):
-            assert isinstance(predictor, DensePredictor)
-            mean, matrix = predictor.joint(points, covariates)
-            variance = np.maximum(matrix.diagonal(), 0.0) + self.measurement * model.noise
+        total, means, weights = np.zeros((len(at), len(at))), [], self.ensemble.weights
+        for field, support, weight in zip(fields, supports, weights, strict=True):
+            assert isinstance(field, DenseField)
+            mean, matrix = field.mean(*field.regressors(at, support)), field.covariance(at, support)
+            variance = np.maximum(matrix.diagonal(), 0.0) + self.measurement * field.model.noise
             np.fill_diagonal(matrix, variance)
-            if model.transform:
+            if field.model.transform:
                 mean, matrix = lognormal_covariance(mean, variance, matrix)
-            total += matrix
+            total += weight * matrix
             means.append(mean)
-        apart = means - np.mean(means, axis=0)
-        total += apart.T @ apart
-        return (total + total.T) / (2 * len(means))
+        apart = means - weights @ np.array(means)
+        total += (weights * apart.T) @ apart
+        return (total + total.T) / 2
 
 
 def _numbers(name: str, given: Any) -> Floats:

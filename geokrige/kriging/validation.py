@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError
+from geokrige.errors import GeokrigeError, name_rows
+from geokrige.field.ensemble import ConditionedEnsemble
 from geokrige.kriging.folds import assign_folds, require_trend_without_each
-from geokrige.kriging.leave_out import Dependence, hold_out
 from geokrige.kriging.mixture import PredictiveMixture
-from geokrige.kriging.routes import Route, describe_intercept
 from geokrige.kriging.scores import crps, normal_scores
-from geokrige.kriging.verdict import Z95, judge
-from geokrige.model import Model
-from geokrige.model.model import Models, as_models, scale_of
-from geokrige.model.observations import Observations, observe
-from geokrige.model.records import provenance
+from geokrige.kriging.verdict import Z95, Dependence, judge
+from geokrige.model.ensemble import Models
+from geokrige.model.model import scale_of
+from geokrige.model.observations import Observations
 from geokrige.runtime.arrays import Floats, Ints, read_only
+from geokrige.runtime.diagnostics import Diagnostic, from_attrs, recording, warn, worst_of_each
+from geokrige.runtime.memory import require_memory
 from geokrige.runtime.parallel import serial_blas
+from geokrige.runtime.progress import part_of, progress
 from geokrige.spatial import Samples
 from geokrige.spatial.grid import AXES
 from geokrige.spatial.samples import require_samples
@@ -43,6 +44,12 @@ class CrossValidation:
         passed: whether the z-scores' mean, mean square and coverage are acceptable, given sampling error.
         verdict: the same in words.
         method: what was left out, and how the rest was used.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> gk.cross_validate(model, zinc).passed
+        True
     """
 
     residuals: xr.Dataset
@@ -61,6 +68,15 @@ class CrossValidation:
         """Φ⁻¹ of each sample's level in its predictive law. For one model, error / sd on its own scale."""
         return read_only(self.residuals["z_score"].values.copy())
 
+    @property
+    def cautions(self) -> tuple[Diagnostic, ...]:
+        """Each was also issued as a warning."""
+        return from_attrs(self.residuals.attrs)
+
+    @property
+    def _scores(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "residuals"}
+
     def __repr__(self) -> str:
         units = self.residuals.attrs.get("units") or "in the data's units"
         rows = [(label, f"{getattr(self, label.lower()):.4g} {units}") for label in ("RMSE", "bias", "CRPS")]
@@ -72,6 +88,7 @@ class CrossValidation:
 
 
 @serial_blas()
+@recording()
 def cross_validate(
     model: Models,
     samples: Samples,
@@ -89,37 +106,43 @@ def cross_validate(
     (Dubrule 1983). Beyond, it turns to neighbourhoods as `krige` does, and warns that it did.
 
     Args:
-        model: a Model, or a sequence of them for an equal mixture.
+        model: a `Model`, an `Ensemble`, or a list of models with equal weights.
         folds: deal the samples, blocks or boreholes at random into so many folds.
         block: leave out spatial blocks of this size: one number, or one for each axis, 0 for no division.
         holes: leave out whole boreholes.
         neighbors, radius: as in `krige`.
         seed: for the dealing into folds.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> round(gk.cross_validate(model, zinc).transformed_rmse, 2)
+        0.39
     """
-    models, samples = as_models(model), require_samples(samples)
-    observed = observe(models, samples, samples.dimension)
-    used = _common_samples(observed)
-    labels, scheme = assign_folds(used, folds, block, holes, seed)
-    if np.ptp(used.values) == 0:
+    ensemble = ConditionedEnsemble.of(
+        model, require_samples(samples), samples.dimension, neighbors=neighbors, radius=radius
+    )
+    used, *others = dict.fromkeys(map(ensemble.observations, ensemble))
+    if not all(np.array_equal(other.rows, used.rows) for other in others):
         raise GeokrigeError(
-            f"All the values equal {used.values[0]:g}, so there is nothing to predict. Check the column."
+            "The mixture's models do not use the same samples: some average duplicates, or lack a covariate. "
+            "Cross-validate them one at a time."
         )
-    for observations in dict.fromkeys(observed):
+    labels, scheme = assign_folds(used.points, folds, block, holes, seed)
+    if np.ptp(used.measured) == 0:
+        raise GeokrigeError(
+            f"All the values equal {used.measured[0]:g}, so there is nothing to predict. Check the column."
+        )
+    for observations in (used, *others):
         require_trend_without_each(observations, labels)
-    route = Route.of(len(used), neighbors, radius)
-    means, variances, dependence = hold_out(models, observed, route, labels)
+    warn(*ensemble.route.cautions)
+    means, variances, dependence = _leave_out(ensemble, labels)
     reached = np.isfinite(means).all(axis=0)
     together = labels if holes or block is not None else np.arange(len(used))
-    table, transformed = _residuals(models, used, means, variances, labels)
-    table.attrs = provenance(models, samples) | {
-        "route": route.description,
-        "intercept": describe_intercept(models, samples),
-    }
+    table, transformed = _residuals(ensemble, used, means, variances, labels, samples.coord_units)
     residual, z, score = (table[name].values[reached] for name in ("residual", "z_score", "crps"))
     rmse = _root_mean_square(residual)
-    misses, spread = (
-        (residual, used.values) if transformed is None else (transformed[reached], observed[0].values)
-    )
+    misses, spread = (residual, used.measured) if transformed is None else (transformed[reached], used.values)
     explained = 1 - np.mean(misses**2) / max(float(np.var(spread[reached])), 1e-150)
     dependence = dependence or Dependence.assumed(together[reached])
     passed, verdict = judge(z, used.rows[reached], float(explained), dependence)
@@ -133,7 +156,7 @@ def cross_validate(
         coverage=float(np.mean(np.abs(z) <= Z95)),
         passed=passed,
         verdict=verdict,
-        method=f"{scheme} ({route.description})",
+        method=f"{scheme} ({ensemble.route.description})",
     )
 
 
@@ -141,37 +164,56 @@ def _root_mean_square(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _common_samples(observed: list[Observations]) -> Samples:
-    first = observed[0]
-    if not all(np.array_equal(other.rows, first.rows) for other in dict.fromkeys(observed)):
-        raise GeokrigeError(
-            "The mixture's models do not use the same samples: some average twins, or lack a covariate. "
-            "Cross-validate them one at a time."
-        )
-    assert first.samples is not None
-    return first.samples
+def _leave_out(ensemble: ConditionedEnsemble, folds: Ints) -> tuple[Floats, Floats, Dependence | None]:
+    """The means and variances, of shape (models, n), and the heaviest model's dependence, if known."""
+    count, dependence, cautions = len(ensemble), None, []
+    require_memory(48 * count * len(folds), f"Cross-validating {count:,} models", "Use fewer models.")
+    means, variances = np.empty((2, count, len(folds)))
+    with progress("Cross-validating") as report:
+        for index, field in enumerate(map(ensemble.field, ensemble)):
+            found, root = field.leave_out(folds, part_of(report, index, count))
+            if np.isnan(found.mean).all():
+                raise GeokrigeError(
+                    f"No sample has another within {ensemble.route.radius:g}. Use a larger radius."
+                )
+            if len(rows := field.observations.rows[found.variance <= 0]):
+                raise GeokrigeError(
+                    f"The model claims to predict {name_rows(rows)} with no error at all, which cannot be "
+                    "scored. Give the model some noise."
+                )
+            if root is not None and index == ensemble.weights.argmax():
+                dependence = Dependence.of(root)
+            means[index], variances[index] = found[:2]
+            cautions += [*field.cautions, *found.cautions()]
+            report((index + 1) / count)
+    warn(*worst_of_each(cautions))
+    return means, variances, dependence
 
 
 def _residuals(
-    models: list[Model], samples: Samples, means: Floats, variances: Floats, labels: Ints
+    ensemble: ConditionedEnsemble,
+    used: Observations,
+    means: Floats,
+    variances: Floats,
+    labels: Ints,
+    units: str | None,
 ) -> tuple[xr.Dataset, Floats | None]:
     """The table of residuals, and those on the transformed scale if the models share one."""
     import xarray as xr
 
-    transforms = [scale_of(model) for model in models]
-    sds, observed = np.sqrt(variances), samples.values.copy()
-    mixture = PredictiveMixture(len(samples), np.zeros(0), np.zeros(0))
-    for member in zip(transforms, means, variances, strict=True):
+    transforms = [scale_of(model) for model in ensemble]
+    sds, observed = np.sqrt(variances), used.measured.copy()
+    mixture = PredictiveMixture(len(used), np.zeros(0), np.zeros(0))
+    for member in zip(transforms, ensemble.weights, means, variances, strict=True):
         mixture.add(*member)
     layers = mixture.layers()
     misses = np.array([transform.forward(observed) for transform in transforms]) - means
-    z = normal_scores(misses / sds)
+    z = normal_scores(misses / sds, ensemble.weights)
     columns: dict[str, Any] = {"observed": observed, **layers, "residual": observed - layers["estimate"]}
-    columns |= {"z_score": z, "crps": crps(transforms, means, sds, observed, z), "fold": labels}
-    about = {"units": samples.coord_units} if samples.coord_units else {}
-    places: dict[str, Any] = {"row": samples.rows.copy()}
-    places |= {axis: ("row", c, about) for axis, c in zip(AXES, samples.coords.T.copy(), strict=False)}
-    if samples.holes is not None:
-        places["hole"] = ("row", samples.holes.copy())
-    table = xr.Dataset({name: ("row", column) for name, column in columns.items()}, places)
-    return table, misses.mean(axis=0) if all(each == transforms[0] for each in transforms) else None
+    columns |= {"z_score": z, "crps": crps(ensemble, means, sds, observed, z), "fold": labels}
+    about = {"units": units} if units else {}
+    places: dict[str, Any] = {"row": used.rows.copy()}
+    places |= {axis: ("row", c, about) for axis, c in zip(AXES, used.coords.T.copy(), strict=False)}
+    places |= {name: ("row", label.copy()) for name, label in used.points.labels.items()}
+    table = xr.Dataset({name: ("row", column) for name, column in columns.items()}, places, ensemble.attrs())
+    return table, ensemble.weights @ misses if len(set(transforms)) == 1 else None

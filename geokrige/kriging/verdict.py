@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
 from geokrige.errors import name_rows
-from geokrige.kriging.leave_out import Dependence
 from geokrige.runtime.arrays import Floats, Ints
 
 Z95 = float(special.ndtri(0.975))
@@ -14,6 +15,28 @@ _CHANCE = 0.01  # that each of the three checks fails a true model
 # Enough samples make any flaw significant, so a flaw must also be at least this large.
 _HARMLESS_SQUARES, _HARMLESS_MEAN, _HARMLESS_COVERAGE = (0.8, 1.25), 0.1, 0.92
 _WEAK_ABOVE = 2.25  # a mean squared z-score at which intervals are too narrow by a third
+
+
+class Dependence(NamedTuple):
+    """How many independent z-scores would be as informative as these, which are correlated."""
+
+    for_mean: float
+    for_squares: float
+
+    @classmethod
+    def of(cls, root: Floats) -> Dependence:
+        """With correlations R, the z-scores' mean has variance ΣR/n², and their mean square 2ΣR²/n²."""
+        unit: Floats = root / np.linalg.norm(root, axis=0)
+        correlation, pairs = unit.T @ unit, len(unit) ** 2
+        return cls(
+            pairs / max(float(correlation.sum()), 1.0), pairs / float(np.vdot(correlation, correlation))
+        )
+
+    @classmethod
+    def assumed(cls, folds: Ints) -> Dependence:
+        """Where the correlations are not at hand: a fold counts as one score, and a single sample as half."""
+        count = min(len(folds) ** 2 / float((np.bincount(folds) ** 2).sum()), len(folds) / 2)
+        return cls(count, count)
 
 
 def judge(z: Floats, rows: Ints, explained: float, dependence: Dependence) -> tuple[bool, str]:

@@ -1,5 +1,6 @@
 """What is assumed about the ground: kernels, trends, transforms and the Model that joins them."""
 
+from geokrige.model.ensemble import Ensemble
 from geokrige.model.families import (
     Brownian,
     Cubic,
@@ -12,12 +13,12 @@ from geokrige.model.families import (
     SquaredExponential,
     Stable,
     Wendland,
-)
+)  # fmt: skip
 from geokrige.model.kernel import Kernel
 from geokrige.model.model import Model
 from geokrige.model.transforms import BoxCox, NormalScore
 
 __all__ = [
-    "BoxCox", "Brownian", "Cubic", "Exponential", "Kernel", "Matern", "Model", "NormalScore", "Nugget",
-    "Periodic", "RationalQuadratic", "Spherical", "SquaredExponential", "Stable", "Wendland",
+    "BoxCox", "Brownian", "Cubic", "Ensemble", "Exponential", "Kernel", "Matern", "Model", "NormalScore",
+    "Nugget", "Periodic", "RationalQuadratic", "Spherical", "SquaredExponential", "Stable", "Wendland",
 ]  # fmt: skip

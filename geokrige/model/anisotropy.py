@@ -1,5 +1,7 @@
 """Principal axes from angles, and the metric that turns an offset into a scaled distance."""
 
+from typing import Any
+
 import numpy as np
 
 from geokrige.runtime.arrays import Floats
@@ -22,6 +24,15 @@ def principal_axes(azimuth: float, dip: float = 0.0, rake: float = 0.0) -> Float
     left = np.array([-cos_a, sin_a, 0.0])
     above = np.array([sin_a * sin_d, cos_a * sin_d, cos_d])
     return np.array([first, cos_r * left - sin_r * above, sin_r * left + cos_r * above])
+
+
+def tilts(azimuth: Any, first: Floats, second: Floats) -> tuple[Any, Any]:
+    """In radians, the dip and rake that give these first and second axes, whichever way each points."""
+    sine, cosine, (x, y, z), (u, v, w) = np.sin(azimuth), np.cos(azimuth), first.T, second.T
+    forward = x * sine + y * cosine
+    dip = np.arctan2(-z * np.copysign(1.0, forward), np.abs(forward))
+    above = (u * sine + v * cosine) * np.sin(dip) + w * np.cos(dip)
+    return dip, np.arctan2(-above, v * sine - u * cosine)
 
 
 def metric(length: float | tuple[float, ...], azimuth: float, dip: float, rake: float) -> Floats:

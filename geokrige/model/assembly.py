@@ -1,11 +1,11 @@
 """Compiled covariances of any kernel, and their gradients.
 
-A kernel is lowered to a `CompiledKernel`: a sum of products of simple structures, held in arrays. Every
-user of covariances (dense matrices, neighbourhoods, Vecchia blocks, tori) writes a run of pair
-offsets into a buffer and calls `evaluate`, so a new family needs no change anywhere else.
+A `CompiledKernel` is a sum of products of simple structures, held in arrays. Every user of covariances
+(dense matrices, neighbourhoods, Vecchia's blocks, tori) writes a run of pairs into a buffer and calls
+`evaluate`, so none of them knows the families.
 
-An offsets buffer has shape (3, capacity) and holds dx, dy, dz as far as the dimension goes. In 1-D
-its second row holds min(s, t), which the Brownian kernel needs.
+A buffer of pairs has shape (PAIR_ROWS, capacity). From row 0 it holds the offset along each axis, and
+from the rows FIRST and SECOND the coordinates of the two ends, which are left out for a stationary kernel.
 """
 
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.compiled import compiled, compiled_inner
 from geokrige.runtime.parallel import map_threads, tiles
 
+FIRST, SECOND, PAIR_ROWS = 3, 6, 9
 SCRATCH_ROWS = 4  # a scratch buffer has shape (SCRATCH_ROWS, capacity)
 # A raw gradient has a row for each structure: by variance, by shape, then by the 3 × 3 form AᵀA.
 D_VARIANCE, D_SHAPE, D_FORM, RAW_COLUMNS = 0, 1, 2, 11
@@ -27,6 +28,7 @@ _TILE_PAIRS = 1 << 19
 
 class CompiledKernel(NamedTuple):
     dimension: int
+    is_stationary: bool
     families: Ints  # (structures,)
     variances: Floats
     shapes: Floats
@@ -36,14 +38,14 @@ class CompiledKernel(NamedTuple):
 
 
 @compiled_inner
-def _squares(program: CompiledKernel, structure: int, offsets: Floats, out: Floats) -> None:
-    a, dx, dy, dz = program.metrics[structure], offsets[0], offsets[1], offsets[2]
+def _squares(program: CompiledKernel, structure: int, pairs: Floats, out: Floats) -> None:
+    a, dx, dy, dz = program.metrics[structure], pairs[0], pairs[1], pairs[2]
     xx, xy, xz, yx, yy, yz, zx, zy, zz = (
         a[0, 0], a[0, 1], a[0, 2], a[1, 0], a[1, 1], a[1, 2], a[2, 0], a[2, 1], a[2, 2],
     )  # fmt: skip
     if program.families[structure] == rho.BROWNIAN:
         for i in range(len(out)):
-            out[i] = dy[i]
+            out[i] = min(pairs[FIRST, i], pairs[SECOND, i])
     elif program.dimension == 1:
         for i in range(len(out)):
             out[i] = (xx * dx[i]) ** 2
@@ -59,15 +61,15 @@ def _squares(program: CompiledKernel, structure: int, offsets: Floats, out: Floa
 
 @compiled_inner
 def _structure(
-    program: CompiledKernel, index: int, offsets: Floats, scale: float, square: Floats, out: Floats
+    program: CompiledKernel, index: int, pairs: Floats, scale: float, square: Floats, out: Floats
 ) -> None:
-    _squares(program, index, offsets, square)
+    _squares(program, index, pairs, square)
     rho.correlate(program.families[index], program.shapes[index], program.tables[index], square, scale, out)
 
 
 @compiled_inner
-def evaluate(program: CompiledKernel, offsets: Floats, scratch: Floats, out: Floats) -> None:
-    """The covariance at the first len(out) offsets."""
+def evaluate(program: CompiledKernel, pairs: Floats, scratch: Floats, out: Floats) -> None:
+    """The covariance of the first len(out) pairs."""
     count = len(out)
     square, factor = scratch[0, :count], scratch[1, :count]
     for term in range(len(program.terms)):
@@ -76,9 +78,7 @@ def evaluate(program: CompiledKernel, offsets: Floats, scratch: Floats, out: Flo
             index = program.terms[term, place]
             if index < 0:
                 break
-            _structure(
-                program, index, offsets, program.variances[index], square, factor if place else product
-            )
+            _structure(program, index, pairs, program.variances[index], square, factor if place else product)
             if place:
                 for i in range(count):
                     product[i] *= factor[i]
@@ -89,9 +89,9 @@ def evaluate(program: CompiledKernel, offsets: Floats, scratch: Floats, out: Flo
 
 @compiled_inner
 def add_gradient(
-    program: CompiledKernel, offsets: Floats, weights: Floats, scratch: Floats, raw: Floats
+    program: CompiledKernel, pairs: Floats, weights: Floats, scratch: Floats, raw: Floats
 ) -> None:
-    """Add the derivatives of Σ weight · covariance, over the first len(weights) offsets, to `raw`."""
+    """Add the derivatives of Σ weight · covariance, over the first len(weights) pairs, to `raw`."""
     count = len(weights)
     square, value, scaled = scratch[0, :count], scratch[1, :count], scratch[2, :count]
     for term in range(len(program.terms)):
@@ -103,32 +103,32 @@ def add_gradient(
             for other in range(len(factors)):
                 index = factors[other]
                 if other != place and index >= 0:
-                    _structure(program, index, offsets, program.variances[index], square, value)
+                    _structure(program, index, pairs, program.variances[index], square, value)
                     for i in range(count):
                         scaled[i] = current[i] * value[i]
                     current = scaled
-            _add_structure_gradient(program, factors[place], offsets, current, scratch, raw[factors[place]])
+            _add_structure_gradient(program, factors[place], pairs, current, scratch, raw[factors[place]])
 
 
 @compiled_inner
 def _add_structure_gradient(
-    program: CompiledKernel, index: int, offsets: Floats, weights: Floats, scratch: Floats, raw: Floats
+    program: CompiledKernel, index: int, pairs: Floats, weights: Floats, scratch: Floats, raw: Floats
 ) -> None:
     count = len(weights)
     square, value, slope = scratch[0, :count], scratch[1, :count], scratch[3, :count]
     family, shape, variance = program.families[index], program.shapes[index], program.variances[index]
-    _structure(program, index, offsets, 1.0, square, value)
+    _structure(program, index, pairs, 1.0, square, value)
     raw[D_VARIANCE] += _dot(weights, value)
     if shape != 0:
         rho.d_shape(family, shape, program.tables[index], square, value, slope)
         raw[D_SHAPE] += variance * _dot(weights, slope)
     rho.d_square(family, shape, program.tables[index], square, value, slope)
     for row in range(program.dimension):
-        first = offsets[row]
+        first = pairs[row]
         for i in range(count):
             value[i] = weights[i] * slope[i] * first[i]
         for column in range(row + 1):
-            total = variance * _dot(value, offsets[column])
+            total = variance * _dot(value, pairs[column])
             raw[D_FORM + 3 * row + column] += total
             if column != row:
                 raw[D_FORM + 3 * column + row] += total
@@ -143,35 +143,36 @@ def _dot(a: Floats, b: Floats) -> float:
 
 
 @compiled_inner
-def fill_offsets(point: Floats, others: Floats, start: int, stop: int, offsets: Floats, at: int) -> None:
-    """Write the offsets from `point` to columns start:stop of `others`, which is (d, n), from place `at`."""
+def _fill_pairs(
+    program: CompiledKernel, point: Floats, others: Floats, start: int, stop: int, pairs: Floats
+) -> None:
+    """Pair `point` with the columns start:stop of `others`, which is (d, n)."""
     for axis in range(len(point)):
-        origin, source, target = point[axis], others[axis, start:stop], offsets[axis, at:]
+        origin, source, target = point[axis], others[axis, start:stop], pairs[axis]
         for i in range(len(source)):
             target[i] = source[i] - origin
-    if len(point) == 1:
-        origin, source, target = point[0], others[0, start:stop], offsets[1, at:]
-        for i in range(len(source)):
-            target[i] = min(source[i], origin)
+        if not program.is_stationary:
+            for i in range(len(source)):
+                pairs[FIRST + axis, i], pairs[SECOND + axis, i] = origin, source[i]
 
 
 @compiled
 def _fill_rows(program: CompiledKernel, rows: Floats, columns: Floats, diagonal: int, out: Floats) -> None:
     """Row i is filled as far as column diagonal + i."""
-    offsets, scratch = np.empty((3, _RUN)), np.empty((SCRATCH_ROWS, _RUN))
+    pairs, scratch = np.empty((PAIR_ROWS, _RUN)), np.empty((SCRATCH_ROWS, _RUN))
     for row in range(len(rows)):
         width = min(out.shape[1], diagonal + row + 1)
         for start in range(0, width, _RUN):
             stop = min(start + _RUN, width)
-            fill_offsets(rows[row], columns, start, stop, offsets, np.int64(0))
-            evaluate(program, offsets, scratch, out[row, start:stop])
+            _fill_pairs(program, rows[row], columns, start, stop, pairs)
+            evaluate(program, pairs, scratch, out[row, start:stop])
 
 
 @compiled
 def _gradient_rows(
     program: CompiledKernel, rows: Floats, columns: Floats, diagonal: int, weights: Floats
 ) -> Floats:
-    offsets, scratch, run = np.empty((3, _RUN)), np.empty((SCRATCH_ROWS, _RUN)), np.empty(_RUN)
+    pairs, scratch, run = np.empty((PAIR_ROWS, _RUN)), np.empty((SCRATCH_ROWS, _RUN)), np.empty(_RUN)
     raw = np.zeros((len(program.families), RAW_COLUMNS))
     for row in range(len(rows)):
         width = diagonal + row + 1
@@ -182,8 +183,8 @@ def _gradient_rows(
                 run[i] = 2 * source[i]
             if stop == width:
                 run[len(source) - 1] *= 0.5
-            fill_offsets(rows[row], columns, start, stop, offsets, np.int64(0))
-            add_gradient(program, offsets, run[: len(source)], scratch, raw)
+            _fill_pairs(program, rows[row], columns, start, stop, pairs)
+            add_gradient(program, pairs, run[: len(source)], scratch, raw)
     return raw
 
 
@@ -215,14 +216,18 @@ def covariance_at(program: CompiledKernel, offsets: Floats) -> Floats:
     return covariance(program, np.zeros((1, program.dimension)), offsets)[0]
 
 
+def paired_covariance(program: CompiledKernel, a: Floats, b: Floats) -> Floats:
+    """The diagonal of `covariance(program, a, b)`."""
+    pairs, out = np.zeros((3, FIRST, len(a))), np.empty(len(a))
+    pairs[:, : a.shape[1]] = (b - a).T, a.T, b.T
+    evaluate(program, pairs.reshape(PAIR_ROWS, len(a)), np.empty((SCRATCH_ROWS, len(a))), out)
+    return out
+
+
 def point_variance(program: CompiledKernel, points: Floats) -> Floats:
-    """The diagonal of `covariance(program, points)`."""
-    total = np.zeros(len(points))
-    for term in program.terms:
-        factors = term[term >= 0]
-        power = np.count_nonzero(program.families[factors] == rho.BROWNIAN)
-        total += program.variances[factors].prod() * points[:, 0] ** power
-    return total
+    if not program.is_stationary:
+        return paired_covariance(program, points, points)
+    return np.full(len(points), sum(program.variances[term[term >= 0]].prod() for term in program.terms))
 
 
 def raw_gradient(program: CompiledKernel, points: Floats, weights: Floats) -> Floats:

@@ -5,7 +5,7 @@ from scipy import optimize
 
 from geokrige.model.assembly import covariance_at, point_variance
 from geokrige.model.families import PRACTICAL_CORRELATION, Nugget, RadialKernel
-from geokrige.model.kernel import Kernel, compile_kernel, terms
+from geokrige.model.kernel import Kernel, compile_kernel, is_stationary, terms
 from geokrige.model.model import Model
 from geokrige.runtime.arrays import Floats
 
@@ -15,7 +15,7 @@ def semivariance(model: Model, offsets: Floats) -> Floats:
 
     It includes the noise, so at a zero offset it is the noise and not 0.
     """
-    if model.kernel.sill == np.inf:
+    if not is_stationary(model.kernel):
         offsets = np.abs(offsets)
     program = compile_kernel(model.kernel, offsets)
     ends = point_variance(program, offsets) + point_variance(program, np.zeros_like(offsets))

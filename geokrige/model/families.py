@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import optimize
 
-from geokrige.errors import GeokrigeError, finite, one_of, positive
+from geokrige.errors import GeokrigeError, one_of
 from geokrige.model import correlation as rho
 from geokrige.model.anisotropy import metric, metric_gradient
-from geokrige.model.assembly import D_FORM, D_SHAPE
-from geokrige.model.kernel import CompiledStructure, Structure, Value
+from geokrige.model.assembly import D_FORM
+from geokrige.model.distributions import LogNormal
+from geokrige.model.kernel import CompiledStructure, Kernel, Structure, Value
 from geokrige.model.matern import matern_table
+from geokrige.model.parameters import ANGLES, VARIANCE, Parameter
 from geokrige.runtime.arrays import Floats
 
 PRACTICAL_CORRELATION = 0.05
-MATERN_ORDERS = (0.01, 1000.0)
+_RADIAL = (VARIANCE, Parameter("length", "length"), *(Parameter(name, "angle") for name in ANGLES))
+_PERIOD = Parameter("period", "period")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -39,50 +42,31 @@ class RadialKernel(Structure):
     rake: float = 0.0
 
     _family: ClassVar[int]
-    _shape_name: ClassVar[str | None] = None
+    _declared: ClassVar[tuple[Parameter, ...]] = _RADIAL
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        given = [self.length] if np.ndim(self.length) == 0 else list(self.length)  # type: ignore[arg-type]
-        lengths = tuple(positive("length", length) for length in given)
-        if not 1 <= len(lengths) <= 3:
-            raise GeokrigeError(
-                f"length needs one number, or one for each of 2 or 3 axes, not {len(lengths)}."
-            )
-        object.__setattr__(self, "length", lengths if len(lengths) > 1 else lengths[0])
-        for angle in ("azimuth", "dip", "rake"):
-            object.__setattr__(self, angle, finite(angle, getattr(self, angle)))
-        if len(lengths) == 2 and (self.dip or self.rake):
+        if self._dimension == 2 and (self.dip or self.rake):
             raise GeokrigeError(
                 "dip and rake turn a 3-D kernel, but this has 2 lengths. Give 3, or neither angle."
             )
-        if self._shape_name:
-            object.__setattr__(self, self._shape_name, positive(self._shape_name, self._shape))
 
     @property
     def practical_range(self) -> Value:
         """Along each axis, where the correlation has fallen to 5%, or to 0 for a kernel that gets there."""
-        reach = self._reach()
-        return (
-            tuple(reach * axis for axis in self.length)
-            if isinstance(self.length, tuple)
-            else reach * self.length
-        )
+        reaches = np.multiply(self._reach(), self.length).tolist()
+        return tuple(reaches) if isinstance(reaches, list) else reaches
 
     def _reach(self) -> float:
         """The practical range in lengths."""
         return 1.0
 
     @property
-    def _shape(self) -> float:
-        return getattr(self, self._shape_name) if self._shape_name else 0.0
-
-    @property
     def _dimension(self) -> int | None:
         return len(self.length) if isinstance(self.length, tuple) else None
 
     def _parameters(self) -> dict[str, Value]:
-        unused = {None: ("azimuth", "dip", "rake"), 2: ("dip", "rake")}.get(self._dimension, ())
+        unused = {None: ANGLES, 2: ("dip", "rake")}.get(self._dimension, ())
         return {name: value for name, value in super()._parameters().items() if name not in unused}
 
     def _metric(self) -> Floats:
@@ -93,14 +77,17 @@ class RadialKernel(Structure):
 
     def _gradient(self, raw: Floats) -> dict[str, Value]:
         slopes = metric_gradient(self.length, self.azimuth, self.dip, self.rake, raw[D_FORM:].reshape(3, 3))
-        if self._shape_name:
-            slopes[self._shape_name] = float(raw[D_SHAPE])
         return super()._gradient(raw) | slopes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Exponential(RadialKernel):
-    """variance · exp(−r): rough ground, valid in 1-D to 3-D (Chilès and Delfiner 2012)."""
+    """variance · exp(−r): rough ground, valid in 1-D to 3-D (Chilès and Delfiner 2012).
+
+    Example:
+        >>> gk.Exponential(length=10)([0], [0, 10]).round(3)
+        array([[1.   , 0.368]])
+    """
 
     _name, _family = "exponential", rho.EXPONENTIAL
 
@@ -110,7 +97,12 @@ class Exponential(RadialKernel):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class SquaredExponential(RadialKernel):
-    """variance · exp(−r²/2): infinitely smooth, valid in 1-D to 3-D (Rasmussen and Williams 2006)."""
+    """variance · exp(−r²/2): infinitely smooth, valid in 1-D to 3-D (Rasmussen and Williams 2006).
+
+    Example:
+        >>> gk.SquaredExponential(length=10)([0], [0, 10]).round(3)
+        array([[1.   , 0.607]])
+    """
 
     _name, _family = "squared_exponential", rho.SQUARED_EXPONENTIAL
 
@@ -123,19 +115,19 @@ class Matern(RadialKernel):
     """variance · 2^(1−ν)/Γ(ν) · z^ν K_ν(z), with z = √(2ν) r (Rasmussen and Williams 2006).
 
     Valid in 1-D to 3-D, for `nu` from 0.01 to 1000. The order 1/2 is the exponential.
+
+    Example:
+        >>> gk.Matern(length=10, nu=2.5)([0], [0, 10]).round(3)
+        array([[1.   , 0.524]])
     """
 
     nu: float = 1.5
 
-    _name, _family, _shape_name = "matern", rho.MATERN, "nu"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not MATERN_ORDERS[0] <= self.nu <= MATERN_ORDERS[1]:
-            raise GeokrigeError(
-                f"nu must be from 0.01 to 1000, not {self.nu:g}. "
-                "Its limits are Nugget and SquaredExponential."
-            )
+    _name, _family = "matern", rho.MATERN
+    _declared = *_RADIAL, Parameter(
+        "nu", "shape", (0.05, 50), (0.3, 4), LogNormal(1.0, 1.5), valid=(0.01, 1000),
+        remedy=". Its limits are Nugget and SquaredExponential",
+    )  # fmt: skip
 
     def _compiled(self, rounding: float, free_shape: bool) -> CompiledStructure:
         closed_forms = {0.5: rho.EXPONENTIAL, 1.5: rho.MATERN32, 2.5: rho.MATERN52}
@@ -150,7 +142,12 @@ class Matern(RadialKernel):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Spherical(RadialKernel):
-    """variance · (1 − 3r/2 + r³/2) up to r = 1, then 0. Valid in 1-D to 3-D (Chilès and Delfiner 2012)."""
+    """variance · (1 − 3r/2 + r³/2) up to r = 1, then 0. Valid in 1-D to 3-D (Chilès and Delfiner 2012).
+
+    Example:
+        >>> gk.Spherical(length=10)([0], [5, 10]).round(4)
+        array([[0.3125, 0.    ]])
+    """
 
     _name, _family = "spherical", rho.SPHERICAL
 
@@ -160,6 +157,10 @@ class Cubic(RadialKernel):
     """variance · (1 − 7r² + 35r³/4 − 7r⁵/2 + 3r⁷/4) up to r = 1, then 0.
 
     Valid in 1-D to 3-D (Chilès and Delfiner 2012).
+
+    Example:
+        >>> gk.Cubic(length=10)([0], [5, 10]).round(4)
+        array([[0.2402, 0.    ]])
     """
 
     _name, _family = "cubic", rho.CUBIC
@@ -167,25 +168,31 @@ class Cubic(RadialKernel):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Wendland(RadialKernel):
-    """variance · (1 − r)⁴ (1 + 4r) up to r = 1, then 0. Valid in 1-D to 3-D (Wendland 1995)."""
+    """variance · (1 − r)⁴ (1 + 4r) up to r = 1, then 0. Valid in 1-D to 3-D (Wendland 1995).
+
+    Example:
+        >>> gk.Wendland(length=10)([0], [5, 10]).round(4)
+        array([[0.1875, 0.    ]])
+    """
 
     _name, _family = "wendland", rho.WENDLAND
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Stable(RadialKernel):
-    """variance · exp(−r^power), for 0 < power ≤ 2. Valid in 1-D to 3-D (Chilès and Delfiner 2012)."""
+    """variance · exp(−r^power), for 0 < power ≤ 2. Valid in 1-D to 3-D (Chilès and Delfiner 2012).
+
+    Example:
+        >>> gk.Stable(length=10, power=1)([0], [0, 10]).round(3)
+        array([[1.   , 0.368]])
+    """
 
     power: float = 1.5
 
-    _name, _family, _shape_name = "stable", rho.STABLE, "power"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.power > 2:
-            raise GeokrigeError(
-                f"power must be at most 2, not {self.power:g}: above that it is no covariance."
-            )
+    _name, _family = "stable", rho.STABLE
+    _declared = *_RADIAL, Parameter(
+        "power", "shape", (0.1, 2), (0.6, 1.95), valid=(0, 2), remedy=": above that it is no covariance"
+    )  # fmt: skip
 
     def _reach(self) -> float:
         return math.exp(min(math.log(-math.log(PRACTICAL_CORRELATION)) / self.power, 600))
@@ -193,11 +200,17 @@ class Stable(RadialKernel):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RationalQuadratic(RadialKernel):
-    """variance · (1 + r²/2α)^(−α), a blend of scales. Valid in 1-D to 3-D (Rasmussen and Williams 2006)."""
+    """variance · (1 + r²/2α)^(−α), a blend of scales. Valid in 1-D to 3-D (Rasmussen and Williams 2006).
+
+    Example:
+        >>> gk.RationalQuadratic(length=10, alpha=1)([0], [0, 10]).round(3)
+        array([[1.   , 0.667]])
+    """
 
     alpha: float = 1.0
 
-    _name, _family, _shape_name = "rational_quadratic", rho.RATIONAL_QUADRATIC, "alpha"
+    _name, _family = "rational_quadratic", rho.RATIONAL_QUADRATIC
+    _declared = *_RADIAL, Parameter("alpha", "shape", (0.001, 1000), (0.2, 10), LogNormal(1.5, 1.0))
 
     def _reach(self) -> float:
         return math.sqrt(2 * self.alpha * math.expm1(min(-math.log(PRACTICAL_CORRELATION) / self.alpha, 600)))
@@ -208,24 +221,23 @@ class Periodic(Structure):
     """variance · exp(−2 sin²(π d / period) / length²), for a distance d. Valid in 1-D only (MacKay 1998).
 
     `period` is in coordinate units. `length` has none: it is the smoothness within a cycle.
+
+    Example:
+        >>> gk.Periodic(period=12)([0], [6, 12]).round(3)
+        array([[0.135, 1.   ]])
     """
 
     length: float = 1.0
     period: float = 1.0
 
     _name, _one_dimensional = "periodic", True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("length", "period"):
-            object.__setattr__(self, name, positive(name, getattr(self, name)))
+    _declared = VARIANCE, Parameter("length", "shape", (0.01, 100), (0.4, 3), LogNormal(1.5, 1.0)), _PERIOD
 
     def _compiled(self, rounding: float, free_shape: bool) -> CompiledStructure:
         return CompiledStructure(rho.PERIODIC, np.eye(3) / self.period, self.length)
 
     def _gradient(self, raw: Floats) -> dict[str, Value]:
-        d_period = -2 * float(raw[D_FORM]) / self.period**3
-        return super()._gradient(raw) | {"length": float(raw[D_SHAPE]), "period": d_period}
+        return super()._gradient(raw) | {"period": -2 * float(raw[D_FORM]) / self.period**3}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -233,6 +245,10 @@ class Nugget(Structure):
     """`variance` at one and the same place, and 0 elsewhere: variation of the ground below the sampled scale.
 
     Kriging honours the datum, and fields show it. For the error of an instrument, use `Model(noise=)`.
+
+    Example:
+        >>> gk.Nugget(variance=2)([0], [0, 0.001])
+        array([[2., 0.]])
     """
 
     _name = "nugget"
@@ -246,6 +262,10 @@ class Brownian(Structure):
     """variance · min(s, t): a random walk from 0. Valid in 1-D, at coordinates of 0 or more.
 
     `variance` is gained per unit of the coordinate.
+
+    Example:
+        >>> gk.Brownian(variance=2)([3], [1, 5])
+        array([[2., 6.]])
     """
 
     _name, _stationary, _one_dimensional = "brownian", False, True
@@ -261,6 +281,13 @@ FAMILIES: dict[str, type[Structure]] = {
         Periodic, Nugget, Brownian,
     )
 }  # fmt: skip
+USUAL_FAMILIES = (
+    "exponential",
+    "spherical",
+    "matern32",
+    "matern52",
+    "squared_exponential",
+)  # rough to smooth
 FIXED_ORDERS = {"matern32": 1.5, "matern52": 2.5}
 
 
@@ -269,3 +296,16 @@ def kernel_named(name: str) -> Structure:
     if one_of("kernel", name, [*FAMILIES, *FIXED_ORDERS]) in FIXED_ORDERS:
         return Matern(nu=FIXED_ORDERS[name])
     return FAMILIES[name]()
+
+
+def as_candidates(given: Any) -> list[str | Kernel] | None:
+    """The `kernel` of a fit: families' names and kernels to choose from, each once."""
+    listed = list(given) if isinstance(given, list | tuple) else [given]
+    if given is not None and not (listed and all(isinstance(each, str | Kernel) for each in listed)):
+        what = "a Model. Pass its .kernel" if hasattr(given, "kernel") else repr(given)
+        raise GeokrigeError(
+            f"kernel must be a family's name such as 'exponential', a kernel, or a list of them, not {what}."
+        )
+    for name in (each for each in listed if isinstance(each, str)):
+        kernel_named(name)
+    return None if given is None else list(dict.fromkeys(listed))

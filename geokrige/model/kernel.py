@@ -1,4 +1,4 @@
-"""Kernels as values that add and multiply, and their lowering to compiled form."""
+"""Kernels as values that add and multiply, and their compiled form."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import MISSING, dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import chain, product
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple, TypeAlias
@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrige.errors import GeokrigeError, positive
-from geokrige.model.assembly import D_VARIANCE, CompiledKernel, covariance
+from geokrige.model.assembly import D_SHAPE, D_VARIANCE, CompiledKernel, covariance
+from geokrige.model.parameters import UNTURNED, VARIANCE, Parameter
 from geokrige.runtime.arrays import Floats, as_points
 from geokrige.runtime.memory import require_memory
 
@@ -23,7 +24,12 @@ Value: TypeAlias = float | tuple[float, ...]
 
 
 class Kernel(ABC):
-    """A covariance function. Kernels add and multiply, and a positive number scales one."""
+    """A covariance function. Kernels add and multiply, and a positive number scales one.
+
+    Example:
+        >>> (2 * gk.Spherical(length=900) + gk.Nugget(variance=0.5)).sill
+        2.5
+    """
 
     def __call__(self, a: ArrayLike, b: ArrayLike | None = None) -> Floats:
         """The covariance matrix between points `a`, of shape (n,) or (n, d), and `b` (by default `a`)."""
@@ -57,7 +63,7 @@ class Kernel(ABC):
     def sill(self) -> float:
         """The variance at a point, nugget included. It is infinite for a Brownian kernel."""
         structures = list(self.structures.values())
-        if not all(structure._stationary for structure in structures):
+        if not is_stationary(self):
             return math.inf
         return sum(math.prod(structures[index].variance for index in term) for term in self._terms(0))
 
@@ -103,11 +109,12 @@ class Structure(Kernel):
     variance: float = 1.0
 
     _name: ClassVar[str]
+    _declared: ClassVar[tuple[Parameter, ...]] = (VARIANCE,)
     _stationary: ClassVar[bool] = True
     _one_dimensional: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "variance", positive("variance", self.variance, or_zero=True))
+        vars(self).update({each.name: each.checked(getattr(self, each.name)) for each in self._declared})
 
     @property
     def _dimension(self) -> int | None:
@@ -116,13 +123,19 @@ class Structure(Kernel):
 
     def _parameters(self) -> dict[str, Value]:
         """The fields that affect the covariance."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in self._declared}
 
     @abstractmethod
     def _compiled(self, rounding: float, free_shape: bool) -> CompiledStructure: ...
 
+    @property
+    def _shape(self) -> float:
+        """The compiled loops take one shape parameter, or 0."""
+        return next((getattr(self, each.name) for each in self._declared if each.role == "shape"), 0.0)
+
     def _gradient(self, raw: Floats) -> dict[str, Value]:
-        return {"variance": float(raw[D_VARIANCE])}
+        columns = {"variance": D_VARIANCE, "shape": D_SHAPE}
+        return {each.name: float(raw[columns[each.role]]) for each in self._declared if each.role in columns}
 
     def _leaves(self) -> Iterator[Structure]:
         yield self
@@ -137,8 +150,7 @@ class Structure(Kernel):
         return replace(self, variance=self.variance * factor)
 
     def __repr__(self) -> str:
-        angles = {f.name: f.default for f in fields(self) if f.name in ("azimuth", "dip", "rake")}
-        shown = [f"{k}={v!r}" for k, v in self._parameters().items() if v != angles.get(k, MISSING)]
+        shown = [f"{k}={v!r}" for k, v in self._parameters().items() if v != UNTURNED.get(k)]
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
@@ -191,6 +203,10 @@ def terms(kernel: Kernel) -> list[tuple[Structure, ...]]:
     """The kernel multiplied out: a sum of products of structures."""
     leaves = list(kernel._leaves())
     return [tuple(leaves[index] for index in term) for term in kernel._terms(0)]
+
+
+def is_stationary(kernel: Kernel) -> bool:
+    return all(leaf._stationary for leaf in kernel._leaves())
 
 
 def kernel_dimension(kernel: Kernel) -> int | None:
@@ -250,6 +266,7 @@ def compile_kernel(
     width = max(map(len, products))
     return CompiledKernel(
         dimension=points.shape[1],
+        is_stationary=is_stationary(kernel),
         families=np.array([part.family for part in lowered], dtype=np.int64),
         variances=np.array([leaf.variance for leaf in leaves]),
         shapes=np.array([part.shape for part in lowered]),

@@ -1,15 +1,16 @@
-"""The Model, and mixtures of them."""
+"""The Model, and its description in words."""
 
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
-from geokrige.errors import GeokrigeError, positive
+from geokrige.errors import positive
 from geokrige.model.families import Nugget, RadialKernel
-from geokrige.model.kernel import Kernel, Structure, Sum, Value, kernel_dimension, require_kernel
+from geokrige.model.kernel import Composite, Kernel, Structure, Sum, Value, require_kernel
+from geokrige.model.parameters import ANGLES
 from geokrige.model.transforms import Identity, Transform, as_transform
 from geokrige.model.trend import Mean, as_mean
 
@@ -24,6 +25,11 @@ class Model:
         mean: a number (simple kriging), "constant" (ordinary), "linear" or "quadratic" (universal), or
             a list of covariate names (external drift, with an intercept).
         transform: None, "log", a `BoxCox` or a `NormalScore`. Kernel, noise and mean are on its scale.
+
+    Example:
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> model.kernel.sill, model.mean
+        (0.59, 'constant')
     """
 
     kernel: Kernel
@@ -57,35 +63,14 @@ class Model:
         return f"<table><caption>Model</caption>{''.join(rows)}</table>"
 
 
-Models: TypeAlias = Model | Sequence[Model]
+def with_kernel(model: Model, kernel: Kernel, noise: float) -> Model:
+    """Another covariance with the same mean and transform."""
+    return Model(kernel, noise=noise, mean=model.mean, transform=model.transform)
 
 
 def scale_of(model: Model) -> Transform:
     """The model's transform, with None as the identity."""
     return model.transform or Identity()
-
-
-def as_models(given: Any) -> list[Model]:
-    """The members of an equal mixture. One model is a mixture of one."""
-    models = list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
-    if not models:
-        raise GeokrigeError("The sequence of models is empty. Give at least one.")
-    for model in models:
-        if not isinstance(model, Model):
-            remedy = {"Fit": "Pass its .model.", "Posterior": "Pass its .models(count)."}.get(
-                type(model).__name__, "Make one with gk.Model(kernel) or gk.fit(samples).model."
-            )
-            raise GeokrigeError(
-                f"Expected a Model or a sequence of them, not {type(model).__name__}. {remedy}"
-            )
-    dimensions = sorted({d for model in models if (d := kernel_dimension(model.kernel)) is not None})
-    if len(dimensions) > 1:
-        raise GeokrigeError(
-            "The mixture holds models of different dimension "
-            f"({' and '.join(f'{d}-D' for d in dimensions)}). "
-            "Mix only models of the same samples."
-        )
-    return models
 
 
 def describe(model: Model) -> list[tuple[str, str]]:
@@ -94,7 +79,7 @@ def describe(model: Model) -> list[tuple[str, str]]:
         (type(structure).__name__, _describe_structure(structure)) for structure in model.kernel._leaves()
     ]
     if not all(isinstance(part, Structure) for part in Sum.parts_of(model.kernel)):
-        rows.insert(0, ("kernel", _expression(model.kernel)))
+        rows.insert(0, ("kernel", expression(model.kernel, lambda part: type(part).__name__)))
     mean = model.mean
     if isinstance(mean, tuple):
         mean = f"external drift on {', '.join(mean)}"
@@ -106,14 +91,13 @@ def describe(model: Model) -> list[tuple[str, str]]:
     return rows
 
 
-def _expression(kernel: Kernel, bracket: bool = False) -> str:
-    parts = getattr(kernel, "parts", None)
-    if parts is None:
-        return type(kernel).__name__
-    if not isinstance(kernel, Sum):
-        return " × ".join(_expression(part, bracket=True) for part in parts)
-    text = " + ".join(_expression(part) for part in parts)
-    return f"({text})" if bracket else text
+def expression(kernel: Kernel, name: Callable[[Any], str], bracket: bool = False) -> str:
+    """Such as "a × (b + c)", with each structure by its `name`."""
+    if not isinstance(kernel, Composite):
+        return name(kernel)
+    is_sum = isinstance(kernel, Sum)
+    text = (" + " if is_sum else " × ").join(expression(part, name, not is_sum) for part in kernel.parts)
+    return f"({text})" if bracket and is_sum else text
 
 
 def _describe_structure(structure: Structure) -> str:
@@ -122,7 +106,7 @@ def _describe_structure(structure: Structure) -> str:
 
     words = []
     for name, value in structure._parameters().items():
-        words.append(f"{name} {shown(value)}{'°' if name in ('azimuth', 'dip', 'rake') else ''}")
+        words.append(f"{name} {shown(value)}{'°' if name in ANGLES else ''}")
         if name == "length" and isinstance(structure, RadialKernel):
             words[-1] += f" (practical range {shown(structure.practical_range)})"
     return ", ".join(words) + (" (part of the ground)" if isinstance(structure, Nugget) else "")

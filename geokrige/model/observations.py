@@ -1,93 +1,126 @@
-"""Samples made ready for the algebra of one model."""
+"""Samples made ready for the algebra: transformed, with the design of their trend."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse, spatial
 
-from geokrige.errors import counted, name_rows
-from geokrige.model.kernel import require_valid_at, rounding_error
-from geokrige.model.model import Model, scale_of
-from geokrige.model.transforms import require_in_domain
-from geokrige.model.trend import Trend, covariate_names
+from geokrige.errors import GeokrigeError, counted, name_rows
+from geokrige.model.kernel import rounding_error
+from geokrige.model.transforms import Identity, Transform, require_in_domain
+from geokrige.model.trend import Mean, Trend, covariate_names
 from geokrige.runtime.arrays import Bools, Floats, Ints
 from geokrige.runtime.diagnostics import minor, warn
 from geokrige.spatial import Samples
+from geokrige.spatial.points import Points
 from geokrige.spatial.samples import require_samples
 
-_TWIN_DISTANCE = 1e-10  # of the site's extent
+_DUPLICATE_DISTANCE = 1e-10  # of the site's extent
+_LEAST_CENSORED_ERROR = 0.01  # of a non-detect's censoring variance
+_ARRAYS = ("measured", "values", "error_variance", "censoring_variance", "design", "rows")
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
     """values = design · coefficients + field + error, on the Gaussian scale and less any known mean."""
 
-    coords: Floats  # (n, d)
+    points: Points
+    measured: Floats  # in the data's units
     values: Floats
     error_variance: Floats  # from error_sd alone: the model's noise comes on top
+    censoring_variance: Floats  # for a non-detect, that of a uniform value below its limit; else 0
     design: Floats  # (n, p)
-    trend: Trend
     rows: Ints
-    samples: Samples | None  # one for each observation, in the data's units
+    trend: Trend
+    transform: Transform | None
 
     @classmethod
-    def of(cls, model: Model, samples: Samples) -> Observations:
-        """Depends on the model only through its mean, its transform and whether its noise is zero.
-
-        `error_sd` is carried to the Gaussian scale to first order, by the transform's slope.
-        """
-        samples, transform = require_samples(samples), scale_of(model)
-        require_valid_at(model.kernel, samples.coords)
-        require_in_domain(transform, samples)
-        samples = _with_covariates(samples, covariate_names(model.mean))
-        if model.noise == 0:
-            samples = _twins_averaged(samples)
-        trend = Trend.of(model.mean, samples)
-        design = trend.design(samples.coords, samples.covariates)
+    def of(
+        cls, samples: Samples, mean: Mean, transform: Transform | None, *, merge_duplicates: bool = False
+    ) -> Observations:
+        """Errors are carried to the Gaussian scale to first order, by the transform's slope."""
+        scale = transform or Identity()
+        require_in_domain(scale, require_samples(samples))
+        samples = _with_covariates(samples, covariate_names(mean))
+        samples = _duplicates_averaged(samples) if merge_duplicates else samples
+        labels = {} if samples.holes is None else {"hole": samples.holes}
+        points, measured = Points(samples.coords.copy(), samples.covariates, labels), samples.values
+        trend = Trend.of(mean, points)
+        design = trend.design(points)
         trend.require_estimable(design)
-        error_variance = np.zeros(len(samples))
-        if samples.error_sd is not None:
-            error_variance = (samples.error_sd * transform.slope(samples.values)) ** 2
-        values = transform.forward(samples.values) - trend.known
-        return cls(samples.coords.copy(), values, error_variance, design, trend, samples.rows, samples)
+        errors, censoring = (
+            np.zeros(len(samples)) if sd is None else (sd * scale.slope(measured)) ** 2
+            for sd in (samples.error_sd, _censoring_sd(samples))
+        )
+        values = scale.forward(measured) - trend.known
+        return cls(points, measured, values, errors, censoring, design, samples.rows, trend, transform)
 
     @classmethod
-    def none(cls, model: Model, dimension: int) -> Observations:
+    def none(cls, mean: Mean, dimension: int) -> Observations:
         """No data, for the prior."""
-        trend, empty = Trend.of(model.mean, None), np.zeros(0)
-        return cls(
-            np.zeros((0, dimension)), empty, empty, np.zeros((0, 0)), trend, empty.astype(np.int64), None
-        )
+        empty, points, rows = np.zeros(0), Points(np.zeros((0, dimension))), np.zeros(0, dtype=np.int64)
+        return cls(points, empty, empty, empty, empty, np.zeros((0, 0)), rows, Trend.of(mean, None), None)
 
     def __len__(self) -> int:
         return len(self.values)
 
+    def __getitem__(self, index: Any) -> Observations:
+        return replace(self, **{name: getattr(self, name)[index] for name in ("points", *_ARRAYS)})
 
-def observe(models: list[Model], samples: Samples | None, dimension: int) -> list[Observations]:
-    """The observations for each model of a mixture. Models share them where they can, and so warn once."""
-    made: dict[object, Observations] = {}
-    keys = [(model.mean, model.transform, model.noise == 0) for model in models]
-    for key, model in zip(keys, models, strict=True):
-        if key not in made:
-            made[key] = (
-                Observations.none(model, dimension) if samples is None else Observations.of(model, samples)
-            )
-    return [made[key] for key in keys]
+    @property
+    def coords(self) -> Floats:
+        return self.points.coords
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """From the trend by ordinary least squares."""
+        if not self.design.size:
+            return self.values
+        centred = self.values - self.values.mean()  # spares digits
+        return centred - self.design @ np.linalg.lstsq(self.design, centred)[0]
+
+    def errors(self, noise: float) -> Floats:
+        """The whole variance of each one's error, in conditioning. An observation is exact where it is 0.
+
+        A non-detect's stand-in is no measurement, so one that would be all but exact gets its own variance.
+        """
+        stated = self.error_variance + noise
+        is_overstated = stated < _LEAST_CENSORED_ERROR * self.censoring_variance
+        return np.where(is_overstated, self.censoring_variance, stated)
+
+
+def _censoring_sd(samples: Samples) -> Floats | None:
+    if samples.non_detect is None:
+        return None
+    # With no limit recorded, the stand-in is taken to be half of it.
+    limits = np.nan if samples.detection_limit is None else samples.detection_limit
+    widths = np.where(np.isfinite(limits), limits, 2 * np.abs(samples.values))
+    return samples.non_detect * np.where(widths > 0, widths, np.ptp(samples.values) or 1.0) / np.sqrt(12)
 
 
 def _with_covariates(samples: Samples, names: tuple[str, ...]) -> Samples:
-    usable = np.all([np.isfinite(samples.covariates[n]) for n in names if n in samples.covariates], axis=0)
-    if usable.all() or not usable.any():  # the trend reports a covariate that is wholly absent
+    usable = np.ones(len(samples), dtype=bool)
+    for name in names:
+        if name not in samples.covariates:
+            raise GeokrigeError(
+                f"The mean uses the covariate {name!r}, but the samples have "
+                f"{', '.join(map(repr, samples.covariates)) or 'none'}. Pass it in the samples' covariates."
+            )
+        usable &= np.isfinite(samples.covariates[name])
+    if usable.all():
         return samples
-    left_out = samples.rows[~usable]
-    warn(
-        minor(
-            "rows_left_out",
-            f"Left out {counted(len(left_out), 'sample')} with a missing covariate: {name_rows(left_out)}.",
+    rows = samples.rows[~usable]
+    if not usable.any():
+        raise GeokrigeError(
+            f"The covariate {' or '.join(map(repr, names))} is missing in {name_rows(rows)}: in every "
+            "sample. Use a mean whose covariates were measured together."
         )
-    )
+    text = f"Left out {counted(len(rows), 'sample')} with a missing covariate: {name_rows(rows)}."
+    warn(minor("rows_left_out", text))
     return samples[usable]
 
 
@@ -97,7 +130,7 @@ def site_labels(coords: Floats, among: Bools | None = None) -> Ints:
     chosen = labels.copy() if among is None else np.flatnonzero(among)
     if len(chosen) < 2:
         return labels
-    reach = max(_TWIN_DISTANCE * np.ptp(coords, axis=0).max(), rounding_error(coords))
+    reach = max(_DUPLICATE_DISTANCE * np.ptp(coords, axis=0).max(), rounding_error(coords))
     # Exact repeats go first, so that thousands of them at one site do not make millions of pairs.
     order = chosen[np.lexsort(coords[chosen].T)]
     is_new = np.r_[True, np.diff(coords[order], axis=0).any(axis=1)]
@@ -111,25 +144,26 @@ def site_labels(coords: Floats, among: Bools | None = None) -> Ints:
     return labels
 
 
-def _twins_averaged(samples: Samples) -> Samples:
-    """Two exact readings at one place cannot both be honoured."""
+def _duplicates_averaged(samples: Samples) -> Samples:
+    """Two exact readings at one place cannot both be honoured. The mean is a non-detect only if all are."""
     labels = site_labels(samples.coords, None if samples.error_sd is None else samples.error_sd == 0)
     first, site, counts = np.unique(labels, return_inverse=True, return_counts=True)
     if len(first) == len(samples):
         return samples
     shared = np.flatnonzero(counts > 1)
     groups = "; ".join(name_rows(samples.rows[site == index]) for index in shared[:5])
-    warn(
-        minor(
-            "duplicates",
-            "The model has no noise, so samples at the same place were averaged at "
-            f"{counted(len(shared), 'site')}: "
-            f"{groups}{'; and more' if len(shared) > 5 else ''}. Give the model noise to keep them apart.",
-        )
+    text = (
+        "The model has no noise, so samples at the same place were averaged at "
+        f"{counted(len(shared), 'site')}: {groups}{'; and more' if len(shared) > 5 else ''}. Give the model "
+        "noise to keep them apart."
     )
+    warn(minor("duplicates", text))
+
+    def mean(column: Any) -> Any:
+        return None if column is None else np.bincount(site, column) / counts
+
     merged = samples[first]
-    merged._set(
-        values=np.bincount(site, samples.values) / counts,
-        covariates={name: np.bincount(site, column) / counts for name, column in samples.covariates.items()},
-    )
+    merged._set(values=mean(samples.values), detection_limit=mean(samples.detection_limit))
+    merged._set(covariates={name: mean(column) for name, column in samples.covariates.items()})
+    merged._set(non_detect=None if samples.non_detect is None else mean(samples.non_detect) == 1)
     return merged

@@ -1,55 +1,46 @@
-"""A kernel's parameters by name.
+"""How a kernel or a transform declares a parameter, so that fits and priors need not know the families."""
 
-A simple kernel's are plain ("length"). In a sum or product each carries its structure's name
-("exponential.length", "nugget.variance"). A length with several axes is one tuple.
-"""
+import math
+from typing import Any, NamedTuple
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from typing import Any
+import numpy as np
 
-from geokrige.errors import GeokrigeError
-from geokrige.model.kernel import Kernel, Structure, Value
-from geokrige.runtime.arrays import Floats
+from geokrige.errors import GeokrigeError, finite, positive
 
 
-def _prefixed(kernel: Kernel) -> list[tuple[str, Structure]]:
-    if isinstance(kernel, Structure):
-        return [("", kernel)]
-    return [(f"{name}.", structure) for name, structure in kernel.structures.items()]
+class Parameter(NamedTuple):
+    """The bounds and priors of a "variance", "length", "period" or "angle" follow the samples' scales.
+
+    A "shape" has no units, and gives its own.
+    """
+
+    name: str
+    role: str
+    bounds: tuple[float, float] = (0.0, math.inf)  # of every fit, and of the default prior
+    starts: tuple[float, float] = (0.0, math.inf)  # the part of them in which a search begins
+    prior: Any = None  # None is uniform
+    valid: tuple[float, float] = (0.0, math.inf)
+    remedy: str = ""  # for a value that is not valid
+    may_be_zero: bool = False
+
+    def checked(self, given: Any) -> Any:
+        """As a float, or for a length with several axes a tuple of them."""
+        if self.role == "angle":
+            return finite(self.name, given)
+        if self.role == "length" and not isinstance(given, float) and np.ndim(given):
+            lengths = tuple(positive(self.name, length) for length in given)
+            if not 1 <= len(lengths) <= 3:
+                raise GeokrigeError(
+                    f"length needs one number, or one for each of 2 or 3 axes, not {len(lengths)}."
+                )
+            return lengths if lengths[1:] else lengths[0]
+        value, (low, high) = positive(self.name, given, or_zero=self.may_be_zero), self.valid
+        if not low <= value <= high:
+            allowed = f"from {low:g} to {high:g}" if low else f"at most {high:g}"
+            raise GeokrigeError(f"{self.name} must be {allowed}, not {value:g}{self.remedy}.")
+        return value
 
 
-def parameters(kernel: Kernel) -> dict[str, Value]:
-    """Every parameter that affects the covariance. Angles are listed only for anisotropic structures."""
-    return {
-        prefix + name: value
-        for prefix, structure in _prefixed(kernel)
-        for name, value in structure._parameters().items()
-    }
-
-
-def with_parameters(kernel: Kernel, values: Mapping[str, Value]) -> Kernel:
-    """The kernel with those of `values` that are its own in place."""
-    leaves = []
-    for prefix, structure in _prefixed(kernel):
-        own: dict[str, Any] = {n: values[prefix + n] for n in structure._parameters() if prefix + n in values}
-        leaves.append(replace(structure, **own))
-    return kernel._rebuilt(iter(leaves))
-
-
-def named_gradient(kernel: Kernel, raw: Floats) -> dict[str, Value]:
-    """A raw gradient from `assembly`, as derivatives by each of `parameters(kernel)`, angles per degree."""
-    named: dict[str, Value] = {}
-    for (prefix, structure), row in zip(_prefixed(kernel), raw, strict=True):
-        slopes = structure._gradient(row)
-        named |= {prefix + name: slopes[name] for name in structure._parameters()}
-    return named
-
-
-def matching(pattern: str, names: Iterable[str]) -> list[str]:
-    """The names that a user's word means: itself, that parameter of every structure, or a whole structure."""
-    names = list(names)
-    found = [name for name in names if pattern == name or pattern in name.split(".")]
-    if not found:
-        raise GeokrigeError(f"The model has no parameter {pattern!r}. It has: {', '.join(names)}.")
-    return found
+VARIANCE, NOISE = (Parameter(name, "variance", may_be_zero=True) for name in ("variance", "noise"))
+ANGLES = ("azimuth", "dip", "rake")
+UNTURNED = {"azimuth": 90.0, "dip": 0.0, "rake": 0.0}

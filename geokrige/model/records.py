@@ -8,11 +8,13 @@ from dataclasses import fields
 from typing import Any
 
 from geokrige import __version__
-from geokrige.errors import GeokrigeError, one_of
+from geokrige.errors import GeokrigeError, finite, one_of
+from geokrige.model.ensemble import Ensemble
 from geokrige.model.families import FAMILIES
 from geokrige.model.kernel import Composite, Kernel, Product, Structure, Sum
 from geokrige.model.model import Model
 from geokrige.model.transforms import BoxCox, Log, NormalScore, Transform
+from geokrige.runtime.diagnostics import as_attrs, recorded
 from geokrige.spatial import Samples
 
 _TRANSFORMS: dict[str, type[Transform]] = {kind.name: kind for kind in (Log, BoxCox, NormalScore)}
@@ -20,13 +22,32 @@ _COMPOSITES: dict[str, type[Composite]] = {"sum": Sum, "product": Product}
 
 
 def model_record(model: Model) -> dict[str, Any]:
-    transform = model.transform
-    return {
-        "kernel": _kernel_record(model.kernel),
-        "noise": model.noise,
-        "mean": model.mean,
-        "transform": None if transform is None else {"name": transform.name, **vars(transform)},
-    }
+    kernel, transform = _kernel_record(model.kernel), transform_record(model.transform)
+    return {"kernel": kernel, "noise": model.noise, "mean": model.mean, "transform": transform}
+
+
+def mixture_records(models: Sequence[Model], *, with_weights: bool) -> list[dict[str, Any]]:
+    pairs = zip(models, Ensemble(models).weights.tolist(), strict=True)
+    return [({"weight": weight} if with_weights else {}) | model_record(model) for model, weight in pairs]
+
+
+def mixture_from_records(records: list[dict[str, Any]]) -> Sequence[Model]:
+    """An `Ensemble` if the records have weights, and else a list."""
+    models = [model_from_record({k: v for k, v in dict(each).items() if k != "weight"}) for each in records]
+    if any("weight" in record for record in records):
+        return Ensemble(models, [finite("weight", record["weight"]) for record in records])
+    return list(Ensemble(models))
+
+
+def transform_record(transform: Transform | None) -> dict[str, Any] | None:
+    return None if transform is None else {"name": transform.name, **vars(transform)}
+
+
+def transform_from_record(record: dict[str, Any] | None) -> Transform | None:
+    if record is None:
+        return None
+    options = dict(record)
+    return _TRANSFORMS[one_of("transform", options.pop("name"), _TRANSFORMS)](**options)
 
 
 def _kernel_record(kernel: Kernel) -> dict[str, Any]:
@@ -42,10 +63,7 @@ def model_from_record(record: dict[str, Any]) -> Model:
     """The inverse of `model_record`. A malformed record raises KeyError, TypeError or ValueError."""
     settings = dict(record)
     kernel = _kernel_from_record(settings.pop("kernel"))
-    if settings.get("transform") is not None:
-        options = dict(settings["transform"])
-        settings["transform"] = _TRANSFORMS[one_of("transform", options.pop("name"), _TRANSFORMS)](**options)
-    return Model(kernel, **settings)
+    return Model(kernel, transform=transform_from_record(settings.pop("transform", None)), **settings)
 
 
 def _kernel_from_record(record: dict[str, Any]) -> Kernel:
@@ -58,13 +76,12 @@ def _kernel_from_record(record: dict[str, Any]) -> Kernel:
     return _COMPOSITES[one_of("A kernel's key", kind, _COMPOSITES)](tuple(map(_kernel_from_record, parts)))
 
 
-def provenance(models: Sequence[Model], samples: Samples | None) -> dict[str, Any]:
-    """The attributes that every result carries. All are text, so they survive any file format."""
-    records = [model_record(model) for model in models]
-    attrs = {
-        "model": json.dumps(records[0] if len(records) == 1 else records),
-        "source": f"geokrige {__version__}",
-    }
+def provenance(ensemble: Ensemble | None, samples: Samples | None) -> dict[str, Any]:
+    """The attributes that every result carries, with the verb's cautions. As text they survive any format."""
+    attrs = {"source": f"geokrige {__version__}"}
+    if ensemble is not None:
+        records = mixture_records(ensemble, with_weights=not ensemble._is_even)
+        attrs = {"model": json.dumps(records if records[1:] else records[0])} | attrs | as_attrs(recorded())
     if samples is not None:
         attrs |= {"long_name": samples.name, "units": samples.units or "", "notes": "\n".join(samples.notes)}
     return {key: text for key, text in attrs.items() if text}

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import optimize, special
 
 from geokrige.errors import GeokrigeError, finite, name_rows, one_of, positive
 from geokrige.model.declustering import cell_weights
+from geokrige.model.parameters import Parameter
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.parallel import map_threads, tiles
 from geokrige.spatial import Samples
@@ -23,6 +24,7 @@ class Transform(ABC):
     """A transform equals its name, so `model.transform == "log"` reads as it was written."""
 
     name: str
+    _declared: ClassVar[tuple[Parameter, ...]] = ()
 
     @abstractmethod
     def forward(self, values: Floats) -> Floats:
@@ -33,8 +35,12 @@ class Transform(ABC):
         """From the Gaussian scale to the data's units."""
 
     @abstractmethod
+    def _derivative(self, values: Floats) -> Floats:
+        """Of `forward`. A density in the data's units is that on the Gaussian scale times this Jacobian."""
+
     def slope(self, values: Floats) -> Floats:
-        """The derivative of `forward`."""
+        """Carries an error to the Gaussian scale: the derivative of `forward`, smoothed if that is rough."""
+        return self._derivative(values)
 
     @abstractmethod
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -42,7 +48,13 @@ class Transform(ABC):
 
     @property
     def needs_positive(self) -> bool:
+        """Whether it takes only values above zero."""
         return True
+
+    @property
+    def _stays_positive(self) -> bool:
+        """Whether `backward` gives only values above zero."""
+        return self.needs_positive
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, str):
@@ -64,7 +76,7 @@ class Identity(Transform):
     def backward(self, scores: Floats) -> Floats:
         return scores
 
-    def slope(self, values: Floats) -> Floats:
+    def _derivative(self, values: Floats) -> Floats:
         return np.ones_like(values)
 
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -86,7 +98,7 @@ class Log(Transform):
     def backward(self, scores: Floats) -> Floats:
         return np.exp(scores)
 
-    def slope(self, values: Floats) -> Floats:
+    def _derivative(self, values: Floats) -> Floats:
         return 1 / values
 
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -103,14 +115,23 @@ class BoxCox(Transform):
 
     Scores below −1/power stand for the value 0. A negative power is refused, since the mean would be
     infinite.
+
+    Example:
+        >>> gk.BoxCox(0.5).forward(np.array([1.0, 9.0]))
+        array([0., 4.])
     """
 
     power: float
 
     name = "boxcox"
+    _declared = (Parameter("power", "shape", (0, 2), (0, 1), may_be_zero=True),)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "power", positive("The Box-Cox power", self.power, or_zero=True))
+
+    @property
+    def _stays_positive(self) -> bool:
+        return self.power == 0
 
     @classmethod
     def of(cls, samples: Samples) -> BoxCox:
@@ -123,7 +144,8 @@ class BoxCox(Transform):
             scores = special.boxcox(scaled, power)
             return float(weights @ (scores - weights @ scores) ** 2)
 
-        return cls(round(float(optimize.minimize_scalar(spread, bounds=(0, 2), method="bounded").x), 2))
+        best = optimize.minimize_scalar(spread, bounds=cls._declared[0].bounds, method="bounded")
+        return cls(round(float(best.x), 2))
 
     def forward(self, values: Floats) -> Floats:
         return special.boxcox(values, self.power)
@@ -133,7 +155,7 @@ class BoxCox(Transform):
             return np.exp(scores)
         return np.maximum(1 + self.power * scores, 0.0) ** (1 / self.power)
 
-    def slope(self, values: Floats) -> Floats:
+    def _derivative(self, values: Floats) -> Floats:
         return values ** (self.power - 1)
 
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -153,9 +175,8 @@ class BoxCox(Transform):
         mass = weights * span * share * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
         values = self.backward(mean + sd * z)
         expected = (mass * values).sum(axis=1, keepdims=True)
-        spread = (mass * (values - expected) ** 2).sum(axis=1, keepdims=True) + special.ndtr(
-            low
-        ) * expected**2
+        spread = (mass * (values - expected) ** 2).sum(axis=1, keepdims=True)
+        spread += special.ndtr(low) * expected**2
         return expected[:, 0], np.where(sd > 0, spread, 0.0)[:, 0]
 
 
@@ -165,6 +186,11 @@ class NormalScore(Transform):
 
     Between knots the score is linear in the value, or in its logarithm where all values are positive.
     The first and last pieces continue without end, so fields can pass the largest datum.
+
+    Example:
+        >>> scores = gk.NormalScore.of(gk.Samples([0, 1, 2], [1, 10, 500]), decluster=False)
+        >>> scores.backward(np.array([0.0])).round(6)
+        array([10.])
     """
 
     values: tuple[float, ...]
@@ -233,6 +259,9 @@ class NormalScore(Transform):
         knots, intercepts, slopes = self._pieces()
         piece = np.searchsorted(knots[1:-1], scores)
         return self._outer.backward(intercepts[piece] + slopes[piece] * scores)
+
+    def _derivative(self, values: Floats) -> Floats:
+        return self._outer._derivative(values) / self._pieces()[2][np.searchsorted(self.values[1:-1], values)]
 
     def slope(self, values: Floats) -> Floats:
         """Taken across half a unit of score, since single pieces are as erratic as the gaps between data."""

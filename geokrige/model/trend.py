@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError, counted, finite, name_rows
+from geokrige.errors import GeokrigeError, counted, finite
 from geokrige.runtime.arrays import Floats
-from geokrige.spatial import Samples
+from geokrige.spatial.points import Points
 
 Mean: TypeAlias = float | str | tuple[str, ...]
 _DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
@@ -49,17 +49,17 @@ class Trend:
     scale: Floats
 
     @classmethod
-    def of(cls, mean: Mean, samples: Samples | None) -> Trend:
+    def of(cls, mean: Mean, points: Points | None) -> Trend:
         if isinstance(mean, float):
             return cls(mean, (), np.zeros(0), np.ones(0))
-        if samples is None:
+        if points is None:
             raise GeokrigeError(
                 f"With no samples the mean {mean!r} cannot be estimated. Give the model a number as its mean."
             )
-        for name in covariate_names(mean):
-            _require_covariate(name, samples)
-        inputs = covariate_names(mean) or ("x", "y", "z")[: samples.dimension if mean != "constant" else 0]
-        columns = _input_columns(mean, samples.coords, samples.covariates)
+        inputs = (
+            covariate_names(mean) or ("x", "y", "z")[: points.coords.shape[1] if mean != "constant" else 0]
+        )
+        columns = _input_columns(mean, points)
         spread = np.ptp(columns, axis=0)
         return cls(mean, inputs, columns.mean(axis=0), np.where(spread > 0, spread, 1.0))
 
@@ -81,10 +81,21 @@ class Trend:
         """One for each basis function: "intercept", "x", "x*y", a covariate's name."""
         return ["*".join(self.inputs[i] for i in term) or "intercept" for term in self._monomials]
 
-    def design(self, points: Floats, covariates: Mapping[str, Floats]) -> Floats:
+    @property
+    def labels(self) -> list[str]:
+        """What a table of parameters calls the coefficients."""
+        return ["mean"] if self.mean == "constant" else [f"mean.{name}" for name in self.names]
+
+    def design(self, points: Points) -> Floats:
         """The basis functions at the points, with shape (n, p). p is 0 for a known mean."""
-        scaled = (_input_columns(self.mean, points, covariates) - self.centre) / self.scale
-        design = np.empty((len(points), len(self._monomials)))
+        return self.basis(self.inputs_at(points) - self.centre)
+
+    def inputs_at(self, points: Points) -> Floats:
+        return _input_columns(self.mean, points)
+
+    def basis(self, centred: Floats) -> Floats:
+        """`design`, for inputs that are measured from any origin."""
+        scaled, design = centred / self.scale, np.empty((len(centred), len(self._monomials)))
         for column, term in enumerate(self._monomials):
             design[:, column] = scaled[:, term].prod(axis=1)
         return design
@@ -119,20 +130,7 @@ class Trend:
             )
 
 
-def _input_columns(mean: Mean, points: Floats, covariates: Mapping[str, Floats]) -> Floats:
+def _input_columns(mean: Mean, points: Points) -> Floats:
     if isinstance(mean, tuple):
-        return np.column_stack([covariates[name] for name in mean])
-    return points if mean in ("linear", "quadratic") else points[:, :0]
-
-
-def _require_covariate(name: str, samples: Samples) -> None:
-    if name not in samples.covariates:
-        raise GeokrigeError(
-            f"The mean uses the covariate {name!r}, but the samples have "
-            f"{', '.join(map(repr, samples.covariates)) or 'none'}. Pass it in the samples' covariates."
-        )
-    missing = ~np.isfinite(samples.covariates[name])
-    if missing.all():
-        raise GeokrigeError(
-            f"The covariate {name!r} is missing in {name_rows(samples.rows)}: in every sample."
-        )
+        return np.column_stack([points.covariates[name] for name in mean])
+    return points.coords if mean in ("linear", "quadratic") else points.coords[:, :0]

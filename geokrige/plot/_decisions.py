@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError, finite, one_of
+from geokrige.errors import GeokrigeError, finite, one_of, require_result
 from geokrige.plot import _frame
 from geokrige.plot._slices import sliced
 from geokrige.plot._style import BLUE, GREY, INK, VERMILION, axes_for, plain, with_units
@@ -28,6 +28,11 @@ def exceedance_curve(curve: xr.Dataset, *, scale: str = "linear", ax: Any = None
 
     Args:
         scale: of the probability: "linear", or "log" to see the tail.
+
+    Example:
+        >>> model, grid = gk.Model(gk.Exponential(length=2), mean=0), gk.Grid(range(11))
+        >>> curve = gk.exceedance_curve(model, None, grid, [1, 2], seed=1)
+        >>> ax = gk.plot.exceedance_curve(curve)
     """
     line = _require(curve, "exceedance_curve", "probability", "threshold").sortby("threshold")
     one_of("scale", scale, ("linear", "log"))
@@ -49,7 +54,13 @@ def exceedance_curve(curve: xr.Dataset, *, scale: str = "linear", ax: Any = None
 
 
 def maximum(curve: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -> Any:
-    """The histogram of each field's maximum (or minimum), from `exceedance_curve`, with a limit marked."""
+    """The histogram of each field's maximum (or minimum), from `exceedance_curve`, with a limit marked.
+
+    Example:
+        >>> model, grid = gk.Model(gk.Exponential(length=2), mean=0), gk.Grid(range(11))
+        >>> curve = gk.exceedance_curve(model, None, grid, [1, 2], seed=1)
+        >>> ax = gk.plot.maximum(curve, threshold=2)
+    """
     name = "minimum" if "minimum" in getattr(curve, "data_vars", ()) else "maximum"
     extremes, units = _require(curve, "exceedance_curve", name)[name].values, curve.attrs.get("units")
     limit = None if threshold is None else finite("threshold", threshold)
@@ -67,6 +78,11 @@ def area(curve: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -
 
     Args:
         threshold: which of the curve's limits, where it has several.
+
+    Example:
+        >>> model, grid = gk.Model(gk.Exponential(length=2), mean=0), gk.Grid(range(11))
+        >>> curve = gk.exceedance_curve(model, None, grid, [1, 2], seed=1)
+        >>> ax = gk.plot.area(curve, threshold=1)
     """
     if "area" not in _require(curve, "exceedance_curve", "probability", "threshold"):
         raise GeokrigeError("This curve holds no areas. Give gk.exceedance_curve a Grid and thresholds.")
@@ -82,11 +98,15 @@ def area(curve: xr.Dataset, *, threshold: float | None = None, ax: Any = None) -
 
 
 def convergence(result: Exceedance, *, ax: Any = None) -> Any:
-    """How an `Exceedance` and its 95% interval settled as fields were drawn."""
+    """How an `Exceedance` and its 95% interval settled as fields were drawn.
+
+    Example:
+        >>> model, grid = gk.Model(gk.Exponential(length=2), mean=0), gk.Grid(range(11))
+        >>> ax = gk.plot.convergence(gk.estimate_exceedance(model, None, grid, 2, seed=1))
+    """
     from geokrige.decisions import Exceedance
 
-    if not isinstance(result, Exceedance):
-        raise GeokrigeError(f"Expected the result of gk.estimate_exceedance, not {type(result).__name__}.")
+    require_result(result, Exceedance, "estimate_exceedance")
     if result.fields == 0:
         raise GeokrigeError(f"This answer needed no fields, so it has no history. {' '.join(result.notes)}")
     ax, (fields, probability, low, high) = axes_for(ax), result.history.T
@@ -103,7 +123,12 @@ def convergence(result: Exceedance, *, ax: Any = None) -> Any:
 
 
 def refinement(result: xr.Dataset, *, ax: Any = None) -> Any:
-    """The result of `refine_exceedance`: the probability and its 95% interval, from coarse grids to fine."""
+    """The result of `refine_exceedance`: the probability and its 95% interval, from coarse grids to fine.
+
+    Example:
+        >>> model, grid = gk.Model(gk.Exponential(length=2), mean=0), gk.Grid(range(11))
+        >>> ax = gk.plot.refinement(gk.refine_exceedance(model, None, grid, 2, seed=1))
+    """
     table, ax = _require(result, "refine_exceedance", "probability", "spacing"), axes_for(ax)
     spacing, probability = table["spacing"].values, table["probability"].values
     ax.plot(spacing, probability, color=BLUE, linewidth=1)
@@ -122,7 +147,14 @@ def refinement(result: xr.Dataset, *, ax: Any = None) -> Any:
 def boreholes(
     sites: xr.Dataset, *, samples: Samples | None = None, boundary: Any = None, ax: Any = None
 ) -> Any:
-    """The sites of `suggest_boreholes`, numbered from the best. Pass the axes of a map to draw them on it."""
+    """The sites of `suggest_boreholes`, numbered from the best. Pass the axes of a map to draw them on it.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> sites = gk.suggest_boreholes(model, zinc, gk.Grid.around(zinc, 200), 500)
+        >>> ax = gk.plot.boreholes(sites, samples=zinc)
+    """
     _require(sites, "suggest_boreholes", "reduction")
     ax = axes_for(ax, (6.0, 5.4))
     is_bare, x, units = not ax.has_data(), sites["x"].values, sites["x"].attrs.get("units")

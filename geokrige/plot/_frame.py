@@ -47,6 +47,12 @@ def plain_ticks(axis: Any, low: float = 1.0, high: float = 1.0) -> None:
     axis.set_major_formatter(lambda value, _: figure_text(value, 10))
 
 
+def log_axis(ax: Any, axis: str, values: Any) -> None:
+    """Make the axis "x" or "y" logarithmic, with ticks that suit these values."""
+    ax.set(**{f"{axis}scale": "log"})
+    plain_ticks(getattr(ax, f"{axis}axis"), np.min(values), np.max(values))
+
+
 def percent_ticks(axis: Any) -> None:
     axis.set_major_formatter(lambda value, _: f"{figure_text(100 * value, 8)}%")
 

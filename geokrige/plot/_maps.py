@@ -40,6 +40,10 @@ def samples(
         below: beyond means under the threshold, and the lowest are on top.
         boundary: an outline, as in `Grid.within`.
         view: for 3-D samples, "xy" from above, or "xz" or "yz" from the side.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> ax = gk.plot.samples(zinc, threshold=500)
     """
     data = require_samples(samples)
     one_of("view", view, ("xy", "xz", "yz") if data.dimension == 3 else ("xy",))
@@ -100,6 +104,11 @@ def field(
         scale: of the colours: "linear", "log", or "auto", which takes log for positive, skewed values.
         span: the values at the two ends of the colours, to make several maps comparable.
         at: where there are several, the `threshold=`, `level=` or `realization=` (by default the first).
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> ax = gk.plot.field(gk.krige(model, zinc, gk.Grid.around(zinc, 100)), samples=zinc)
     """
     array = sliced(layer_of(result, layer), at)
     values = array.values[np.isfinite(array.values)]
@@ -135,6 +144,11 @@ def zones(
 
     Args:
         below: the zone under the limit is the one of concern, and takes the warm colour.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> ax = gk.plot.zones(gk.excursion_zones(model, zinc, gk.Grid.around(zinc, 200), 500, seed=1))
     """
     from matplotlib.colors import ListedColormap, Normalize
     from matplotlib.patches import Patch

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError, one_of
+from geokrige.errors import GeokrigeError, one_of, require_result
+from geokrige.plot._frame import log_axis
 from geokrige.plot._style import BLUE, INK, SERIES, plain
 from geokrige.runtime.arrays import Floats
 
@@ -29,6 +30,12 @@ def traces(posterior: Posterior, parameters: Names = None, *, ax: Any = None) ->
 
     Returns:
         An array of axes, or the one axes for one parameter.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> posterior = gk.sample_posterior(model, zinc[::3], chains=2, draws=100, seed=1)
+        >>> axes = gk.plot.traces(posterior)
     """
     columns = _columns(posterior, parameters)
     table, panels = posterior.summary(), _panels(ax, len(columns), 1, (7.0, 1.4))[:, 0]
@@ -42,7 +49,7 @@ def traces(posterior: Posterior, parameters: Names = None, *, ax: Any = None) ->
         panel.set_xlim(0, draws.shape[1] - 1)
         panel.tick_params(labelbottom=panel is panels[-1])
         if _is_skewed(draws):
-            _make_logarithmic(panel, "y")
+            log_axis(panel, "y", draws)
     panels[-1].set_xlabel("draw")
     return panels if len(panels) > 1 else panels[0]
 
@@ -59,6 +66,12 @@ def densities(
 
     Returns:
         An array of axes, or the one axes for one parameter.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> posterior = gk.sample_posterior(model, zinc[::3], chains=2, draws=100, seed=1)
+        >>> ax = gk.plot.densities(posterior, "length")
     """
     columns = _columns(posterior, parameters)
     table, count = posterior.summary(probability), len(columns)
@@ -88,6 +101,12 @@ def pairs(posterior: Posterior, parameters: Names = None, *, ax: Any = None) -> 
 
     Returns:
         That square of axes, or the one axes for two parameters.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> posterior = gk.sample_posterior(model, zinc[::3], chains=2, draws=100, seed=1)
+        >>> ax = gk.plot.pairs(posterior, ["length", "variance"])
     """
     columns = _columns(posterior, parameters)
     if len(columns) < 2:
@@ -105,7 +124,7 @@ def pairs(posterior: Posterior, parameters: Names = None, *, ax: Any = None) -> 
         )
         for axis, draws in (("x", x), ("y", y)):
             if _is_skewed(draws):
-                _make_logarithmic(panel, axis)
+                log_axis(panel, axis, draws)
             else:
                 panel.locator_params(axis=axis, nbins=3)
         panel.tick_params(which="both", labelbottom=row == side - 1, labelleft=column == 0)
@@ -118,8 +137,7 @@ def _columns(posterior: Posterior, parameters: Names) -> dict[str, Floats]:
     from geokrige.inference import Posterior
     from geokrige.inference.mcmc.result import scalar_columns
 
-    if not isinstance(posterior, Posterior):
-        raise GeokrigeError(f"Expected the result of gk.sample_posterior, not {type(posterior).__name__}.")
+    require_result(posterior, Posterior, "sample_posterior")
     draws = posterior.draws
     columns = scalar_columns(draws)
     if parameters is None:
@@ -158,17 +176,6 @@ def _is_skewed(draws: Floats) -> bool:
     """Whether a tail would squeeze the bulk on a linear axis, and none would on a logarithmic one."""
     low, median, high = np.quantile(draws, [0, 0.5, 1])
     return bool(low > median / 1000 > 0 and high > 5 * median)
-
-
-def _make_logarithmic(panel: Any, axis: str) -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter
-
-    panel.set(**{f"{axis}scale": "log"})
-    ticks = getattr(panel, f"{axis}axis")
-    low, high = ticks.get_data_interval()
-    ticks.set_major_locator(LogLocator(subs=(1, 3) if high < 50 * low else (1,)))
-    ticks.set_major_formatter(lambda value, _: f"{value:g}")
-    ticks.set_minor_formatter(NullFormatter())
 
 
 def _density(draws: Floats, low: float, high: float) -> tuple[Floats, Floats]:

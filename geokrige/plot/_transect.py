@@ -38,6 +38,10 @@ def transect(
         deviations: draw bands of so many standard deviations instead, such as (1, 2, 3).
         realizations: from `simulate`. The first 20 are drawn.
         threshold: a limit, drawn as a line.
+
+    Example:
+        >>> model, samples = gk.Model(gk.Exponential(length=50), mean=0), gk.Samples([0, 20], [-3, 3])
+        >>> ax = gk.plot.transect(gk.krige(model, samples, gk.Grid(range(30))), samples)
     """
     if "estimate" not in getattr(result, "data_vars", ()) or "y" in result.coords:
         raise GeokrigeError("A transect needs a 1-D result of gk.krige. Draw other results with plot.field.")

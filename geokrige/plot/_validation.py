@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError, one_of
+from geokrige.errors import one_of, require_result
+from geokrige.plot._frame import figure_text, log_axis
 from geokrige.plot._style import BLUE, FAINT, GREY, INK, VERMILION, axes_for, plain, with_units
 
 if TYPE_CHECKING:
@@ -21,27 +22,27 @@ def cross_validation(result: CrossValidation, *, kind: str = "scatter", ax: Any 
     Args:
         kind: "scatter" draws each measurement against its prediction from the other samples, "z_scores"
             their histogram under the normal curve, and "map" the z-scores where the samples lie.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> ax = gk.plot.cross_validation(gk.cross_validate(model, zinc), kind="z_scores")
     """
     from geokrige.kriging import CrossValidation
     from geokrige.kriging.verdict import Z95
 
-    if not isinstance(result, CrossValidation):
-        raise GeokrigeError(f"Expected the result of gk.cross_validate, not {type(result).__name__}.")
+    require_result(result, CrossValidation, "cross_validate")
     draw = _KINDS[one_of("kind", kind, _KINDS)]
     ax = axes_for(ax, (5.4, 4.8))
     table = result.residuals.isel(row=np.isfinite(result.z_scores))
     draw(ax, table, np.abs(table["z_score"].values) > Z95)
     ax.set_title(
         f"{'Passed' if result.passed else 'Failed'}: {result.coverage:.1%} inside their 95% interval\n"
-        f"RMSE {_short(result.rmse)} {plain(table.attrs.get('units', ''))}".rstrip()
+        f"RMSE {figure_text(result.rmse)} {plain(table.attrs.get('units', ''))}".rstrip()
         + f", mean squared z-score {result.mean_squared_z:.3g}",
         fontsize="medium",
     )
     return ax
-
-
-def _short(number: float) -> str:
-    return f"{float(f'{number:.3g}'):,g}"
 
 
 def _marks(count: int) -> dict[str, Any]:
@@ -49,30 +50,15 @@ def _marks(count: int) -> dict[str, Any]:
 
 
 def _scatter(ax: Any, table: Any, outside: Any) -> None:
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-
     estimate, observed = table["estimate"].values, table["observed"].values
-    for chosen, colour, marker, side in (
-        (~outside, BLUE, "o", "inside"),
-        (outside, VERMILION, "^", "outside"),
-    ):
-        label = f"{side} its 95% interval ({chosen.sum():,})"
-        ax.scatter(
-            estimate[chosen],
-            observed[chosen],
-            c=colour,
-            marker=marker,
-            alpha=0.75,
-            label=label,
-            **_marks(len(outside)),
-        )
+    kinds = (~outside, BLUE, "o", "inside"), (outside, VERMILION, "^", "outside")
+    for chosen, colour, marker, side in kinds:
+        style = _marks(len(outside)) | {"label": f"{side} its 95% interval ({chosen.sum():,})"}
+        ax.scatter(estimate[chosen], observed[chosen], c=colour, marker=marker, alpha=0.75, **style)
     low, high = min(estimate.min(), observed.min()), max(estimate.max(), observed.max())
     if low > 0 and high > 10 * low and np.median(observed) < (low + high) / 4:
-        ax.set(xscale="log", yscale="log")
-        for axis in (ax.xaxis, ax.yaxis):
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-            axis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
-            axis.set_minor_formatter(NullFormatter())
+        for axis in "xy":
+            log_axis(ax, axis, [low, high])
     ax.plot([low, high], [low, high], color=GREY, linewidth=1, zorder=0)
     what = with_units(table.attrs.get("long_name", "value"), table.attrs.get("units"))
     ax.set(xlabel=f"predicted {what}", ylabel=f"measured {what}", box_aspect=1)
@@ -83,20 +69,10 @@ def _histogram(ax: Any, table: Any, outside: Any) -> None:
     z = table["z_score"].values
     reach = float(np.clip(np.ceil(np.abs(z).max()), 4, 8))
     width = 0.25 if len(z) > 500 else 0.5
-    ax.hist(
-        np.clip(z, -reach, reach),
-        np.arange(-reach, reach + width, width),
-        color=BLUE,
-        edgecolor="white",
-        label="left-out samples",
-    )
-    curve = np.linspace(-reach, reach, 201)
-    ax.plot(
-        curve,
-        len(z) * width * np.exp(-(curve**2) / 2) / np.sqrt(2 * np.pi),
-        color=INK,
-        label="if the model holds",
-    )
+    edges, curve = np.arange(-reach, reach + width, width), np.linspace(-reach, reach, 201)
+    ax.hist(np.clip(z, -reach, reach), edges, color=BLUE, edgecolor="white", label="left-out samples")
+    expected = len(z) * width * np.exp(-(curve**2) / 2) / np.sqrt(2 * np.pi)
+    ax.plot(curve, expected, color=INK, label="if the model holds")
     beyond = int((np.abs(z) > reach).sum())
     ax.set(
         xlabel="z-score" + (f" (the end bars hold {beyond:,} beyond ±{reach:g})" if beyond else ""),

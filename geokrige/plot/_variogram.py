@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geokrige.errors import GeokrigeError
 from geokrige.model.curves import nugget_variance, practical_range
+from geokrige.model.ensemble import Ensemble, Models, weighted_quantiles
 from geokrige.model.kernel import kernel_dimension
-from geokrige.model.model import Model, Models, as_models
+from geokrige.model.model import Model
+from geokrige.model.trend import Mean
+from geokrige.plot._frame import figure_text
 from geokrige.plot._style import FAINT, GREY, INK, SERIES, axes_for, plain, with_units
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.diagnostics import minor, warn
-from geokrige.variogram.lags import Lags
+from geokrige.variogram.lags import Lags, mean_and_transform
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,13 +39,18 @@ def variogram(
 
     Args:
         variogram: from `empirical_variogram`, or from `variogram_envelope`, whose band is then drawn.
-        model: drawn along each direction, with its nugget, sill and practical range marked. A sequence
-            of models, such as `posterior.models(200)`, is drawn as its median and 90% band.
+        model: drawn along each direction, with its nugget, sill and practical range marked. An `Ensemble`,
+            or a list such as `posterior.models(200)`, is drawn as its median and 90% band.
         envelope: from `variogram_envelope`.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> ax = gk.plot.variogram(gk.empirical_variogram(zinc, transform="log"), model)
     """
     lags = Lags.of(variogram)
-    models = [] if model is None else as_models(model)
-    _check_scale(models, lags, variogram)
+    models = None if model is None else Ensemble(model)
+    _check_scale(models or (), lags, variogram)
     band = _checked_envelope(variogram if envelope is None and "lower" in variogram else envelope)
     ax = axes_for(ax)
     far = 1.05 * float(lags.distance.max())
@@ -67,7 +76,7 @@ def _set_distance_axis(ax: Any, lags: Lags, far: float) -> None:
     distance = lags.distance[lags.series == np.bincount(lags.series).argmax()]
     if len(distance) > 3 and distance[3] < 0.04 * far and np.diff(distance)[-1] > 2 * distance[0]:
         ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(2 * distance[0])), linscale=0.4)
-        ax.xaxis.set_major_formatter(lambda value, _: _figure(value))
+        ax.xaxis.set_major_formatter(lambda value, _: figure_text(value))
     ax.set_xlim(0, far)
 
 
@@ -84,30 +93,31 @@ def label_axes(ax: Any, attrs: Any) -> None:
 
 def semivariance_label(attrs: Any) -> str:
     """Such as 'semivariance of log zinc', or 'semivariance of zinc residuals, (mg/kg)²'."""
-    scale = Lags.scale_in(attrs)
+    mean, transform = mean_and_transform(attrs)
     name = attrs.get("long_name", "value")
-    if scale.transform is not None:
-        name = f"{_TRANSFORM_WORDS[scale.transform.name]} {name}"
-    residuals = " residuals" if _trend(scale) else ""
-    units = f", ({attrs['units']})²" if attrs.get("units") and scale.transform is None else ""
+    if transform is not None:
+        name = f"{_TRANSFORM_WORDS[transform.name]} {name}"
+    residuals = " residuals" if _trend(mean) else ""
+    units = f", ({attrs['units']})²" if attrs.get("units") and transform is None else ""
     return plain(f"semivariance of {name}{residuals}{units}")
 
 
-def _trend(model: Model) -> Any:
-    return None if isinstance(model.mean, float) or model.mean == "constant" else model.mean
+def _trend(mean: Mean) -> Any:
+    return None if isinstance(mean, float) or mean == "constant" else mean
 
 
-def _check_scale(models: list[Model], lags: Lags, variogram: xr.Dataset) -> None:
-    for what, of in (("transform", lambda model: model.transform), ("trend", _trend)):
-        other = next((model for model in models if of(model) != of(lags.scale)), None)
+def _check_scale(models: Sequence[Model], lags: Lags, variogram: xr.Dataset) -> None:
+    for what, of in (
+        ("transform", lambda model: model.transform),
+        ("trend", lambda model: _trend(model.mean)),
+    ):
+        other = next((model for model in models if of(model) != of(lags)), None)
         if other is not None and "transform" in variogram.attrs:
-            warn(
-                minor(
-                    "variogram_incomplete",
-                    f"The model's {what} is {of(other)!r} and the variogram's is {of(lags.scale)!r}, so "
-                    "the two may not be comparable. Give empirical_variogram the model's mean and transform.",
-                )
+            text = (
+                f"The model's {what} is {of(other)!r} and the variogram's is {of(lags)!r}, so "
+                "the two may not be comparable. Give empirical_variogram the model's mean and transform."
             )
+            warn(minor("variogram_incomplete", text))
 
 
 def _checked_envelope(envelope: Any) -> Any:
@@ -167,44 +177,34 @@ def _brief(count: float) -> str:
     return f"{count:.0f}"
 
 
-def _figure(number: float) -> str:
-    return f"{float(f'{number:.3g}'):,.10g}"
-
-
-def _is_round(models: list[Model]) -> bool:
+def _is_round(models: Ensemble) -> bool:
     return not any(kernel_dimension(model.kernel) in (2, 3) for model in models)
 
 
-def _distinct_series(models: list[Model], lags: Lags) -> list[int]:
+def _distinct_series(models: Ensemble, lags: Lags) -> list[int]:
     """The directions that need a curve of their own."""
     return np.unique(lags.series)[: 1 if _is_round(models) else None].tolist()
 
 
-def _draw_models(ax: Any, models: list[Model], lags: Lags, series: int, far: float, alone: bool) -> None:
+def _draw_models(ax: Any, models: Ensemble, lags: Lags, series: int, far: float, alone: bool) -> None:
     distance = np.union1d(np.linspace(0, far, 200)[1:], np.geomspace(lags.distance.min() / 100, far, 60))
     along = np.full(len(distance), series)
     curves = np.array([lags.modelled(model, distance, along) for model in models]) + lags.error_variance
-    low, middle, high = np.quantile(curves, [0.05, 0.5, 0.95], axis=0)
+    low, middle, high = weighted_quantiles(curves, [0.05, 0.5, 0.95], models.weights, "linear")
     colour = SERIES[series % len(SERIES)]
     name = "model" if len(models) == 1 else f"median and 90% of {len(models):,} models"
-    ax.plot(
-        distance,
-        middle,
-        color=INK if alone else colour,
-        linewidth=1.4,
-        zorder=2,
-        label=name if alone else "_",
-    )
+    line = {"color": INK, "label": name} if alone else {"color": colour}
+    ax.plot(distance, middle, linewidth=1.4, zorder=2, **line)
     if len(models) > 1:
         ax.fill_between(distance, low, high, color=colour, alpha=0.18, linewidth=0, zorder=1)
 
 
-def _mark_model(ax: Any, models: list[Model], lags: Lags, far: float, top: float) -> float:
+def _mark_model(ax: Any, models: Ensemble, lags: Lags, far: float, top: float) -> float:
     """Mark the nugget, sill and ranges, as medians over several models. Returns the height needed."""
-    nugget = float(np.median([m.noise + nugget_variance(m.kernel) for m in models])) + lags.error_variance
-    sill = float(np.median([m.noise + m.kernel.sill for m in models])) + lags.error_variance
+    nugget = _median(models, [m.noise + nugget_variance(m.kernel) for m in models]) + lags.error_variance
+    sill = _median(models, [m.noise + m.kernel.sill for m in models]) + lags.error_variance
     at_last_lag = [lags.modelled(m, lags.distance, lags.series).max() + lags.error_variance for m in models]
-    top = max(top, sill if sill <= 1.5 * top else float(np.median(at_last_lag)))
+    top = max(top, sill if sill <= 1.5 * top else _median(models, at_last_lag))
     as_noise = nugget > 0 and not any(nugget_variance(model.kernel) for model in models)
     levels = [("nugget (noise)" if as_noise else "nugget", nugget), ("sill", sill)]
     levels = levels if nugget < sill else [("nugget and sill", sill)]
@@ -212,15 +212,15 @@ def _mark_model(ax: Any, models: list[Model], lags: Lags, far: float, top: float
         if level <= top:
             ax.axhline(level, color=GREY, **_GUIDE)
             across, side = (0.02, "left") if level == sill else (0.99, "right")
-            text, frame = f"{name} {_figure(level)}", ax.get_yaxis_transform()
+            text, frame = f"{name} {figure_text(level)}", ax.get_yaxis_transform()
             ax.annotate(text, (across, level), (0, 3), frame, color=INK, ha=side, **_NOTE)
         elif np.isfinite(level):
-            ax.plot([], [], " ", label=f"{name} {_figure(level)}, above the plot")
+            ax.plot([], [], " ", label=f"{name} {figure_text(level)}, above the plot")
     _mark_ranges(ax, models, lags, far)
     return top
 
 
-def _mark_ranges(ax: Any, models: list[Model], lags: Lags, far: float) -> None:
+def _mark_ranges(ax: Any, models: Ensemble, lags: Lags, far: float) -> None:
     if lags.axes is None and not _is_round(models):
         return  # an anisotropic model has no one range over all directions
     shown = _distinct_series(models, lags)
@@ -231,15 +231,22 @@ def _mark_ranges(ax: Any, models: list[Model], lags: Lags, far: float) -> None:
             shift, side = (-2, "right") if _across(ax, reach) > 0.3 else (3, "left")
             ax.axvline(reach, color=colour, **_GUIDE)
             ax.annotate(
-                f"practical range {_figure(reach)}", (reach, 0.02), (shift, 0), ax.get_xaxis_transform(),
+                f"practical range {figure_text(reach)}", (reach, 0.02), (shift, 0), ax.get_xaxis_transform(),
                 color=colour if len(shown) > 1 else INK, rotation=90, ha=side, va="bottom", **_NOTE,
             )  # fmt: skip
         elif reach is not None:
             at = f" at {lags.azimuth[series]:g}°" if len(shown) > 1 and lags.azimuth is not None else ""
-            ax.plot([], [], " ", label=f"practical range {_figure(reach)}{at}")
+            ax.plot([], [], " ", label=f"practical range {figure_text(reach)}{at}")
 
 
-def _median_range(models: list[Model], direction: Floats) -> float | None:
+def _median_range(models: Ensemble, direction: Floats) -> float | None:
     reaches = [practical_range(model.kernel, direction) for model in models]
-    known = [reach for reach in reaches if reach is not None]
-    return float(np.median(known)) if len(known) == len(models) else None
+    return None if None in reaches else _median(models, reaches)
+
+
+def _median(models: Ensemble, values: list[Any]) -> float:
+    return float(
+        weighted_quantiles(
+            values, 0.5, models.weights, "inverted_cdf" if np.isinf(values).any() else "linear"
+        )
+    )

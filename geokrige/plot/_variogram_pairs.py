@@ -21,6 +21,10 @@ def variogram_map(map: xr.Dataset, *, ax: Any = None) -> Any:
     """The result of `gk.variogram_map`. Dark cells are alike, so a dark ellipse lies along the longest range.
 
     Empty cells are blank, and the colours end at the level under which the cells hold 98% of the pairs.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> ax = gk.plot.variogram_map(gk.variogram_map(zinc, transform="log"))
     """
     dims: Any = getattr(getattr(map, "data_vars", {}).get("gamma"), "dims", ())
     if len(dims) != 2 or not set(dims) <= {"dx", "dy", "dz"}:
@@ -45,6 +49,10 @@ def variogram_cloud(cloud: xr.Dataset, *, ax: Any = None) -> Any:
     """The result of `gk.variogram_cloud`. The most unlike of the nearest fifth of pairs are named by row.
 
     Above 50,000 pairs, hexagons show how many there are in place of a dot for each.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> ax = gk.plot.variogram_cloud(gk.variogram_cloud(zinc, max_lag=500))
     """
     if "pair" not in getattr(cloud, "dims", ()) or cloud.sizes["pair"] == 0:
         raise GeokrigeError(

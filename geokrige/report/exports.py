@@ -24,6 +24,6 @@ def write_exports(found: Assessment, paths: dict[str, Path]) -> None:
     )
     zones.attrs = {key: value for key, value in zones.attrs.items() if key not in ("threshold", "model")}
     write_grid(maps.assign(zone=zones).assign_attrs(seed=inputs.seed), paths["maps"])
-    save_model(inputs.models if len(inputs.models) > 1 else inputs.models[0], paths["model"])
+    save_model(inputs.mixture.ensemble if len(inputs.models) > 1 else inputs.models[0], paths["model"])
     if "zones" in paths:
         write_zones(zones, paths["zones"])

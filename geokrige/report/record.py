@@ -24,8 +24,6 @@ from geokrige.report.text.formatter import Formatter
 from geokrige.report.text.summary import figure, headline
 from geokrige.runtime.diagnostics import as_records
 
-_SCORES = ("passed", "verdict", "method", "rmse", "bias", "crps", "mean_squared_z", "coverage")
-
 
 def figures(found: Assessment, fmt: Formatter, cautions: list[Caution]) -> dict[str, Any]:
     inputs, check = found.inputs, found.validation
@@ -47,7 +45,7 @@ def figures(found: Assessment, fmt: Formatter, cautions: list[Caution]) -> dict[
             "far_share": region.far_share,
         },
         "exceedance": [_exceedance(answer, fmt) for answer in found.answers],
-        "cross_validation": None if check is None else {name: getattr(check, name) for name in _SCORES},
+        "cross_validation": None if check is None else check._scores,
         "cautions": [f"{caution.title} {caution.text}" for caution in cautions if caution.is_major],
         "warnings": found.warnings,
         "diagnostics": as_records(found.warnings),

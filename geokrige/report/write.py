@@ -15,7 +15,7 @@ from geokrige.assessment.request import Request
 from geokrige.errors import GeokrigeError
 from geokrige.io.atomic import atomic_path, require_writable
 from geokrige.model import Kernel
-from geokrige.model.model import Models
+from geokrige.model.ensemble import Models
 from geokrige.model.transforms import Transform
 from geokrige.report.exports import export_paths, write_exports
 from geokrige.report.page import pictures, render
@@ -66,7 +66,7 @@ def write_report(
         boundary: the site's outline, as in `Grid.within`. By default the region is drawn round the samples.
         spacing: of the grid, or one for each axis. In 3-D a single number is the spacing in plan.
         grid: instead, the region's own nodes.
-        model: a Model or a sequence of them, used as given.
+        model: a `Model`, an `Ensemble` or a list of models, used as given.
         kernel, mean, noise, anisotropy: as in `fit`.
         transform: as in `fit`. "auto" takes logarithms or normal scores of skewed values, and says so.
         model_uncertainty: False uses the best fit alone.
@@ -78,16 +78,19 @@ def write_report(
     Returns:
         The figures, as `geokrige report --json` prints them: `samples`, `model`, and for each limit in
         `exceedance` its `threshold`, `probability`, `interval` and more.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> found = gk.write_report(zinc, 500, "zinc.html", model=model, spacing=200, seed=1)
+        >>> found["exceedance"][0]["answer"]
+        'Measured zinc is above 500 in 57 samples.'
     """
+    options = {name: value for name, value in locals().items() if name not in ("samples", "path")}
     files = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     files += [boundary] if isinstance(boundary, str | os.PathLike) else []
-    request = Request(
-        thresholds, below=below, area=area, grid=grid, boundary=boundary, spacing=spacing, model=model,
-        kernel=kernel, mean=mean, transform=transform, noise=noise, anisotropy=anisotropy,
-        model_uncertainty=model_uncertainty, mixture_size=mixture_size, method=method, rtol=rtol, seed=seed,
-        title=title, export=export, inputs=[Path(file).expanduser() for file in files],
-    )  # fmt: skip
-    return publish(samples, request, Path(path))
+    options["inputs"] = [Path(file).expanduser() for file in files]
+    return publish(samples, Request(**options), Path(path))
 
 
 def publish(samples: Samples, request: Request, path: Path) -> dict[str, Any]:
@@ -108,9 +111,7 @@ def publish(samples: Samples, request: Request, path: Path) -> dict[str, Any]:
         record = figures(found, fmt, doubts)
         record |= {"output": str(path), "exports": {name: str(each) for name, each in exports.items()}}
         temporary.write_text(render(found, fmt, drawn, doubts, record), encoding="utf-8", errors="replace")
-    warn(
-        *(caution for caution in found.warnings if caution not in samples.notes)
-    )  # those were issued on reading
+    warn(*(each for each in found.warnings if each not in samples.notes))  # those came on reading
     return record
 
 

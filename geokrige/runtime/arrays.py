@@ -1,5 +1,6 @@
 """Array types, and the one way in which a caller's numbers become float64."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from geokrige.errors import GeokrigeError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Indices = NDArray[np.int32]  # of neighbours, with −1 for an empty place
 Bools = NDArray[np.bool_]
 
 
@@ -43,3 +45,8 @@ def as_points(name: str, given: Any, dimension: int | None = None) -> Floats:
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     array.flags.writeable = False
     return array
+
+
+def mesh_points(axes: Sequence[Floats]) -> Floats:
+    """Every combination of the axes' coordinates, with shape (n, d) and the first axis varying fastest."""
+    return np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes[::-1], indexing="ij")[::-1]])

@@ -98,3 +98,9 @@ def from_attrs(attrs: Mapping[Any, Any]) -> tuple[Diagnostic, ...]:
         return tuple(Diagnostic(**record) for record in json.loads(attrs.get("diagnostics", "[]")))
     except (TypeError, ValueError):
         return ()
+
+
+def worst_of_each(cautions: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """For the many models of an ensemble: of each code, the one with the largest figures."""
+    ranked = sorted(cautions, key=lambda each: list(each.data.values()))
+    return list({each.code: each for each in ranked}.values())

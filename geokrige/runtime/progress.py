@@ -44,3 +44,8 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
             bar.stop()
         if shown:
             _one_bar_at_a_time.release()
+
+
+def part_of(report: Callable[[float], None], index: int, count: int) -> Callable[[float], None]:
+    """`report`, for one of so many equal parts of the work."""
+    return lambda share: report((index + share) / count)

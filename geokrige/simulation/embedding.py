@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geokrige.model import Kernel
-from geokrige.model.kernel import compile_kernel, rounding_error
+from geokrige.model.kernel import compile_kernel, is_stationary, rounding_error
 from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.memory import memory_limit
 from geokrige.simulation.accuracy import ERROR_BOUND
@@ -36,7 +36,7 @@ class EmbeddingPlan:
 
 def plans(kernel: Kernel, lattice: Lattice, sites: Floats) -> list[EmbeddingPlan]:
     """The embeddings that fit in memory, cheapest first. `sites` are those that lie off the nodes."""
-    if kernel.sill in (0, math.inf) or lattice.size == 1 or len(sites) > _MOST_SITES:
+    if not (is_stationary(kernel) and kernel.sill) or lattice.size == 1 or len(sites) > _MOST_SITES:
         return []
     found = []
     for split in Split.candidates(kernel, lattice, sites, _COARSE_BUDGETS):
@@ -48,6 +48,8 @@ def plans(kernel: Kernel, lattice: Lattice, sites: Floats) -> list[EmbeddingPlan
             window = np.prod(
                 2 * split.support / np.where(lattice.counts > 1, np.abs(lattice.steps), np.inf) + 1
             )
+            # Each field takes normals and an FFT for each cell, and a product with the off-grid weights.
+            # The set-up takes two FFTs for each site, and the kernel over its window.
             cost = smooth_cost + 6 * layout.size + off_grid_weights * (0.05 + 15 / FIELDS_PER_SET_UP)
             cost += 6 * window * (1 + layout.tied.sum()) / FIELDS_PER_SET_UP
             if off_grid_weights + 6 * layout.size + window + smooth_numbers <= min(
@@ -69,11 +71,8 @@ def _smooth_needs(split: Split, lattice: Lattice, sites: int) -> tuple[int, floa
         return int(rank), numbers * (0.05 + 0.2 * rank / FIELDS_PER_SET_UP), numbers
     points = counts.prod() + sites
     set_up = 0.012 * points**3 + 15 * points**2
-    return (
-        int(points),
-        0.03 * points**2 + 0.05 * counts[-1] * lattice.size + set_up / FIELDS_PER_SET_UP,
-        points**2,
-    )
+    cost = 0.03 * points**2 + 0.05 * counts[-1] * lattice.size + set_up / FIELDS_PER_SET_UP
+    return int(points), cost, points**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +85,7 @@ class Embedding:
     site_nodes: Ints  # the node on which each site lies, or -1
     error: float  # in the covariance, as a share of the sill
 
-    method = "circulant embedding"
+    method, cautions = "circulant embedding", ()
 
     @classmethod
     def best(
@@ -113,11 +112,8 @@ class Embedding:
                 error += 0.0 if short is None else _error_of_unevenness(short, lattice)
                 return cls(lattice, torus, smooth, site_nodes, error / kernel.sill)
             if plan.layout.unrolled.any():  # the margin is the likely cause
-                remaining = [
-                    other
-                    for other in remaining
-                    if other.layout.size > 1.5 * plan.layout.size or not other.layout.unrolled.any()
-                ]
+                least = 1.5 * plan.layout.size
+                remaining = [p for p in remaining if p.layout.size > least or not p.layout.unrolled.any()]
         return None
 
     @property

@@ -8,8 +8,9 @@ import numpy as np
 
 from geokrige.errors import whole
 from geokrige.kriging.lazy import is_chunked
-from geokrige.model.model import Models
+from geokrige.model.ensemble import Models
 from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.diagnostics import recording
 from geokrige.runtime.memory import require_memory
 from geokrige.runtime.seeds import settle_seed
 from geokrige.simulation.lazy import simulate_lazily
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+@recording()
 def simulate(
     model: Models, samples: Samples | None, where: Where, *, size: int = 1, seed: int | None = None
 ) -> xr.DataArray:
@@ -31,7 +33,7 @@ def simulate(
     they are, and the uncertainty of an estimated mean is included. Fields show a `Nugget`, but not `noise`.
 
     Args:
-        model: a Model, or a sequence of them, which then take turns in an order drawn from the seed.
+        model: a `Model`, an `Ensemble` or a list of models. Each makes its share of the fields.
         samples: the data, or None for the prior.
         where: a Grid, an xarray object, points or Samples. A chunked xarray object gives a lazy result.
         size: the number of realizations. Realization k is the same for any size and thread count.
@@ -40,6 +42,11 @@ def simulate(
     Returns:
         An array over (realization, z, y, x) or (realization, point). Its attributes hold the `seed`, the
         `method`, and `covariance_error`, the largest error in the covariance as a share of the sill.
+
+    Example:
+        >>> model, samples = gk.Model(gk.Exponential(length=5), mean=0), gk.Samples([0], [2])
+        >>> gk.simulate(model, samples, [0, 1, 2], size=3, seed=1).values[:, 0]
+        array([2., 2., 2.])
     """
     size, seed = whole("size", size), settle_seed(seed)
     if is_chunked(where):

@@ -10,7 +10,7 @@ import numpy as np
 
 from geokrige.model.assembly import CompiledKernel, covariance
 from geokrige.model.kernel import rounding_error
-from geokrige.runtime.arrays import Bools, Floats, Ints
+from geokrige.runtime.arrays import Bools, Floats, Ints, mesh_points
 from geokrige.spatial import Grid, Targets
 
 
@@ -91,18 +91,11 @@ class Lattice:
         return np.where(np.linalg.norm(offsets, axis=1) <= rounding_error(self.corners), index, -1)
 
 
-def mesh_points(axes: Sequence[Floats]) -> Floats:
-    """Every combination of the axes' coordinates, with shape (n, d) and the first axis varying fastest."""
-    return np.column_stack([mesh.ravel() for mesh in np.meshgrid(*axes[::-1], indexing="ij")[::-1]])
-
-
 def covariance_on_mesh(program: CompiledKernel, offsets: Sequence[Floats]) -> Floats:
     """A stationary covariance at every combination of offsets along x, y, z, with shape (z, y, x)."""
     zero = np.zeros(1)
-    along_x, across = (
-        mesh_points([offsets[0], *[zero] * (len(offsets) - 1)]),
-        mesh_points([zero, *offsets[1:]]),
-    )
+    along_x = mesh_points([offsets[0], *[zero] * (len(offsets) - 1)])
+    across = mesh_points([zero, *offsets[1:]])
     return covariance(program, -across, along_x).reshape([len(axis) for axis in offsets[::-1]])
 
 

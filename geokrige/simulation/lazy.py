@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige.model.model import Models, as_models
+from geokrige.model.ensemble import Ensemble, Models
 from geokrige.model.trend import covariates_used
-from geokrige.runtime.arrays import Floats
+from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.memory import require_memory
 from geokrige.runtime.parallel import serial_blas, tiles
 from geokrige.simulation.problem import Problem
 from geokrige.simulation.realizations import Member, Realizations
 from geokrige.spatial import Grid, Samples
 from geokrige.spatial.grid import footprint, with_standard_dims
+from geokrige.spatial.targets import Targets
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,7 +26,7 @@ _CHUNK_BYTES = 1 << 26
 
 def simulate_lazily(model: Models, samples: Samples | None, where: Any, size: int, seed: int) -> xr.DataArray:
     """Only a drift's covariates and scattered points have to be read at once."""
-    if "point" in where.dims or covariates_used(member.mean for member in as_models(model)):
+    if "point" in where.dims or covariates_used(member.mean for member in Ensemble(model)):
         return lazy_fields(Realizations(Problem.of(model, samples, where), size, seed))
     return _masked_like(
         where, lazy_fields(Realizations(Problem.of(model, samples, Grid.like(where)), size, seed))
@@ -39,11 +40,14 @@ def lazy_fields(realizations: Realizations) -> xr.DataArray:
 
     require_memory(32 * realizations.size, f"The labels of {realizations.size:,} fields", "Ask for fewer.")
     problem, members = realizations.problem, list(realizations.members())
-    fitting = max(_CHUNK_BYTES // (8 * problem.targets.kept.size), 1)
-    per_chunk = max(fitting - fitting % members[0].batch, min(fitting, members[0].batch))
+    fitting, batch = max(_CHUNK_BYTES // (8 * problem.targets.kept.size), 1), members[0][0].batch
+    per_chunk = max(fitting - fitting % batch, min(fitting, batch))
     counts = tuple(tile.stop - tile.start for tile in tiles(realizations.size, per_chunk))
     chunks = (counts, *((count,) for count in problem.targets.kept.shape))
-    shared, meta = dask.delayed(_Shared(problem, members), traverse=False), np.empty((0,) * len(chunks))
+    shared, meta = (
+        dask.delayed(_Shared(problem.targets, members), traverse=False),
+        np.empty((0,) * len(chunks)),
+    )
     return realizations.label(da.map_blocks(_chunk, shared, chunks=chunks, dtype=np.float64, meta=meta))
 
 
@@ -59,17 +63,16 @@ def _masked_like(template: Any, fields: xr.DataArray) -> xr.DataArray:
 
 @dataclass(frozen=True, eq=False)
 class _Shared:
-    problem: Problem
-    members: list[Member]
+    targets: Targets
+    members: list[tuple[Member, Ints]]
 
 
 @serial_blas()
 def _chunk(shared: _Shared, block_info: Any = None) -> Floats:
     start, stop = block_info[None]["array-location"][0]
-    targets, models = shared.problem.targets, len(shared.problem.models)
+    targets, members = shared.targets, shared.members
     fields = np.empty((stop - start, len(targets)))
-    for turn, member in enumerate(shared.members):
-        first, last = (-((turn - end) // models) for end in (start, stop))
-        for piece in member.pieces(first, last):
-            fields[turn + models * np.array(piece, dtype=np.int64) - start] = member.fields(piece)
+    for member, numbers in members:
+        for piece in member.pieces(*np.searchsorted(numbers, [start, stop]).tolist()):
+            fields[numbers[piece.start : piece.stop] - start] = member.fields(piece)
     return targets.spread(fields)

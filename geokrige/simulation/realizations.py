@@ -1,28 +1,34 @@
-"""Which field is realization k: the seeds, batches and turns of a mixture's models."""
+"""Which field is realization k: the seeds, batches and turns of an ensemble's models."""
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from geokrige.field.conditional import ExactHits
+from geokrige.field.joint import joint_normal
 from geokrige.kriging.mixture import require_no_overflow
 from geokrige.model.model import scale_of
-from geokrige.model.pins import ExactHits
 from geokrige.model.records import provenance
 from geokrige.model.transforms import Transform
 from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.diagnostics import recording
 from geokrige.runtime.parallel import serial_blas, stream_threads
 from geokrige.runtime.progress import progress
 from geokrige.runtime.seeds import Stream, stream
-from geokrige.simulation.accuracy import Accuracy, cautions, worst
+from geokrige.simulation.accuracy import Accuracy, worst_accuracy
 from geokrige.simulation.problem import Problem
-from geokrige.simulation.simulator import Simulator, accuracy_of, batch_size, draw, simulator_for
+from geokrige.simulation.simulator import Simulator, batch_size, draw, simulator_for
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +40,17 @@ class Member:
     simulator: Simulator
     mean: Floats
     transform: Transform
-    pins: ExactHits
+    hits: ExactHits
     accuracy: Accuracy
 
     @classmethod
     def of(cls, problem: Problem, index: int, seed: int) -> Member:
-        model = problem.models[index]
         with serial_blas():
-            law = problem.law(index)
-            simulator = simulator_for(model.kernel, law, problem.lattice)
-            accuracy = accuracy_of(simulator, law)
-        pins = ExactHits.of(model, problem.observations[index], law.points)
-        return cls(index, seed, simulator, law.mean, scale_of(model), pins, accuracy)
+            field = problem.field(index)
+            joint = joint_normal(field, problem.targets.at)
+            simulator = simulator_for(field.model.kernel, joint, problem.lattice)
+            accuracy, hits = Accuracy.of(simulator, joint), field.exact_hits(joint.at.coords)
+        return cls(index, seed, simulator, joint.mean, scale_of(field.model), hits, accuracy)
 
     @property
     def batch(self) -> int:
@@ -54,7 +59,7 @@ class Member:
 
     def pieces(self, start: int, stop: int) -> Iterator[range]:
         """This model's fields from start to stop, cut where batches end."""
-        for first in range(start - start % self.batch, stop, self.batch):
+        for first in range(start - start % self.batch, stop, self.batch) if start < stop else ():
             yield range(max(first, start), min(first + self.batch, stop))
 
     def fields(self, piece: range) -> Floats:
@@ -64,36 +69,41 @@ class Member:
         scores += self.mean
         with np.errstate(over="ignore"):
             fields = self.transform.backward(scores)
-        fields[:, self.pins.targets] = self.pins.values
+        fields[:, self.hits.targets] = self.hits.values
         return fields if fields is scores else require_no_overflow(fields)
 
 
 @dataclass(eq=False)
 class Realizations:
-    """Realization k is field k // M of the model whose turn is k % M."""
+    """Each model makes the realizations that fall to it, in order."""
 
     problem: Problem
     size: int
     seed: int
-    _accuracies: list[Accuracy] = field(default_factory=list)
+    _accuracies: list[Accuracy] = dataclasses.field(default_factory=list)
 
-    @property
+    @cached_property
     def turns(self) -> Ints:
-        return stream(self.seed, Stream.TURNS).permutation(len(self.problem.models))
+        """The model of each realization. Each is a draw by weight, and any run of them is stratified."""
+        generator, ensemble = stream(self.seed, Stream.TURNS), self.problem.ensemble
+        if ensemble._is_even:
+            return np.resize(generator.permutation(len(ensemble)), self.size)
+        totals = np.cumsum(ensemble.weights)
+        levels = (generator.random() + _GOLDEN_RATIO * np.arange(self.size)) % 1
+        return np.searchsorted(totals / totals[-1], levels, side="right")
 
-    def members(self) -> Iterator[Member]:
-        """In turn, and one at a time, since each may be large."""
-        for index in self.turns[: self.size]:
-            member = Member.of(self.problem, int(index), self.seed)
+    def members(self) -> Iterator[tuple[Member, Ints]]:
+        """Each with the numbers of its realizations. They come one at a time, since each may be large."""
+        for index in self.turns[np.sort(np.unique(self.turns, return_index=True)[1])].tolist():
+            member = Member.of(self.problem, index, self.seed)
             self._accuracies.append(member.accuracy)
-            yield member
+            yield member, np.flatnonzero(self.turns == index)
 
     def each(self, use: Callable[[Ints, Floats], None]) -> None:
         """Call use(numbers, fields) on every batch, from several threads and in no set order."""
-        done, models = 0, len(self.problem.models)
+        done = 0
         with progress("Simulating") as report:
-            for turn, member in enumerate(self.members()):
-                numbers = np.arange(turn, self.size, models)
+            for member, numbers in self.members():
 
                 def work(piece: range, member: Member = member, numbers: Ints = numbers) -> int:
                     use(numbers[piece.start : piece.stop], member.fields(piece))
@@ -105,17 +115,15 @@ class Realizations:
 
     def attrs(self) -> dict[str, Any]:
         """The provenance of the fields made so far. Warns of any that were not exact."""
-        problem, accuracy = self.problem, worst(self._accuracies)
-        attrs, notes = (
-            provenance(problem.models, problem.samples),
-            cautions(accuracy, len(problem.observations[0])),
-        )
-        if notes:
-            attrs["notes"] = "\n".join(filter(None, [attrs.get("notes"), *notes]))
+        with recording() as said:
+            accuracy = worst_accuracy(self._accuracies)
+        attrs = provenance(self.problem.ensemble, self.problem.ensemble.samples)
+        if said:
+            attrs["notes"] = "\n".join(filter(None, [attrs.get("notes"), *said]))
         return attrs | {"seed": self.seed, "method": accuracy.method, "covariance_error": accuracy.error}
 
     def label(self, fields: Any) -> xr.DataArray:
         array = self.problem.targets.label_spread(fields, self.attrs(), realization=np.arange(self.size))
-        if len(self.problem.models) > 1:
-            array = array.assign_coords(member=("realization", np.resize(self.turns, self.size)))
-        return array.rename(None if self.problem.samples is None else self.problem.samples.name)
+        if len(self.problem.ensemble) > 1:
+            array = array.assign_coords(member=("realization", self.turns))
+        return array.rename(getattr(self.problem.ensemble.samples, "name", None))

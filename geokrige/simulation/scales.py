@@ -52,9 +52,7 @@ def _gaussians(distances: Floats, rates: Floats) -> Floats:
 def _last_above(values: Floats, level: float) -> float:
     """The scanned distance from which `values` stay at or below `level`."""
     above = np.flatnonzero(values > level)
-    return (
-        0.0 if len(above) == 0 else math.inf if above[-1] + 1 == len(_SCAN) else float(_SCAN[above[-1] + 1])
-    )
+    return float(np.r_[_SCAN, math.inf][above[-1] + 1]) if len(above) else 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """Unconditional values drawn point by point from neighbours, where no exact route fits in memory.
 
 Each point is drawn given its nearest lattice nodes (Bailey, Bandyopadhyay and Nychka 2022) and its
-nearest forerunners in max-min order (Vecchia 1988). The error of doing so is measured at probes.
+nearest predecessors in max-min order (Vecchia 1988). The error of doing so is measured at probes.
 """
 
 from __future__ import annotations
@@ -11,20 +11,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import signal
 
-from geokrige.kriging.search import Search
-from geokrige.kriging.tree import Indices, nearest
-from geokrige.kriging.weights import LocalSolver, tile_size
+from geokrige.linalg.local import LocalSolver, jitter_cautions, tile_size
+from geokrige.linalg.search import Search
+from geokrige.linalg.vecchia import ConditioningSets
 from geokrige.model import Kernel
 from geokrige.model.assembly import CompiledKernel, covariance, point_variance
 from geokrige.model.kernel import compile_kernel
 from geokrige.model.observations import site_labels
-from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.arrays import Floats, Indices, Ints, mesh_points
 from geokrige.runtime.compiled import compiled
+from geokrige.runtime.diagnostics import Diagnostic
 from geokrige.runtime.parallel import map_threads, tiles
 from geokrige.simulation.embedding import Embedding
-from geokrige.simulation.lattice import Lattice, covariance_on_mesh, mesh_points
+from geokrige.simulation.lattice import Lattice, covariance_on_mesh
 
-_NODES, _FORERUNNERS, _FORERUNNERS_ALONE = 36, 16, 60
+_NODES, _PREDECESSORS, _PREDECESSORS_ALONE = 36, 16, 60
 _PROBES = 8
 
 
@@ -60,7 +61,8 @@ class Sequential:
     spreads: Floats
     target_places: Ints
     site_places: Ints
-    error: float  # in the covariance, as a share of the sill
+    cautions: tuple[Diagnostic, ...]
+    error: float = 0.0  # in the covariance, as a share of the sill
 
     @classmethod
     def at_points(cls, kernel: Kernel, targets: Floats, sites: Floats) -> Sequential:
@@ -85,36 +87,32 @@ class Sequential:
         nodes = points[:0] if embedding is None else mesh_points(embedding.lattice.axes)
         coords = np.vstack([nodes, points])
         solver = LocalSolver(compile_kernel(kernel, coords), coords, np.zeros(len(coords)))
-        tree = Search.of(kernel, points).ordered().tree
+        search = Search.of(kernel, points).ordered()
         among_nodes = Search.of(kernel, nodes) if len(nodes) else None
-        count = np.array([_FORERUNNERS if len(nodes) else _FORERUNNERS_ALONE])
+        sets = ConditioningSets.of(search, points, _PREDECESSORS if len(nodes) else _PREDECESSORS_ALONE)
 
-        def solve(tile: slice) -> tuple[Indices, Floats, Floats]:
-            earlier = nearest(tree, tree.points[tile], count, tree.ranks[tile, None])
-            indices = np.where(earlier < 0, -1, len(nodes) + tree.source[earlier]).astype(np.int32)
-            own = points[tree.source[tile]]
+        def solve(tile: slice) -> tuple[Indices, Floats, Floats, Floats]:
+            earlier, own = sets.indices[tile], sets.coords[tile]
+            indices = np.where(earlier < 0, -1, len(nodes) + sets.source[earlier]).astype(np.int32)
             if among_nodes is not None:
                 indices = np.hstack([among_nodes.nearest(own, _NODES), indices])
-            cross = solver.cross(own, indices)
-            weights = np.where(indices < 0, 0.0, solver.solve(indices, cross[:, None])[0][:, 0])
-            left = point_variance(solver.program, own) - (weights * cross).sum(axis=1)
-            return indices, weights, np.sqrt(np.maximum(left, 0.0))
+            weights, explained, jitters = solver.krige(own, indices)
+            spreads = np.sqrt(np.maximum(point_variance(solver.program, own) - explained, 0.0))
+            return indices, np.where(indices < 0, 0.0, weights), spreads, jitters
 
-        parts = map_threads(solve, tiles(len(points), tile_size(_FORERUNNERS_ALONE)))
-        back = np.argsort(tree.source)
-        indices, weights, spreads = (np.concatenate(part)[back] for part in zip(*parts, strict=True))
-        order = tree.source[np.argsort(tree.ranks)].astype(np.int64)
-        drawn = cls(embedding, order, indices, weights, spreads, places[0], places[1], 0.0)
+        parts = map_threads(solve, tiles(len(points), tile_size(_PREDECESSORS_ALONE)))
+        back = np.argsort(sets.source)
+        indices, weights, spreads, jitters = (np.concatenate(part)[back] for part in zip(*parts, strict=True))
+        order = sets.source[np.argsort(search.tree.ranks)].astype(np.int64)
+        drawn = cls(
+            embedding, order, indices, weights, spreads, places[0], places[1], tuple(jitter_cautions(jitters))
+        )
         error = drawn._probe(solver.program, coords) / point_variance(solver.program, coords).max()
         return replace(drawn, error=error + (0.0 if embedding is None else embedding.error))
 
     @property
     def method(self) -> str:
-        return (
-            "sequential"
-            if self.embedding is None
-            else "circulant embedding, with samples drawn from neighbours"
-        )
+        return "circulant embedding, with samples drawn from neighbours" if self.embedding else "sequential"
 
     @property
     def width(self) -> int:
@@ -127,9 +125,8 @@ class Sequential:
         if self.embedding is not None:
             values[:first, :count] = self.embedding.draw(noise[:, own:], count)[0].T
         _draw_in_order(values, self.order, self.indices, self.weights)
-        return np.ascontiguousarray(values[self.target_places, :count].T), np.ascontiguousarray(
-            values[self.site_places].T
-        )
+        at_targets, at_sites = values[self.target_places, :count], values[self.site_places]
+        return np.ascontiguousarray(at_targets.T), np.ascontiguousarray(at_sites.T)
 
     def _probe(self, program: CompiledKernel, coords: Floats) -> float:
         """The largest error in the covariance of all nodes and points with a few of the points."""

@@ -9,16 +9,17 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from geokrige.field.joint import DenseJoint, JointNormal
+from geokrige.linalg.roots import matrix_root
 from geokrige.model import Kernel
 from geokrige.model.assembly import point_variance
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.compiled import compiled
+from geokrige.runtime.diagnostics import Diagnostic
 from geokrige.runtime.memory import memory_limit
 from geokrige.simulation.accuracy import MOST_DENSE, Accuracy
 from geokrige.simulation.embedding import FIELDS_PER_SET_UP, Embedding
 from geokrige.simulation.lattice import Lattice
-from geokrige.simulation.law import DenseLaw, Law
-from geokrige.simulation.roots import matrix_root
 from geokrige.simulation.sequential import Sequential
 
 _ALWAYS_DENSE, _MOST_DENSE_LOCAL = 500, 1500  # targets
@@ -28,8 +29,8 @@ _BATCH_NUMBERS = 1.2e7  # large batches make the matrix products efficient
 _this_thread = threading.local()
 
 
-class UnconditionalSampler(Protocol):
-    """Unconditional fields with mean zero, as a linear function of standard normal noise."""
+class LinearSampler(Protocol):
+    """Fields with mean zero, as a linear function of standard normal noise."""
 
     @property
     def method(self) -> str: ...
@@ -42,23 +43,18 @@ class UnconditionalSampler(Protocol):
     def error(self) -> float:
         """The largest error in the covariance, as a share of the sill."""
 
+    @property
+    def cautions(self) -> tuple[Diagnostic, ...]: ...
+
+
+class UnconditionalSampler(LinearSampler, Protocol):
     def draw(self, noise: Floats, count: int) -> tuple[Floats, Floats]:
         """The values at the targets for the first `count` rows of noise, and at the sites for every row."""
 
 
-class Simulator(Protocol):
-    """Conditional fields less their mean, as a linear function of standard normal noise."""
-
-    @property
-    def method(self) -> str: ...
-
-    @property
-    def width(self) -> int: ...
-
-    @property
-    def error(self) -> float: ...
-
-    def deviations(self, noise: Floats, count: int) -> Floats: ...
+class Simulator(LinearSampler, Protocol):
+    def deviations(self, noise: Floats, count: int) -> Floats:
+        """Conditional fields less their mean, for the first `count` rows of noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +64,14 @@ class CholeskySampler:
     root: Floats
     error: float
 
-    method = "Cholesky factor"
+    method, cautions = "Cholesky factor", ()
 
     @classmethod
-    def of(cls, law: Law) -> CholeskySampler:
-        matrix = law.matrix()
-        sill = max(float(point_variance(law.program, law.points).max()), float(matrix.diagonal().max()))
+    def of(cls, joint: JointNormal) -> CholeskySampler:
+        matrix = joint.matrix()
+        sill = max(
+            float(point_variance(joint.program, joint.at.coords).max()), float(matrix.diagonal().max())
+        )
         root, error = matrix_root(matrix, _ROOT_TOLERANCE * sill)
         return cls(root, error / sill if sill else 0.0)
 
@@ -85,52 +83,37 @@ class CholeskySampler:
         return (noise @ self.root)[:count]
 
 
-@dataclass(frozen=True, eq=False)
 class MatheronSampler:
     """An unconditional field, less the kriging of its own measurements (Matheron's rule)."""
 
-    prior: UnconditionalSampler
-    law: Law
-
-    @property
-    def method(self) -> str:
-        return self.prior.method
-
-    @property
-    def error(self) -> float:
-        return self.prior.error
-
-    @property
-    def width(self) -> int:
-        return self.prior.width + len(self.law.sites) + self.law.extra_width
+    def __init__(self, prior: UnconditionalSampler, joint: JointNormal) -> None:
+        self.prior, self.joint, self.width = prior, joint, prior.width + len(joint.sites) + joint.extra_width
+        self.method, self.error, self.cautions = prior.method, prior.error, prior.cautions
 
     def deviations(self, noise: Floats, count: int) -> Floats:
-        own, errors, extra = np.split(noise, np.cumsum([self.prior.width, len(self.law.sites)]), axis=1)
+        own, errors, extra = np.split(noise, np.cumsum([self.prior.width, len(self.joint.sites)]), axis=1)
         fields, at_sites = self.prior.draw(own, count)
-        if len(self.law.sites):
-            fields -= self.law.kriged(at_sites + errors * np.sqrt(self.law.errors), extra)[:count]
+        if len(self.joint.sites):
+            fields -= self.joint.kriged(at_sites + errors * np.sqrt(self.joint.errors), extra)[:count]
         return fields
 
 
-def simulator_for(kernel: Kernel, law: Law, lattice: Lattice | None) -> Simulator:
-    count = len(law)
-    most_dense = MOST_DENSE if isinstance(law, DenseLaw) else _MOST_DENSE_LOCAL
+def simulator_for(kernel: Kernel, joint: JointNormal, lattice: Lattice | None) -> Simulator:
+    count = len(joint)
+    most_dense = MOST_DENSE if isinstance(joint, DenseJoint) else _MOST_DENSE_LOCAL
     can_be_dense = count <= most_dense and 32 * count**2 <= memory_limit()
     if lattice is not None and count > _ALWAYS_DENSE:
+        # In the units of `EmbeddingPlan.cost`: a product with the root, and its share of the factorisation.
         dense_cost = count**2 * (0.04 + (0.015 * count + 20) / FIELDS_PER_SET_UP) if can_be_dense else np.inf
-        embedding = Embedding.best(kernel, lattice, law.sites, dense_cost)
-        if embedding is not None and (not can_be_dense or accuracy_of(embedding, law).is_exact):
-            return MatheronSampler(embedding, law)
+        embedding = Embedding.best(kernel, lattice, joint.sites, dense_cost)
+        if embedding is not None and (not can_be_dense or Accuracy.of(embedding, joint).is_exact):
+            return MatheronSampler(embedding, joint)
     if can_be_dense:
-        return CholeskySampler.of(law)
+        return CholeskySampler.of(joint)
     beside = None
-    if lattice is not None and (lattice.nodes_at(law.sites) < 0).any():
-        beside = Sequential.beside(kernel, lattice, law.sites)
-    return MatheronSampler(beside or Sequential.at_points(kernel, law.points, law.sites), law)
-
-
-def accuracy_of(route: UnconditionalSampler | Simulator, law: Law) -> Accuracy:
-    return Accuracy.of(route.error, route.method, law)
+    if lattice is not None and (lattice.nodes_at(joint.sites) < 0).any():
+        beside = Sequential.beside(kernel, lattice, joint.sites)
+    return MatheronSampler(beside or Sequential.at_points(kernel, joint.at.coords, joint.sites), joint)
 
 
 def batch_size(simulator: Simulator, targets: int, most: int) -> int:

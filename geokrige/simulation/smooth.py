@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
+from geokrige.linalg.roots import kernel_root, matrix_root
 from geokrige.model import Kernel
 from geokrige.model.assembly import CompiledKernel, covariance
 from geokrige.model.kernel import compile_kernel
-from geokrige.runtime.arrays import Floats, Ints
-from geokrige.simulation.lattice import Lattice, apply_along_axes, covariance_on_mesh, mesh_points
-from geokrige.simulation.roots import kernel_root, matrix_root
+from geokrige.runtime.arrays import Floats, Ints, mesh_points
+from geokrige.simulation.lattice import Lattice, apply_along_axes, covariance_on_mesh
 
 _ROOT_TOLERANCE = 1e-11  # of the sill
 _BASIS_TOLERANCE = 1e-9
@@ -39,9 +39,7 @@ class SmoothPart:
         coarse = [axis[nodes] for axis, nodes in zip(lattice.axes, chosen, strict=True)]
         root, error = matrix_root(covariance(program, np.vstack([mesh_points(coarse), sites])), tolerance)
         part = cls(root, tuple(len(axis) for axis in coarse[::-1]), list(interpolators), error)
-        return cls(
-            root, part.coarse_shape, part.interpolators, max(error, part._probe(program, lattice, sites))
-        )
+        return replace(part, error=max(error, part._probe(program, lattice, sites)))
 
     @property
     def width(self) -> int:
@@ -62,15 +60,9 @@ class SmoothPart:
         rng, count = np.random.default_rng(0), int(np.prod(self.coarse_shape))
         probes = []
         for node in rng.integers(lattice.counts, size=(_PROBES // 2, len(lattice.axes))):
-            weights = mesh_points(
-                [matrix[i] for matrix, i in zip(self.interpolators, node, strict=True)]
-            ).prod(axis=1)
-            probes.append(
-                (
-                    [axis[i] for axis, i in zip(lattice.axes, node, strict=True)],
-                    self.root[:, :count] @ weights,
-                )
-            )
+            weights = mesh_points([rows[i] for rows, i in zip(self.interpolators, node, strict=True)])
+            point = [axis[i] for axis, i in zip(lattice.axes, node, strict=True)]
+            probes.append((point, self.root[:, :count] @ weights.prod(axis=1)))
         probes += [(sites[i], self.root[:, count + i]) for i in rng.permutation(len(sites))[: _PROBES // 2]]
         errors = (
             self.interpolate(loading @ self.root[:, :count])

@@ -19,8 +19,8 @@ import numpy as np
 from geokrige.model import Kernel, Nugget, Periodic, SquaredExponential
 from geokrige.model.families import RadialKernel
 from geokrige.model.kernel import Structure, terms
-from geokrige.runtime.arrays import Floats
-from geokrige.simulation.lattice import Lattice, mesh_points
+from geokrige.runtime.arrays import Floats, mesh_points
+from geokrige.simulation.lattice import Lattice
 from geokrige.simulation.scales import NEGLIGIBLE, GaussianScaleMixture
 
 _PADDING_CORRELATION = 1e-8  # what may wrap round the torus

@@ -13,13 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from geokrige.linalg.roots import matrix_root
 from geokrige.model import Kernel
 from geokrige.model.assembly import CompiledKernel, covariance
 from geokrige.model.kernel import compile_kernel
 from geokrige.runtime.arrays import Bools, Floats, Ints
 from geokrige.runtime.parallel import map_threads
 from geokrige.simulation.lattice import Lattice, covariance_on_mesh
-from geokrige.simulation.roots import matrix_root
 
 _EIGENVALUE_FLOOR = 1e-8  # of the sill: sites divide by the eigenvalues, which must stand clear of rounding
 _ROOT_TOLERANCE = 1e-9
@@ -48,7 +48,7 @@ class TorusLayout:
             full, short = high - low + pad, count - 1 + margin * pad if pad else 0
             unrolled.append(bool(0 < short < full))
             periods.append(
-                _fast_length(max(math.ceil(short if unrolled[-1] else full), count), real=not periods)
+                fft.next_fast_len(max(math.ceil(short if unrolled[-1] else full), count), real=not periods)
             )
             if unrolled[-1]:
                 low, high = max(low, (count - 1) / 2 - periods[-1]), min(high, (count - 1) / 2 + periods[-1])
@@ -64,10 +64,6 @@ def _chained(places: Floats, edge: float, gap: float) -> float:
     """The farthest place above `edge` that can be reached from it in hops of at most `gap`."""
     chain = np.r_[edge, np.sort(places[places > edge])]
     return float(chain[np.argmax(np.r_[np.diff(chain) > gap, True])])
-
-
-def _fast_length(least: int, real: bool) -> int:
-    return int(fft.next_fast_len(least, real=real))
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,7 +169,7 @@ class _Wrapper:
         return values
 
     def unrolled(self, weights: np.ndarray, site: Floats) -> np.ndarray:
-        """Keep a far site from drawing on noise that the wrap only seems to bring near it.
+        """Zero a site's weights on the cells that are near it only by wrapping round the torus.
 
         Each cell of noise is given one true place, in the copy of the torus that is centred on the grid.
         """
@@ -182,10 +178,8 @@ class _Wrapper:
         in_space = fft.irfftn(weights, self.layout.periods[::-1])
         places = self.lattice.in_steps(site)
         for axis in np.flatnonzero(self.layout.unrolled):
-            period, first = (
-                self.layout.periods[axis],
-                (self.lattice.counts[axis] - self.layout.periods[axis]) // 2,
-            )
+            period = self.layout.periods[axis]
+            first = (self.lattice.counts[axis] - period) // 2
             true_places = (np.arange(period) - first) % period + first
             in_space.T.swapaxes(0, axis)[np.abs(true_places - places[axis]) > period / 2] = 0.0
         return fft.rfftn(in_space)

@@ -44,6 +44,10 @@ class Grid:
         mask: True at the nodes that belong to the site. The rest are NaN in results.
         covariates: arrays by name, for an external drift.
         crs: anything that pyproj accepts.
+
+    Example:
+        >>> gk.Grid(np.arange(0, 101, 10), np.arange(0, 51, 10)).shape
+        (6, 11)
     """
 
     x: Floats
@@ -174,13 +178,11 @@ class Grid:
         }
         for layer in layers.values() if hasattr(array, "dtype") else ():
             if layer.dtype.kind in "iu" and (layer.min(), layer.max()) == (0, 1):
-                warn(
-                    major(
-                        "mask_not_applied",
-                        "The grid holds only 0 and 1, and every node was kept. "
-                        "To use it as a mask, pass array == 1.",
-                    )
+                text = (
+                    "The grid holds only 0 and 1, and every node was kept. "
+                    "To use it as a mask, pass array == 1."
                 )
+                warn(major("mask_not_applied", text))
         return cls(
             *(array[dim].values for dim in dims),
             mask=None if mask is None or mask.all() else mask,
@@ -313,12 +315,12 @@ def _default_spacing(extent: Floats) -> list[float]:
     spanned = np.maximum(extent, extent.max() / 1000)
     nodes = _DEFAULT_NODES[len(extent)]
     if len(extent) < 3:
-        return [_round_step((spanned.prod() / nodes) ** (1 / len(extent)))] * len(extent)
+        return [round_step((spanned.prod() / nodes) ** (1 / len(extent)))] * len(extent)
     # Sites are usually far wider than deep, so depth gets a step of its own.
     vertical = spanned[2] / 20
-    return [_round_step(math.sqrt(spanned[0] * spanned[1] * 20 / nodes))] * 2 + [_round_step(vertical)]
+    return [round_step(math.sqrt(spanned[0] * spanned[1] * 20 / nodes))] * 2 + [round_step(vertical)]
 
 
-def _round_step(step: float) -> float:
+def round_step(step: float, choices: Sequence[float] = (1, 2, 2.5, 5, 10)) -> float:
     decade = 10.0 ** math.floor(math.log10(step))
-    return decade * min((1, 2, 2.5, 5, 10), key=lambda nice: abs(math.log(nice * decade / step)))
+    return decade * min(choices, key=lambda nice: abs(math.log(nice * decade / step)))

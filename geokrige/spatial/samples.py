@@ -40,6 +40,10 @@ class Samples:
         non_detect: True where the value stands in for a result under a detection limit.
         detection_limit: that limit, in the data's units, and NaN for detected results.
         notes: whatever was dropped, merged or assumed on the way here.
+
+    Example:
+        >>> gk.Samples([[0, 0], [30, 40]], [120, 750], name="lead", units="mg/kg")
+        <Samples: 2 of lead in 2-D, 120 to 750 mg/kg>
     """
 
     coords: Floats

@@ -15,6 +15,7 @@ from geokrige.runtime.diagnostics import major, warn
 from geokrige.runtime.memory import require_memory
 from geokrige.spatial.crs import assumed_crs, crs_of, reproject
 from geokrige.spatial.grid import AXES, Grid
+from geokrige.spatial.points import Points
 from geokrige.spatial.samples import Samples
 
 if TYPE_CHECKING:
@@ -28,8 +29,7 @@ Where: TypeAlias = "Grid | Samples | xr.DataArray | xr.Dataset | ArrayLike"
 class Targets:
     """Any `where`, reduced to the points to compute and a way to put results back."""
 
-    points: Floats  # (m, d), in the samples' CRS: only those that are kept
-    covariates: Mapping[str, Floats]  # each (m,)
+    at: Points  # in the samples' CRS: only those that are kept
     kept: Bools  # in the shape of a result; False is NaN there
     grid: Grid | None
     given_points: Floats | None  # as the caller gave them, where there is no grid
@@ -60,37 +60,36 @@ class Targets:
                 "The targets are in degrees but the samples have no CRS. Give the samples crs=."
             )
         crs = targets.crs or assumed_crs(targets.points, samples.crs)
-        points = reproject(targets.points, crs, samples.crs)
-        moved = points is not targets.points
+        at = replace(targets.at, coords=reproject(targets.points, crs, samples.crs))
+        moved = at.coords is not targets.points
         units = None if moved else samples.coord_units
-        return replace(targets, points=points, crs=crs, reprojected=moved, coord_units=units)
+        return replace(targets, at=at, crs=crs, reprojected=moved, coord_units=units)
 
     def __len__(self) -> int:
-        return len(self.points)
+        return len(self.at)
+
+    @property
+    def points(self) -> Floats:
+        return self.at.coords
 
     def having(self, names: tuple[str, ...]) -> Targets:
         """These targets, less any that lack a value of the named covariates."""
-        absent = [name for name in names if name not in self.covariates]
+        absent = [name for name in names if name not in self.at.covariates]
         if absent:
             raise GeokrigeError(
                 f"The model's mean uses the covariate {absent[0]!r}, which the targets lack. "
                 f"Give the Grid or Samples covariates={{{absent[0]!r}: ...}}."
             )
-        usable = np.all([np.isfinite(self.covariates[name]) for name in names], axis=0)
+        usable = np.all([np.isfinite(self.at.covariates[name]) for name in names], axis=0)
         if usable.all():
             return self
         if not usable.any():
             raise GeokrigeError(f"No target has a value for all of {', '.join(names)}. Check the covariates.")
-        warn(
-            major(
-                "targets_left_out",
-                f"{counted(int((~usable).sum()), 'target')} with a missing covariate will be NaN.",
-            )
-        )
+        text = f"{counted(int((~usable).sum()), 'target')} with a missing covariate will be NaN."
+        warn(major("targets_left_out", text))
         kept = self.kept.copy()
         kept[self.kept] = usable
-        covariates = {key: array[usable] for key, array in self.covariates.items()}
-        return replace(self, points=self.points[usable], covariates=covariates, kept=kept)
+        return replace(self, at=self.at[usable], kept=kept)
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -140,7 +139,7 @@ def _on_grid(grid: Grid) -> Targets:
     require_memory(8 * (grid.dimension + 3) * nodes, f"A result on {nodes:,} nodes", "Use a wider spacing.")
     kept = np.ones(grid.shape, dtype=bool) if grid.mask is None else grid.mask
     covariates = {key: layer[kept] for key, layer in grid.covariates.items()}
-    return Targets(grid.points, covariates, kept, grid, None, grid.crs, False, None)
+    return Targets(Points(grid.points, covariates), kept, grid, None, grid.crs, False, None)
 
 
 def _at_points(where: Any, dimension: int | None) -> Targets:
@@ -161,12 +160,8 @@ def _at_points(where: Any, dimension: int | None) -> Targets:
     if not kept.any():
         raise GeokrigeError("The region is empty: there is no target with finite coordinates.")
     if not kept.all():
-        warn(
-            major(
-                "targets_left_out",
-                "Targets with a missing or infinite coordinate will be NaN: "
-                f"{name_rows(np.flatnonzero(~kept))}.",
-            )
+        text = (
+            f"Targets with a missing or infinite coordinate will be NaN: {name_rows(np.flatnonzero(~kept))}."
         )
-    covariates = {key: array[kept] for key, array in covariates.items()}
-    return Targets(points[kept], covariates, kept, None, points, crs, False, None)
+        warn(major("targets_left_out", text))
+    return Targets(Points(points, covariates)[kept], kept, None, points, crs, False, None)

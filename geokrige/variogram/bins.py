@@ -10,6 +10,7 @@ from scipy import spatial
 
 from geokrige.errors import GeokrigeError, one_of, positive, whole
 from geokrige.runtime.arrays import Floats, as_floats
+from geokrige.runtime.diagnostics import recording
 from geokrige.variogram.directions import Directions
 from geokrige.variogram.pairs import list_pairs
 from geokrige.variogram.survey import Survey
@@ -73,7 +74,8 @@ def _checked(given: Any) -> Floats:
 
 def _pilot(survey: Survey, directions: Directions, reach: float, most_pairs: int) -> Floats:
     """The sorted distances above zero of the pairs that count, from a subset of a large survey."""
-    blocks = survey.thinned(reach, most_pairs).blocks()
+    with recording(hold=True):  # only the edges come from the subset
+        blocks = survey.thinned(reach, most_pairs).blocks()
     distances = list_pairs(blocks, float(survey.limits(reach)), directions.windows(survey.slack))[1]
     return np.sort(distances[distances > survey.slack])
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from geokrige.errors import GeokrigeError, positive
 from geokrige.model.transforms import Transform
+from geokrige.runtime.diagnostics import recording
 from geokrige.runtime.parallel import serial_blas
 from geokrige.variogram.bins import default_reach
 from geokrige.variogram.directions import Directions
 from geokrige.variogram.pairs import count_pairs, list_pairs
-from geokrige.variogram.survey import Data, Survey, warn_of_cautions
+from geokrige.variogram.survey import Data, Survey
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,6 +23,7 @@ MOST_PAIRS = 5_000_000
 
 
 @serial_blas()
+@recording()
 def variogram_cloud(
     samples: Data,
     *,
@@ -42,17 +44,16 @@ def variogram_cloud(
     Returns:
         `gamma` and `distance` over `pair`, with the coordinates `first` and `second`: the two samples'
         entries in `samples.rows`. A raster's rows count its cells, with x varying fastest.
+
+    Example:
+        >>> gk.variogram_cloud(gk.Samples([0, 1, 3], [0, 2, 6]))["gamma"].values
+        array([ 2., 18.,  8.])
     """
-    survey = Survey.of(samples, mean, transform, downhole)
-    directions = Directions.of(survey.dimension, azimuth, dip, tolerance, bandwidth)
-    cloud = cloud_of(survey, directions, survey.extent if max_lag is None else positive("max_lag", max_lag))
-    warn_of_cautions(cloud)
-    return cloud
-
-
-def cloud_of(survey: Survey, directions: Directions, reach: float) -> xr.Dataset:
     import xarray as xr
 
+    survey = Survey.of(samples, mean, transform, downhole)
+    directions = Directions.of(survey.dimension, azimuth, dip, tolerance, bandwidth)
+    reach = survey.extent if max_lag is None else positive("max_lag", max_lag)
     blocks, windows, limit = survey.blocks(), directions.windows(survey.slack), float(survey.limits(reach))
     count = count_pairs(blocks, limit, windows, stop_above=MOST_PAIRS)
     if count > MOST_PAIRS:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from geokrige.errors import GeokrigeError, counted, one_of, positive
 from geokrige.model.transforms import Transform
 from geokrige.runtime.arrays import Floats
-from geokrige.runtime.diagnostics import minor
+from geokrige.runtime.diagnostics import minor, recording, warn
 from geokrige.runtime.parallel import serial_blas
 from geokrige.variogram.bins import choose_edges
 from geokrige.variogram.blocks import Blocks
 from geokrige.variogram.directions import Directions
 from geokrige.variogram.estimators import ESTIMATORS, Binned, estimate
-from geokrige.variogram.survey import Data, Survey, warn_of_cautions
+from geokrige.variogram.survey import Data, Survey
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,6 +29,7 @@ _HIDDEN = 2  # bins that come before the user's: pairs at one site, and pairs sh
 
 
 @serial_blas()
+@recording()
 def empirical_variogram(
     samples: Data,
     *,
@@ -72,19 +73,17 @@ def empirical_variogram(
     Returns:
         `gamma`, `distance` (the mean distance of the pairs) and `pairs` over `lag`, and over `azimuth`
         for a list of directions. An empty bin has 0 pairs and NaN for the rest.
+
+    Example:
+        >>> samples = gk.Samples([0, 1, 2], [0, 1, 2])
+        >>> gk.empirical_variogram(samples, edges=[0.5, 1.5, 2.5])["gamma"].values
+        array([0.5, 2. ])
     """
-    variogram = quiet_variogram(
+    return BinnedPairs.of(
         samples, edges=edges, azimuth=azimuth, tolerance=tolerance, estimator=estimator, bins=bins,
         max_lag=max_lag, binning=binning, dip=dip, bandwidth=bandwidth, downhole=downhole, mean=mean,
         transform=transform, max_pairs=max_pairs,
-    )  # fmt: skip
-    warn_of_cautions(variogram)
-    return variogram
-
-
-def quiet_variogram(samples: Data, **options: Any) -> xr.Dataset:
-    """`empirical_variogram` with its cautions in the attributes alone."""
-    return BinnedPairs.of(samples, **options).variogram()
+    ).variogram()  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,18 +148,14 @@ class BinnedPairs:
         return array[:, _HIDDEN:].reshape(*self.directions.shape, -1)
 
     def _attrs(self, binned: Binned) -> dict[str, Any]:
-        survey = self.survey
         empty = ~binned.pairs[:, _HIDDEN:].any(axis=1)
         if empty.any() and self.directions.azimuth is not None:
             listed = ", ".join(f"{azimuth:g}°" for azimuth in self.directions.azimuth[empty])
-            caution = minor(
-                "variogram_incomplete",
-                f"No pair lies along azimuth {listed}, so gamma is NaN there. Widen the tolerance.",
-            )
-            survey = replace(survey, cautions=(*survey.cautions, caution))
+            text = f"No pair lies along azimuth {listed}, so gamma is NaN there. Widen the tolerance."
+            warn(minor("variogram_incomplete", text))
         duplicates = int(binned.pairs[0, 0])
         note = f"{counted(duplicates, 'pair')} at distance zero, which no bin holds." if duplicates else ""
-        attrs = survey.described(note) | {"estimator": self.estimator, "coincident_pairs": duplicates}
+        attrs = self.survey.described(note) | {"estimator": self.estimator, "coincident_pairs": duplicates}
         if duplicates:
             attrs["coincident_gamma"] = float(binned.gamma[0, 0])
         if self.directions.azimuth is not None:

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError, finite, whole
+from geokrige.errors import fraction, whole
 from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import recording
 from geokrige.runtime.memory import require_memory
 from geokrige.runtime.parallel import serial_blas, stream_threads
 from geokrige.runtime.progress import progress
 from geokrige.runtime.seeds import settle_seed, stream
 from geokrige.variogram.empirical import BinnedPairs
-from geokrige.variogram.survey import Data, warn_of_cautions
+from geokrige.variogram.survey import Data
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,6 +24,7 @@ _SMALL = 2000  # samples: up to here a shuffle is one short task, and the thread
 
 
 @serial_blas()
+@recording()
 def variogram_envelope(
     samples: Data,
     *,
@@ -47,24 +49,14 @@ def variogram_envelope(
 
     Returns:
         The variogram, with `lower` and `upper` beside `gamma`, and the number `p_value`.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> gk.variogram_envelope(zinc, transform="log", permutations=99, seed=1)["p_value"].item()
+        0.01
     """
-    envelope = envelope_of(samples, permutations, level, seed, max_pairs, **options)
-    warn_of_cautions(envelope)
-    return envelope
-
-
-def envelope_of(
-    samples: Data,
-    permutations: int = 999,
-    level: float = 0.95,
-    seed: int | None = None,
-    max_pairs: float | None = _MOST_PAIRS,
-    **options: Any,
-) -> xr.Dataset:
     permutations = whole("permutations", permutations, least=19)
-    if not 0 < finite("level", level) < 1:
-        raise GeokrigeError(f"level must lie between 0 and 1, such as 0.95, not {level:g}.")
-    seed = settle_seed(seed)
+    level, seed = fraction("level", level), settle_seed(seed)
     plan = BinnedPairs.of(samples, max_pairs=max_pairs, **options)
     variogram = plan.variogram()
     observed, dims = variogram["gamma"].values, variogram["gamma"].dims
@@ -73,7 +65,7 @@ def envelope_of(
     lower, upper = np.quantile(shuffled, [(1 - level) / 2, (1 + level) / 2], axis=0)
     p_value = _p_value(observed, shuffled)
     envelope = variogram.assign(lower=(dims, lower), upper=(dims, upper), p_value=p_value)
-    return envelope.assign_attrs(permutations=permutations, level=float(level), seed=seed)
+    return envelope.assign_attrs(permutations=permutations, level=level, seed=seed)
 
 
 def _shuffled(plan: BinnedPairs, count: int, seed: int) -> Floats:

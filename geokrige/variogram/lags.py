@@ -12,7 +12,9 @@ from geokrige.errors import GeokrigeError
 from geokrige.model import Model
 from geokrige.model.curves import semivariance
 from geokrige.model.kernel import kernel_dimension
-from geokrige.model.records import model_from_record
+from geokrige.model.records import transform_from_record
+from geokrige.model.transforms import Transform
+from geokrige.model.trend import Mean, as_mean
 from geokrige.runtime.arrays import Floats, as_floats
 from geokrige.variogram.directions import every_way, unit_vectors
 
@@ -30,7 +32,8 @@ class Lags:
     axes: Floats | None  # (directions, dimension) unit vectors, or None for pairs in every direction
     dimension: int
     error_variance: float  # the samples' own error_sd adds this to every bin
-    scale: Model  # its mean and transform are those of the variogram
+    mean: Mean
+    transform: Transform | None
 
     @classmethod
     def of(cls, variogram: Any) -> Lags:
@@ -66,14 +69,8 @@ class Lags:
         return cls(
             gamma[used], distance[used], pairs[used], np.nonzero(used)[0], azimuth, dip, axes,
             dimension if "dimension" in attrs or axes is not None else 0,
-            float(attrs.get("error_variance", 0.0)), cls.scale_in(attrs),
+            float(attrs.get("error_variance", 0.0)), *mean_and_transform(attrs),
         )  # fmt: skip
-
-    @staticmethod
-    def scale_in(attrs: Any) -> Model:
-        """A stand-in model with the mean and transform that a result's attributes record."""
-        scale = {name: json.loads(attrs[name]) for name in ("mean", "transform") if name in attrs}
-        return model_from_record({"kernel": {"family": "nugget"}, **scale})
 
     def modelled(self, model: Model, distance: Floats, series: Any) -> Floats:
         """The model's semivariance along the axis of each direction, or averaged over all directions."""
@@ -84,3 +81,9 @@ class Lags:
         ways = every_way(dimension) if own else np.eye(dimension)[:1]
         offsets = (distance[:, None, None] * ways).reshape(-1, dimension)
         return semivariance(model, offsets).reshape(len(distance), -1).mean(axis=1)
+
+
+def mean_and_transform(attrs: Any) -> tuple[Mean, Transform | None]:
+    """Those that a variogram's attributes record."""
+    mean, transform = json.loads(attrs.get("mean", '"constant"')), json.loads(attrs.get("transform", "null"))
+    return as_mean(mean), transform_from_record(transform)

@@ -9,7 +9,7 @@ from scipy import optimize
 
 from geokrige.model import Model, Nugget
 from geokrige.model.kernel import Kernel, Sum
-from geokrige.model.parameters import with_parameters
+from geokrige.model.space import with_parameters
 from geokrige.runtime.arrays import Floats
 from geokrige.variogram.lags import Lags
 from geokrige.variogram.searched import SearchSpace
@@ -23,33 +23,30 @@ class LeastSquares:
 
     lags: Lags
     weights: Floats
-    space: SearchSpace
+    search: SearchSpace
     noise: float | None  # None to estimate it
 
     @classmethod
-    def of(cls, lags: Lags, weights: Floats, space: SearchSpace, noise: float | None) -> LeastSquares:
-        parts = zip(Sum.parts_of(space.kernel), space.solved, strict=True)
+    def of(cls, lags: Lags, weights: Floats, search: SearchSpace, noise: float | None) -> LeastSquares:
+        parts = zip(Sum.parts_of(search.space.template.kernel), search.solved, strict=True)
         if noise is None and any(name and isinstance(part, Nugget) for part, name in parts):
             noise = 0.0  # a variogram has one intercept, and the Nugget was asked for
         roots = np.sqrt(weights / weights.max())
-        return cls(lags, roots / np.linalg.norm(roots * lags.gamma), space, noise)
+        return cls(lags, roots / np.linalg.norm(roots * lags.gamma), search, noise)
 
     @property
     def size(self) -> int:
         """The number of free parameters."""
-        return len(self.space.searched) + sum(map(bool, self.space.solved)) + (self.noise is None)
+        return len(self.search.searched) + sum(map(bool, self.search.solved)) + (self.noise is None)
 
     def solve(self) -> tuple[Model, float]:
         """The best model, and its weighted sum of squares as a share of the variogram's own."""
-        point = self._search() if self.space.searched else np.zeros(0)
-        kernel = self.space.kernel_at(point)
-        amounts, residuals = self._sills(kernel)
-        names = [name for name in self.space.solved if name]
-        model = Model(
-            with_parameters(kernel, dict(zip(names, amounts.tolist(), strict=False))),
-            noise=amounts[-1] if self.noise is None else self.noise,
-            mean=self.lags.scale.mean,
-            transform=self.lags.scale.transform,
+        point = self._search() if self.search.searched else np.zeros(0)
+        model = self.search.model_at(point)
+        amounts, residuals = self._sills(model.kernel)
+        names = [*filter(None, self.search.solved), "noise"]
+        model = with_parameters(
+            model, {"noise": self.noise} | dict(zip(names, amounts.tolist(), strict=False))
         )
         return model, float(residuals @ residuals)
 
@@ -57,7 +54,7 @@ class LeastSquares:
         """The best partial sills and noise, none negative, and the weighted residuals that they leave."""
         lags, columns = self.lags, []
         target = lags.gamma - lags.error_variance - (self.noise or 0.0)
-        for part, name in zip(Sum.parts_of(kernel), self.space.solved, strict=True):
+        for part, name in zip(Sum.parts_of(kernel), self.search.solved, strict=True):
             curve = lags.modelled(Model(part), lags.distance, lags.series)
             if name:
                 columns.append(curve)
@@ -75,21 +72,18 @@ class LeastSquares:
         return amounts, target - design @ amounts
 
     def _residuals(self, point: Floats) -> Floats:
-        return self._sills(self.space.kernel_at(point))[1]
+        return self._sills(self.search.model_at(point).kernel)[1]
 
     def _misfit(self, point: Floats) -> float:
         residuals = self._residuals(point)
         return float(residuals @ residuals)
 
     def _search(self) -> Floats:
-        searched = self.space.searched
-        (low, high), (first, last) = (
-            np.array([getattr(u, k) for u in searched]).T for k in ("bounds", "likely")
-        )
-        given = np.clip([entry.given for entry in searched], low, high)
-        if len(searched) == 1 and searched[0].name.endswith("length"):
+        searched, (given, low, high, first, last) = self.search.searched, self.search.ranges(self.lags)
+        given = np.clip(given, low, high)
+        if len(searched) == 1 and searched[0].parameter.name == "length":
             return self._line_search(np.r_[low, np.linspace(first[0], last[0], _TRIALS_PER_UNKNOWN), high])
-        periodic = any(entry.name.endswith("period") for entry in searched)
+        periodic = any(entry.role == "period" for entry in searched)
         shares = _spread(_TRIALS_PER_UNKNOWN * len(searched) * (8 if periodic else 1), len(searched))
         trials = sorted(first + shares * (last - first), key=self._misfit)
         ends = [self._descend(start, low, high) for start in [given, *trials[: len(searched) + 1]]]

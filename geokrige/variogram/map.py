@@ -11,6 +11,7 @@ import numpy as np
 from geokrige.errors import GeokrigeError, one_of, positive, whole
 from geokrige.model.transforms import Transform
 from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.diagnostics import recording
 from geokrige.runtime.parallel import serial_blas
 from geokrige.variogram import loops
 from geokrige.variogram.bins import default_reach
@@ -18,7 +19,7 @@ from geokrige.variogram.blocks import Blocks
 from geokrige.variogram.directions import Directions
 from geokrige.variogram.empirical import within_budget
 from geokrige.variogram.estimators import from_sums
-from geokrige.variogram.survey import Data, Survey, warn_of_cautions
+from geokrige.variogram.survey import Data, Survey
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,6 +29,7 @@ _MOST_BINS = 200
 
 
 @serial_blas()
+@recording()
 def variogram_map(
     samples: Data,
     *,
@@ -54,24 +56,15 @@ def variogram_map(
     Returns:
         `gamma` and `pairs` over (`dy`, `dx`), or the section's two offsets. A pair counts at its offset
         and at the opposite one, and so twice in the central cell. An empty cell has NaN.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> gk.variogram_map(zinc, max_lag=1000, bins=5)["gamma"].shape
+        (11, 11)
     """
-    survey = Survey.of(samples, mean, transform)
-    result = map_of(survey, max_lag, bins, plane, bandwidth, estimator, max_pairs)
-    warn_of_cautions(result)
-    return result
-
-
-def map_of(
-    survey: Survey,
-    max_lag: float | None = None,
-    bins: int | None = None,
-    plane: str = "xy",
-    bandwidth: float | None = None,
-    estimator: str = "matheron",
-    max_pairs: float | None = None,
-) -> xr.Dataset:
     import xarray as xr
 
+    survey = Survey.of(samples, mean, transform)
     one_of("A map's estimator", estimator, ("matheron", "cressie"))
     _require_plane(survey.dimension, one_of("plane", plane, _PLANES), bandwidth)
     half, steps = _cells(survey, max_lag, bins)

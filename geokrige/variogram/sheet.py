@@ -9,16 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geokrige.errors import GeokrigeError
-from geokrige.model.model import Models
+from geokrige.model.ensemble import Models
 from geokrige.model.transforms import as_transform
-from geokrige.runtime.diagnostics import minor, warn
+from geokrige.runtime.diagnostics import minor, recording, warn
 from geokrige.spatial import Samples
-from geokrige.variogram.cloud import cloud_of
-from geokrige.variogram.directions import Directions
-from geokrige.variogram.empirical import empirical_variogram, quiet_variogram
-from geokrige.variogram.envelope import envelope_of
+from geokrige.variogram.cloud import variogram_cloud
+from geokrige.variogram.empirical import empirical_variogram
+from geokrige.variogram.envelope import variogram_envelope
 from geokrige.variogram.fitting import quiet_fit
-from geokrige.variogram.map import map_of
+from geokrige.variogram.map import variogram_map
 from geokrige.variogram.survey import Survey
 
 if TYPE_CHECKING:
@@ -70,31 +69,29 @@ def make_sheet(
         directional = empirical_variogram(samples, **scale, **bins, **along)
     elif samples.dimension > 1:
         along = {"edges": edges, "azimuth": _COMPASS}
-        directional = _if_possible("directions", quiet_variogram, samples, **view, **along)
+        directional = _if_possible("directions", empirical_variogram, samples, **view, **along)
     if model is None:
         by_direction = chosen or fitting.get("anisotropy") in ("axes", "rotated")
         model = _fitted(directional if by_direction and directional is not None else variogram, fitting)
-    survey = Survey.of(samples, mean, scale["transform"])
+    with recording(hold=True):  # its cautions came with the first variogram
+        survey = Survey.of(samples, mean, scale["transform"])
     if samples.dimension > 1:
-        plan_view = _if_possible("map", map_of, survey, max_pairs=_PAIRS_IN_A_VIEW)
+        plan_view = _if_possible("map", variogram_map, survey, max_pairs=_PAIRS_IN_A_VIEW)
     if samples.dimension == 3:
-        downhole = _if_possible("down-hole variogram", quiet_variogram, samples, **view, downhole=True)
-        section = _if_possible("section", map_of, survey, plane="xz", max_pairs=_PAIRS_IN_A_VIEW)
-    few = survey.thinned(edges[-1], _PAIRS_IN_THE_CLOUD)
-    cloud = _if_possible("cloud", cloud_of, few, Directions(), edges[-1])
-    envelope = envelope_of(samples, edges=edges, seed=seed, **scale)
+        downhole = _if_possible("down-hole variogram", empirical_variogram, samples, **view, downhole=True)
+        section = _if_possible("section", variogram_map, survey, plane="xz", max_pairs=_PAIRS_IN_A_VIEW)
+    with recording(hold=True):  # each panel says how many samples it used
+        few = survey.thinned(edges[-1], _PAIRS_IN_THE_CLOUD)
+        envelope = variogram_envelope(samples, edges=edges, seed=seed, **scale)
+    cloud = _if_possible("cloud", variogram_cloud, few, max_lag=edges[-1])
     return Sheet(variogram, envelope, model, directional, downhole, plan_view, section, cloud)
 
 
 def _fitted(variogram: Any, fitting: dict[str, Any]) -> Models | None:
     fit = quiet_fit(variogram, **fitting)
     if fit.bins < fit.size:
-        warn(
-            minor(
-                "variogram_incomplete",
-                f"No model is drawn: {fit.size} parameters cannot be fitted to so few bins ({fit.bins}).",
-            )
-        )
+        text = f"No model is drawn: {fit.size} parameters cannot be fitted to so few bins ({fit.bins})."
+        warn(minor("variogram_incomplete", text))
         return None
     warn(*fit.cautions())
     return fit.model
@@ -102,7 +99,8 @@ def _fitted(variogram: Any, fitting: dict[str, Any]) -> Models | None:
 
 def _if_possible(name: str, make: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
     try:
-        return make(*arguments, **options)
+        with recording(hold=True):
+            return make(*arguments, **options)
     except GeokrigeError as error:
         warn(minor("variogram_incomplete", f"The sheet has no {name}. {error}"))
         return None

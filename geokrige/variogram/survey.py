@@ -9,21 +9,22 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from geokrige.errors import GeokrigeError, counted
-from geokrige.model import Model, Nugget
+from geokrige.model.kernel import rounding_error
 from geokrige.model.observations import Observations, site_labels
-from geokrige.model.records import model_record, provenance
+from geokrige.model.records import provenance, transform_record
 from geokrige.model.transforms import as_transform
+from geokrige.model.trend import as_mean
 from geokrige.runtime.arrays import Floats, Ints
-from geokrige.runtime.diagnostics import Diagnostic, as_attrs, from_attrs, major, minor, warn
+from geokrige.runtime.diagnostics import as_attrs, major, minor, recorded, warn
 from geokrige.spatial import Grid, Samples
+from geokrige.spatial.points import Points
 from geokrige.spatial.samples import require_samples
 from geokrige.variogram.blocks import AXES, Blocks, subset_within
 
 if TYPE_CHECKING:
     import xarray as xr
 
-Data: TypeAlias = "Samples | xr.DataArray"
-_ROUNDING = 16 * np.finfo(float).eps
+Data: TypeAlias = "Samples | xr.DataArray | Survey"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,36 +37,49 @@ class Survey:
     extent: float  # no pair that counts is farther apart
     slack: float  # the rounding error of a distance
     attrs: dict[str, Any]
-    cautions: tuple[Diagnostic, ...] = ()
 
     @classmethod
     def of(cls, data: Data, mean: Any, transform: Any, downhole: bool = False) -> Survey:
+        if isinstance(data, Survey):
+            return data
         samples = _as_samples(data)
-        # With noise, samples that share a site stay apart.
-        scale = Model(Nugget(), noise=1.0, mean=mean, transform=as_transform(transform, samples))
-        extent = float(np.linalg.norm(np.ptp(samples.coords, axis=0)))
-        slack = float(_ROUNDING * np.abs(samples.coords).max())
-        _require_pairs(samples, extent <= slack)
-        observed = Observations.of(scale, samples)
-        assert observed.samples is not None
-        values = _residuals(observed)
+        return cls.observed(
+            Observations.of(samples, as_mean(mean), as_transform(transform, samples)), samples, downhole
+        )
+
+    @classmethod
+    def observed(cls, observed: Observations, samples: Samples, downhole: bool = False) -> Survey:
+        """`samples` give only the names and units."""
+        extent, slack = (
+            float(np.linalg.norm(np.ptp(observed.coords, axis=0))),
+            rounding_error(observed.coords),
+        )
+        _require_pairs(len(observed), extent <= slack)
+        # A constant cancels in every difference, so it is left in.
+        values = observed.residuals if observed.design.shape[1] > 1 else observed.values
         places = np.zeros((len(values), AXES))
         places[:, : samples.dimension] = observed.coords
-        attrs = _attributes(samples, scale, values) | {
-            "error_variance": float(observed.error_variance.mean())
+        attrs = provenance(None, samples) | {  # text and numbers only, so that they survive NetCDF
+            "dimension": samples.dimension,
+            "coord_units": samples.coord_units or "",
+            "mean": json.dumps(observed.trend.mean),
+            "transform": json.dumps(transform_record(observed.transform)),
+            "samples": len(values),
+            "sample_variance": float(values.var(ddof=1)),
+            "error_variance": float(observed.error_variance.mean()),
         }
         if downhole:
-            holes = _holes(observed.samples)
+            holes = _holes(observed.points)
             places[:, -1] = 4 * extent * holes
             attrs["downhole"] = _hole_direction(observed.coords, holes)
-        cautions = []
-        if np.ptp(samples.values) == 0:
-            cautions.append(
+        if np.ptp(observed.measured) == 0:
+            warn(
                 major(
-                    "no_variation", f"All the values equal {samples.values[0]:g}, so the variogram is zero."
+                    "no_variation",
+                    f"All the values equal {observed.measured[0]:g}, so the variogram is zero.",
                 )
             )
-        return cls(places, values, observed.rows, samples.dimension, extent, slack, attrs, tuple(cautions))
+        return cls(places, values, observed.rows, samples.dimension, extent, slack, attrs)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -82,28 +96,18 @@ class Survey:
         kept = subset_within(self.places, float(self.limits(reach)), most_pairs)
         if len(kept) == len(self):
             return self
-        caution = minor(
-            "large_data",
+        text = (
             f"{counted(len(self), 'sample')} make more than {most_pairs:,.0f} pairs within the largest lag, "
-            f"so a fixed random subset of {len(kept):,} was used. {remedy}".strip(),
+            f"so a fixed random subset of {len(kept):,} was used. {remedy}"
         )
-        return replace(
-            self,
-            places=self.places[kept],
-            values=self.values[kept],
-            rows=self.rows[kept],
-            cautions=(*self.cautions, caution),
-        )
+        warn(minor("large_data", text.strip()))
+        return replace(self, places=self.places[kept], values=self.values[kept], rows=self.rows[kept])
 
     def described(self, *notes: str) -> dict[str, Any]:
         """The attributes of a result."""
-        lines = [line for line in (self.attrs.get("notes"), *self.cautions, *notes) if line]
-        texts = {"notes": "\n".join(lines), "cautions": ""} | as_attrs(self.cautions)
+        lines = [line for line in (self.attrs.get("notes"), *recorded(), *notes) if line]
+        texts = {"notes": "\n".join(lines), "cautions": ""} | as_attrs(recorded())
         return self.attrs | {"samples_used": len(self)} | texts
-
-
-def warn_of_cautions(result: xr.Dataset) -> None:
-    warn(*from_attrs(result.attrs))
 
 
 def _as_samples(data: Any) -> Samples:
@@ -135,44 +139,21 @@ def _as_samples(data: Any) -> Samples:
     )
 
 
-def _require_pairs(samples: Samples, one_site: bool) -> None:
-    if len(samples) < 2:
+def _require_pairs(count: int, one_site: bool) -> None:
+    if count < 2:
         raise GeokrigeError("A variogram compares pairs, and there is only one sample. Give more samples.")
     if one_site:
         raise GeokrigeError(
-            f"All {len(samples):,} samples are at the same site, so no pair has a distance. Check x and y."
+            f"All {count:,} samples are at the same site, so no pair has a distance. Check x and y."
         )
 
 
-def _residuals(observed: Observations) -> Floats:
-    """From the least-squares trend. A constant cancels in every difference, so it is left in."""
-    if observed.design.shape[1] < 2:
-        return observed.values
-    centred = observed.values - observed.values.mean()
-    return centred - observed.design @ np.linalg.lstsq(observed.design, centred)[0]
-
-
-def _attributes(samples: Samples, scale: Model, values: Floats) -> dict[str, Any]:
-    """Text and numbers only, so that they survive NetCDF."""
-    record = model_record(scale)
-    attrs: dict[str, Any] = provenance([scale], samples)
-    del attrs["model"]
-    return attrs | {
-        "dimension": samples.dimension,
-        "coord_units": samples.coord_units or "",
-        "mean": json.dumps(record["mean"]),
-        "transform": json.dumps(record["transform"]),
-        "samples": len(values),
-        "sample_variance": float(values.var(ddof=min(len(values) - 1, 1))),
-    }
-
-
-def _holes(samples: Samples) -> Ints:
-    if samples.holes is None and samples.dimension < 3:
+def _holes(points: Points) -> Ints:
+    if "hole" not in points.labels and points.coords.shape[1] < 3:
         raise GeokrigeError("downhole needs to know the boreholes. Give the samples holes=, or x, y and z.")
-    names = site_labels(samples.coords[:, :2]) if samples.holes is None else samples.holes
+    names = points.labels["hole"] if "hole" in points.labels else site_labels(points.coords[:, :2])
     distinct, holes = np.unique(names, return_inverse=True)
-    if len(distinct) == len(samples):
+    if len(distinct) == len(points):
         raise GeokrigeError(
             "No borehole has two samples, so there is no pair down a hole. Samples are in one hole if "
             "they share a name in holes=, or else their x and y."

@@ -6,7 +6,6 @@ from support import permeability_case, permeability_grid
 
 import geokrige as gk
 from geokrige.decisions.euler import euler_mean, neighbour_links
-from geokrige.simulation import law as laws
 from geokrige.simulation.problem import Problem
 
 METHODS = ["plain", "control", "importance", "auto"]
@@ -65,7 +64,7 @@ def test_permeability_at_four_points(case, expected):
 @pytest.mark.parametrize(("case", "limit", "expected"), [("exp121", 12, 4.24462e-4), ("se25", 8, 0.07413)])
 def test_the_mean_of_the_euler_characteristic(case, limit, expected):
     site = Problem.of(*permeability_case(case), permeability_grid())
-    law = site.law(0)
+    law = site.joint(0)
     scores = (limit - law.mean) / law.sd
     kept = special.ndtr(-scores) > 1e-9 * expected
     law, scores = law.keeping(kept), scores[kept]
@@ -85,7 +84,7 @@ def test_the_euler_mean_matches_trivariate_probabilities(where, family):
     site = Problem.of(model, samples, where)
     mean, covariance = twins.condition(model, samples, where.points)
     scores = (0.3 - mean) / np.sqrt(covariance.diagonal())
-    links = neighbour_links(site.law(0), site.lattice, scores)
+    links = neighbour_links(site.joint(0), site.lattice, scores)
 
     def chance(above, below):
         below = [node for node in below if node < len(mean)]
@@ -98,7 +97,7 @@ def test_the_euler_mean_matches_trivariate_probabilities(where, family):
     expected = sum(
         chance([v], [d]) - chance([v, e], [d]) - chance([v, n], [d]) for v, (d, e, n) in enumerate(links)
     )
-    assert euler_mean(site.law(0), links, scores)[0] == pytest.approx(expected, abs=1e-4)
+    assert euler_mean(site.joint(0), links, scores)[0] == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -152,7 +151,7 @@ def test_a_mixture_gives_its_own_probability_and_the_spread_apart(method):
 def test_importance_sampling_with_local_conditioning(monkeypatch):
     rng, model = np.random.default_rng(0), gk.Model(gk.Exponential(length=3), noise=0.2)
     samples = gk.Samples(rng.uniform(0, 7, (120, 2)), rng.normal(size=120))
-    monkeypatch.setattr(laws, "DENSE_LIMIT", 50)
+    monkeypatch.setattr("geokrige.field.routes.DENSE_LIMIT", 50)
     with pytest.warns(gk.GeokrigeWarning, match="own neighbourhood"):
         plain, weighted = (
             gk.estimate_exceedance(model, samples, PLOT, 1.6, method=method, rtol=0.02, seed=1)

@@ -8,9 +8,9 @@ from scipy import optimize, stats
 
 import geokrige as gk
 from geokrige.inference import fitting
-from geokrige.inference.coordinates import with_kernel
-from geokrige.inference.orientation import conventional
-from geokrige.model.parameters import with_parameters
+from geokrige.model.model import with_kernel
+from geokrige.model.orientation import conventional
+from geokrige.model.space import with_parameters
 
 ROUGH = gk.Exponential(variance=2, length=15)
 
@@ -146,7 +146,7 @@ def changed(model, label, value):
         lengths = list(model.kernel.length)
         lengths[int(label[-1]) - 1] = value
         return replace(model.kernel, length=lengths), model.noise
-    return with_parameters(model.kernel, {label: value}), model.noise
+    return with_parameters(model, {label: value}).kernel, model.noise
 
 
 class TestWhatIsFree:
@@ -409,7 +409,11 @@ WAVE = np.sin(np.arange(20.0))
         (gk.Samples(LINE, WAVE), {"kernel": []}, "family's name"),
         (gk.Samples(LINE, WAVE), {"kernel": gk.Model(ROUGH)}, r"Pass its \.kernel"),
         (gk.Samples(LINE, WAVE), {"kernel": ROUGH, "fixed": "sill"}, "no parameter 'sill'"),
-        (gk.Samples(LINE, WAVE), {"kernel": ROUGH, "fixed": {"length": 3}}, "values go in the kernel"),
+        (
+            gk.Samples(LINE, WAVE),
+            {"kernel": ROUGH, "fixed": {"length": 3}},
+            "values go in the model's kernel",
+        ),
         (gk.Samples(LINE, WAVE), {"kernel": "cubic", "fixed": "length"}, "Pass a kernel"),
         (gk.Samples(LINE, WAVE), {"fixed": "noise"}, "noise="),
         (gk.Samples(LINE, WAVE), {"noise": -1}, "noise must be zero or positive"),

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import geokrige as gk
-from geokrige.inference.likelihood import DenseLikelihood
-from geokrige.inference.vecchia import VecchiaLikelihood
+from geokrige.inference.likelihood import Likelihood
 from geokrige.model.assembly import D_FORM, D_VARIANCE
 from geokrige.model.observations import Observations
 
@@ -19,7 +18,7 @@ def observations(count, dimension, mean="linear"):
     coords = rng.uniform(0, 10, (count, dimension))
     values = np.sin(coords).sum(axis=1) + 0.3 * rng.normal(size=count)
     samples = gk.Samples(coords, values, error_sd=rng.uniform(0, 0.2, count))
-    return Observations.of(gk.Model(KERNELS[dimension], noise=0.1, mean=mean), samples)
+    return Observations.of(samples, mean, None)
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
@@ -27,9 +26,9 @@ def observations(count, dimension, mean="linear"):
 @pytest.mark.parametrize(("restricted", "profile"), [(False, False), (True, False), (True, True)])
 def test_with_all_the_neighbours_it_is_the_dense_likelihood(dimension, mean, restricted, profile):
     data, kernel = observations(37, dimension, mean), KERNELS[dimension]
-    options = {"restricted": restricted, "profile": profile, "free_shapes": True}
-    exact = DenseLikelihood(data).evaluate(kernel, 0.1, **options)
-    approximate = VecchiaLikelihood(data, 50, kernel).evaluate(kernel, 0.1, **options)
+    options = {"restricted": restricted, "profile": profile, "gradient": True, "free_shapes": True}
+    exact = Likelihood(data, kernel).evaluate(gk.Model(kernel, noise=0.1), **options)
+    approximate = Likelihood(data, kernel, 50).evaluate(gk.Model(kernel, noise=0.1), **options)
     for ours, theirs in zip(approximate, exact, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-9)
 
@@ -37,11 +36,13 @@ def test_with_all_the_neighbours_it_is_the_dense_likelihood(dimension, mean, res
 @pytest.mark.parametrize("restricted", [False, True])
 @pytest.mark.parametrize("profile", [False, True])
 def test_the_gradient_with_few_neighbours_matches_finite_differences(restricted, profile):
-    likelihood = VecchiaLikelihood(observations(2503, 2), 7, KERNELS[2])
+    likelihood = Likelihood(observations(2503, 2), KERNELS[2], 7)
 
     def at(variance, length, noise):
         kernel = gk.Matern(variance=variance, length=length)
-        return likelihood.evaluate(kernel, noise, restricted=restricted, profile=profile)
+        return likelihood.evaluate(
+            gk.Model(kernel, noise=noise), restricted=restricted, profile=profile, gradient=True
+        )
 
     point = np.array([1.3, 2.0, 0.1])
     here = at(*point)
@@ -52,9 +53,9 @@ def test_the_gradient_with_few_neighbours_matches_finite_differences(restricted,
 
 def test_more_neighbours_come_closer_to_the_exact_likelihood():
     data, kernel = observations(600, 2), KERNELS[2]
-    exact = DenseLikelihood(data).evaluate(kernel, 0.1, restricted=True).log_likelihood
+    exact = Likelihood(data, kernel).evaluate(gk.Model(kernel, noise=0.1), restricted=True).log_likelihood
     few, many = (
-        abs(VecchiaLikelihood(data, count, kernel).evaluate(kernel, 0.1, restricted=True)[0] - exact)
+        abs(Likelihood(data, kernel, count).evaluate(gk.Model(kernel, noise=0.1), restricted=True)[0] - exact)
         for count in (3, 60)
     )
     assert many < 0.5 < few
@@ -63,15 +64,19 @@ def test_more_neighbours_come_closer_to_the_exact_likelihood():
 def test_a_singular_block_is_an_error_and_not_a_number():
     samples = gk.Samples(np.linspace(0, 1, 60), np.arange(60))
     kernel = gk.SquaredExponential(length=5)
-    likelihood = VecchiaLikelihood(Observations.of(gk.Model(kernel), samples), 20, kernel)
+    likelihood = Likelihood(Observations.of(samples, "constant", None), kernel, 20)
     with pytest.raises(np.linalg.LinAlgError):
-        likelihood.evaluate(kernel, 0.0, restricted=False)
+        likelihood.evaluate(gk.Model(kernel, noise=0.0), restricted=False)
 
 
 def test_the_thread_count_changes_nothing(monkeypatch):
     data, results = observations(5000, 2), []
     for threads in "12":
         monkeypatch.setenv("GEOKRIGE_THREADS", threads)
-        results.append(VecchiaLikelihood(data, 10, KERNELS[2]).evaluate(KERNELS[2], 0.1, restricted=True))
+        results.append(
+            Likelihood(data, KERNELS[2], 10).evaluate(
+                gk.Model(KERNELS[2], noise=0.1), restricted=True, gradient=True
+            )
+        )
     for one, two in zip(*results, strict=True):
         np.testing.assert_array_equal(one, two)

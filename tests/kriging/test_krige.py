@@ -8,7 +8,7 @@ import twins
 from scipy import stats
 
 import geokrige as gk
-from geokrige.kriging.triangular import products, squared_lengths
+from geokrige.linalg.triangular import products, squared_lengths
 
 KERNELS = {
     1: gk.Brownian(variance=0.3) + gk.SquaredExponential(length=4) * gk.Periodic(period=3),

@@ -4,10 +4,10 @@ import twins
 from scipy.spatial.distance import cdist
 
 import geokrige as gk
-from geokrige.kriging.search import Search, search_metric
-from geokrige.kriging.tree import build_tree, nearest, ranked_max_min
-from geokrige.kriging.whitening import approximate_trend
+from geokrige.field.local import GlobalTrendField
+from geokrige.linalg.search import Search, search_metric
 from geokrige.model.observations import Observations
+from geokrige.spatial.tree import build_tree, nearest, ranked_max_min
 
 ROTATED = gk.Exponential(length=(6, 1.5), azimuth=30)
 
@@ -31,7 +31,7 @@ def assert_same(one, other, atol=1e-9):
 
 @pytest.fixture
 def switch_early(monkeypatch):
-    monkeypatch.setattr("geokrige.kriging.routes.DENSE_LIMIT", 5)
+    monkeypatch.setattr("geokrige.field.routes.DENSE_LIMIT", 5)
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
@@ -162,10 +162,11 @@ def test_the_automatic_route_is_near_exact_deep_in_a_gap(switch_early):
 
 def test_the_global_trend_is_generalised_least_squares():
     samples, model = survey(500)[0], gk.Model(ROTATED, noise=0.1, mean="linear")
-    data = Observations.of(model, samples)
+    data = Observations.of(samples, model.mean, None)
     pulled = np.linalg.solve(ROTATED(data.coords) + np.diag(0.1 + data.error_variance), data.design)
     spread = np.linalg.inv(data.design.T @ pulled)
     coefficients = spread @ pulled.T @ data.values
-    nearly, roughly = approximate_trend(model, data, Search.of(ROTATED, data.coords).ordered())
+    field = GlobalTrendField(model, data, Search.of(ROTATED, data.coords).ordered())
+    nearly, roughly = field.coefficients, field.trend_covariance
     assert (np.abs(nearly - coefficients) < 0.1 * np.sqrt(spread.diagonal())).all()
     np.testing.assert_allclose(roughly.diagonal(), spread.diagonal(), rtol=0.03)

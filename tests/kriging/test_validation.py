@@ -114,7 +114,7 @@ def test_an_outlier_is_named_and_a_weak_test_admitted():
 def test_many_samples_switch_to_neighbourhoods_and_score_alike(scheme, monkeypatch):
     samples = survey(600)
     exact = gk.cross_validate(MODEL, samples, **scheme)
-    monkeypatch.setattr("geokrige.kriging.routes.DENSE_LIMIT", 500)
+    monkeypatch.setattr("geokrige.field.routes.DENSE_LIMIT", 500)
     with pytest.warns(gk.GeokrigeWarning, match="switched to neighbourhoods"):
         local = gk.cross_validate(MODEL, samples, **scheme)
     assert "chosen by size" in local.method

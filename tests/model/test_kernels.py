@@ -12,7 +12,7 @@ from geokrige.model.assembly import raw_gradient
 from geokrige.model.curves import practical_range, semivariance
 from geokrige.model.families import RadialKernel
 from geokrige.model.kernel import compile_kernel
-from geokrige.model.parameters import named_gradient, parameters, with_parameters
+from geokrige.model.space import ParameterSpace
 
 SHAPES = {gk.Matern: ("nu", 0.2, 6), gk.Stable: ("power", 0.3, 1.95), gk.RationalQuadratic: ("alpha", 0.2, 5)}
 
@@ -74,17 +74,14 @@ def test_invariants_of_every_kernel(family, dimension, seed):
 
     weights = rng.normal(size=matrix.shape)
     weights += weights.T
-    slopes = named_gradient(
-        kernel, raw_gradient(compile_kernel(kernel, points, free_shapes=True), points, weights)
-    )
-    for name, value in parameters(kernel).items():
-        for axis, step in enumerate(1e-6 * np.eye(np.size(value))):
-            ends = [(value + sign * step).tolist() for sign in (1, -1)]
-            up, down = (
-                with_parameters(kernel, {name: end if len(end) > 1 else end[0]})(points) for end in ends
-            )
-            expected = (weights * (up - down)).sum() / 2e-6
-            assert np.atleast_1d(slopes[name])[axis] == pytest.approx(expected, rel=1e-5, abs=2e-6), name
+    space = ParameterSpace(gk.Model(kernel)).holding("noise")
+    raw = raw_gradient(compile_kernel(kernel, points, free_shapes=True), points, weights)
+    slopes = space.gradient(space.template, raw, 0.0)
+    for coordinate, slope, step in zip(space.coordinates, slopes, 1e-6 * np.eye(len(space)), strict=True):
+        up, down = (space.model(space.vector() + sign * step).kernel(points) for sign in (1, -1))
+        assert slope == pytest.approx((weights * (up - down)).sum() / 2e-6, rel=1e-5, abs=2e-6), (
+            coordinate.name
+        )
 
     scale, turn = rng.uniform(0.01, 1000), rng.uniform(0, 360)
     rotation = np.eye(dimension)

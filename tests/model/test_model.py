@@ -10,8 +10,9 @@ from support import ROOT
 import geokrige as gk
 from geokrige.model.declustering import cell_weights
 from geokrige.model.observations import Observations
-from geokrige.model.transforms import as_transform
+from geokrige.model.transforms import Log, as_transform
 from geokrige.model.trend import Trend
+from geokrige.spatial.points import Points
 
 RNG = np.random.default_rng(0)
 SKEWED = gk.Samples(RNG.uniform(size=(40, 2)), RNG.lognormal(size=40))
@@ -74,16 +75,14 @@ def test_declustering_counts_a_cluster_about_once():
 def test_trend_coefficients_come_back_in_data_units():
     coords = RNG.uniform(100, 200, (20, 2))
     x, y = coords.T
-    trend = Trend.of("quadratic", gk.Samples(coords, x))
-    fitted = np.linalg.lstsq(trend.design(coords, {}), 7 + 2 * x - y + 0.5 * x * y)[0]
+    trend = Trend.of("quadratic", Points(coords))
+    fitted = np.linalg.lstsq(trend.design(Points(coords)), 7 + 2 * x - y + 0.5 * x * y)[0]
     assert trend.names == ["intercept", "x", "y", "x*x", "x*y", "y*y"]
     np.testing.assert_allclose(trend.to_data_units() @ fitted, [7, 2, -1, 0, 0.5, 0], atol=1e-7)
 
 
 def test_errors_are_carried_to_the_log_scale():
-    observations = Observations.of(
-        gk.Model(gk.Exponential(), transform="log"), gk.Samples([0, 1], [10, 100], error_sd=1)
-    )
+    observations = Observations.of(gk.Samples([0, 1], [10, 100], error_sd=1), "constant", Log())
     np.testing.assert_allclose(observations.error_variance, [1e-2, 1e-4])
 
 

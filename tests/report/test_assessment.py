@@ -8,9 +8,11 @@ from support import DATA, permeability
 
 import geokrige as gk
 from geokrige.assessment import assess as assessment
-from geokrige.assessment.defaults import Effort, default_limit, default_transform
-from geokrige.assessment.region import Region
+from geokrige.assessment.defaults import Effort, default_limit
 from geokrige.assessment.request import Request
+from geokrige.decisions.region import Region
+from geokrige.field.dense import DenseField
+from geokrige.inference.transforms import choose_transform
 from geokrige.report.record import figures
 from geokrige.report.text.cautions import cautions
 from geokrige.report.text.diagnostics import in_plain_words
@@ -39,9 +41,9 @@ def assess(samples, thresholds, **options):
     )
 
 
-def dense_fields(model, samples, points, size=20_000):
+def dense_fields(model, samples, points, size=20_000, seed=0):
     mean, covariance = twins.condition(model, samples, points)[:2]
-    return np.random.default_rng(0).multivariate_normal(mean, covariance, size, method="eigh")
+    return np.random.default_rng(seed).multivariate_normal(mean, covariance, size, method="eigh")
 
 
 @pytest.fixture(scope="module")
@@ -50,27 +52,76 @@ def mixed():
     return assess(samples, samples.values.max() + 0.1, kernel=["exponential", "matern52"])
 
 
-def test_the_answer_is_the_weighted_mean_of_dense_simulations(mixed):
+@pytest.fixture(scope="module")
+def posteriors():
+    """Each family's weight and 200 draws of its parameters, without the report."""
+    table = gk.fit(line(), ["exponential", "matern52"]).candidates.set_index("kernel")
+    odds = np.exp(-(table["bic"] - table["bic"].min()) / 2)
+    return {
+        name: (odds[name] / odds.sum(), gk.sample_posterior(model, line(), seed=7).models(200))
+        for name, model in table["model"].items()
+    }
+
+
+def test_the_answer_and_the_maps_are_the_weighted_mean_of_dense_simulations(mixed, posteriors):
     found, _, record = mixed
     inputs, (answer,) = found.inputs, record["exceedance"]
-    table = inputs.mixture.fit.candidates.set_index("kernel")
-    odds = np.exp(-(table["bic"] - table["bic"].min()) / 2)
-    expected = 0
+    anywhere = at_each = 0
     for family in inputs.mixture.families:
         fields = np.vstack(
             [dense_fields(m, inputs.samples, inputs.region.grid.points, 5000) for m in family.members]
         )
-        expected += odds[family.name] / odds.sum() * np.mean(fields.max(axis=1) > answer["threshold"])
+        beyond, weight = fields > answer["threshold"], posteriors[family.name][0]
+        anywhere += weight * beyond.any(axis=1).mean()
+        at_each += weight * beyond.mean(axis=0)
     assert len(inputs.mixture.families) == 2
-    assert 0.05 < expected < 0.95
-    assert answer["probability"] == pytest.approx(expected, abs=np.ptp(answer["fields_interval"]) + 0.006)
+    assert 0.05 < anywhere < 0.95
+    assert answer["probability"] == pytest.approx(anywhere, abs=np.ptp(answer["fields_interval"]) + 0.006)
     assert np.ptp(answer["fields_interval"]) <= 0.1 * answer["probability"]
-    assert (
-        answer["interval"][0]
-        <= answer["fields_interval"][0]
-        < answer["fields_interval"][1]
-        <= answer["interval"][1]
+    assert found.answers[0].local.values == pytest.approx(at_each, abs=0.005)
+
+
+def test_the_models_are_spread_as_each_familys_posterior_is(mixed, posteriors):
+    for family in mixed[0].inputs.mixture.families:
+        ours, theirs = (
+            [np.log(m.kernel.length) for m in ms] for ms in (family.members, posteriors[family.name][1])
+        )
+        assert len(set(ours)) == len(ours) >= 4
+        assert np.mean(ours) == pytest.approx(np.mean(theirs), abs=3 * np.std(theirs) / len(ours) ** 0.5)
+        assert 0.3 < np.std(ours) / np.std(theirs) < 2.5
+
+
+def test_the_interval_allows_for_drawing_few_models(posteriors):
+    samples = line()
+    limit = samples.values.max() + 0.1
+    found, _, record = assess(samples, limit, kernel=["exponential", "matern52"], mixture_size=4, rtol=0.01)
+    (answer,), nodes = record["exceedance"], found.inputs.region.grid.points
+    expected = sum(
+        weight
+        * np.mean(
+            [dense_fields(m, samples, nodes, 400, seed).max(axis=1) > limit for seed, m in enumerate(models)]
+        )
+        for weight, models in posteriors.values()
     )
+    assert answer["interval"][0] < expected < answer["interval"][1]
+    assert np.ptp(answer["interval"]) > 3 * np.ptp(answer["fields_interval"])
+
+
+def test_each_model_is_conditioned_once(monkeypatch):
+    samples, factorised, factorise = line(12), [], DenseField.__init__
+    monkeypatch.setattr(
+        DenseField, "__init__", lambda *given: factorised.append(given[1]) or factorise(*given)
+    )
+    assess(samples, [1.5, 2], model=gk.Ensemble([ROUGH, SMOOTH], [1, 3]))
+    assert factorised in ([ROUGH, SMOOTH], [SMOOTH, ROUGH])
+
+
+def test_a_non_detect_never_settles_the_question():
+    limits = np.r_[10.0, np.full(9, np.nan)]
+    samples = gk.Samples(np.arange(10.0), np.r_[5, np.ones(9)], non_detect=limits > 0, detection_limit=limits)
+    _, words, record = assess(samples, 4, model=gk.Model(ROUGH.kernel, mean=0))
+    assert record["exceedance"][0]["probability"] < 0.01
+    assert "settles" not in words.summary
 
 
 def test_the_seed_fixes_the_figures(mixed):
@@ -82,7 +133,7 @@ def test_the_seed_fixes_the_figures(mixed):
 def test_model_uncertainty_can_be_turned_off():
     samples = line()
     found, words, record = assess(samples, 1.5, model_uncertainty=False)
-    assert found.inputs.models == [gk.fit(samples).model]
+    assert list(found.inputs.models) == [gk.fit(samples).model]
     assert record["exceedance"][0]["model_spread"] is None
     assert words.details["Model uncertainty"].startswith("Not assessed")
 
@@ -93,7 +144,7 @@ def test_a_given_model_is_used_as_given_for_either_side_and_an_area(below):
     found, words, record = assess(samples, 0.2, model=ROUGH, below=below, area=17.5)
     fields = dense_fields(ROUGH, samples, found.inputs.region.grid.points)
     beyond, (answer,) = (fields < 0.2 if below else fields > 0.2), record["exceedance"]
-    assert found.inputs.models == [ROUGH]
+    assert list(found.inputs.models) == [ROUGH]
     assert answer["probability"] == pytest.approx(
         np.mean(beyond.sum(axis=1) > 17.5), abs=np.ptp(answer["interval"]) + 0.01
     )
@@ -198,7 +249,7 @@ def test_the_transform_follows_the_values():
         (np.where(normal < 0, 1e-3, 10 * np.exp(normal)), 5, "normal_score"),
     ]
     for values, limit, expected in cases:
-        assert default_transform(gk.Samples(np.arange(300), values), [limit])[0] == expected
+        assert choose_transform(gk.Samples(np.arange(300), values), [limit])[0] == expected
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-9, 0), (1, 1e6)])
@@ -211,7 +262,7 @@ def test_the_default_limit_is_passed_by_about_a_tenth_in_any_units(scale, offset
 def test_the_region_leaves_out_the_empty_corner_of_an_l_shaped_site(scale):
     places = np.random.default_rng(0).uniform(0, 100, (1500, 2))
     places = places[places.min(axis=1) < 20] * scale
-    region = Region.of(gk.Samples(places, places[:, 0]), Request())
+    region = Region.of(gk.Samples(places, places[:, 0]))
     assert region.holds.all() and region.is_trimmed and region.far_share == 0
     assert not shapely.contains_xy(region.grid.boundary, 50 * scale, 50 * scale)
     assert 3600 < region.size / scale**2 < 5200
@@ -219,13 +270,13 @@ def test_the_region_leaves_out_the_empty_corner_of_an_l_shaped_site(scale):
 
 
 def test_the_grid_in_a_boundary_has_the_boundarys_area(meuse):
-    region = Region.of(meuse, Request(boundary=DATA / "meuse_area.geojson"))
+    region = Region.of(meuse, boundary=DATA / "meuse_area.geojson")
     assert region.size == pytest.approx(region.grid.boundary.area, rel=1e-3)
 
 
 def test_a_3d_region_follows_the_ground():
     x, y, depth = (mesh.ravel() for mesh in np.meshgrid(np.arange(0, 101, 10), [0, 10, 20], np.arange(10)))
-    region = Region.of(gk.Samples(np.c_[x, y, x / 2 - depth], depth), Request())
+    region = Region.of(gk.Samples(np.c_[x, y, x / 2 - depth], depth))
     nodes = region.grid.points
     assert region.holds.all()
     assert (nodes[:, 2] - nodes[:, 0] / 2).max() < 12  # a box would reach 50 into the air
@@ -233,6 +284,6 @@ def test_a_3d_region_follows_the_ground():
 
 def test_effort_falls_as_the_input_grows():
     small, large = Effort.of(155, 4000, 2, None), Effort.of(100_000, 8000, 2, None)
-    assert (small.is_reduced, small.has_posterior) == (False, True)
-    assert (large.is_reduced, large.has_posterior) == (True, False)
-    assert large.models < small.models
+    assert (small.is_reduced, small.models) == (False, 20)
+    assert (large.is_reduced, large.models) == (True, None)
+    assert large.fields < small.fields

@@ -7,7 +7,7 @@ from scipy import stats
 
 import geokrige as gk
 from geokrige.runtime.parallel import serial_blas
-from geokrige.simulation import embedding, law, simulator
+from geokrige.simulation import embedding, simulator
 from geokrige.simulation.problem import Problem
 from geokrige.simulation.realizations import Member
 
@@ -149,7 +149,7 @@ def test_an_approximate_route_says_so_with_its_error(on_grid, method, no_dense_r
 
 
 def test_many_samples_are_conditioned_locally_and_close_to_exactly(no_dense_route, monkeypatch):
-    monkeypatch.setattr(law, "DENSE_LIMIT", 100)
+    monkeypatch.setattr("geokrige.field.routes.DENSE_LIMIT", 100)
     rng, grid = np.random.default_rng(4), gk.Grid(np.arange(12.0), np.arange(12.0))
     model = gk.Model(gk.Exponential(length=5), noise=0.1, mean="linear")
     coords = rng.uniform(0, 11, (200, 2))
@@ -161,8 +161,8 @@ def test_many_samples_are_conditioned_locally_and_close_to_exactly(no_dense_rout
     assert np.abs(covariance - exact).max() < 0.01 * exact.diagonal().mean()
     assert np.abs(mean - exact_mean).max() < 0.1 * np.sqrt(exact.diagonal().mean())
     # Importance sampling relies on these being the fields' own.
-    np.testing.assert_allclose(used.law.columns(np.arange(144)), covariance, atol=1e-4)
-    np.testing.assert_allclose(used.law.sd**2, covariance.diagonal(), atol=1e-4)
+    np.testing.assert_allclose(used.joint.columns(np.arange(144)), covariance, atol=1e-4)
+    np.testing.assert_allclose(used.joint.sd**2, covariance.diagonal(), atol=1e-4)
     with pytest.warns(gk.GeokrigeWarning, match="own neighbourhood"):
         gk.simulate(model, samples, grid)
 

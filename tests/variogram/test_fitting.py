@@ -4,7 +4,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import geokrige as gk
-from geokrige.model.parameters import parameters
+from geokrige.model.space import parameters
 
 MEUSE_EDGES = np.r_[0, 100 * np.arange(1, 16) + 0.05]
 LAGS = np.linspace(4, 160, 40)
@@ -32,9 +32,9 @@ def exact(kernel, noise=0.0, azimuth=None, dip=None):
 
 
 def assert_same_parameters(found, expected, rtol=1e-4):
-    assert parameters(found).keys() == parameters(expected).keys()
-    for name, value in parameters(expected).items():
-        assert_allclose(parameters(found)[name], value, rtol=rtol, err_msg=name)
+    assert parameters(gk.Model(found)).keys() == parameters(gk.Model(expected)).keys()
+    for name, value in parameters(gk.Model(expected)).items():
+        assert_allclose(parameters(gk.Model(found))[name], value, rtol=rtol, err_msg=name)
 
 
 @pytest.mark.parametrize(
@@ -51,10 +51,10 @@ def test_a_nugget_takes_the_intercept_unless_it_is_fixed(zinc):
     start = gk.Spherical() + gk.Nugget(variance=0.02)
     model = gk.fit_variogram(zinc, start)
     assert model.noise == 0
-    assert parameters(model.kernel)["nugget.variance"] == pytest.approx(0.061518, rel=1e-4)
+    assert parameters(model)["nugget.variance"] == pytest.approx(0.061518, rel=1e-4)
     assert gk.fit_variogram(zinc, start, fixed="nugget").noise == pytest.approx(0.041518, rel=1e-4)
     split = gk.fit_variogram(zinc, start, noise=0.05)
-    assert parameters(split.kernel)["nugget.variance"] == pytest.approx(0.011518, rel=1e-3)
+    assert parameters(split)["nugget.variance"] == pytest.approx(0.011518, rel=1e-3)
 
 
 @pytest.mark.parametrize(

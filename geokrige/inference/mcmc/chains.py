@@ -81,7 +81,7 @@ class Chains:
 def walk(
     posterior: LogPosterior, proposal: Proposal, local_share: float, segment: ChainSegment
 ) -> tuple[Trace, State]:
-    """Metropolis-Hastings steps from the leg's start."""
+    """Metropolis-Hastings steps from the segment's start."""
     rng, space = stream(segment.seed, *segment.key), posterior.space
     offers = np.vstack([segment.start.position, proposal.draw(segment.steps, rng)])
     slack = rng.standard_exponential(segment.steps + 1)

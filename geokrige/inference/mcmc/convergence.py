@@ -58,10 +58,8 @@ def doubts(columns: Mapping[str, Floats]) -> Iterator[Diagnostic]:
             f"(it should have {LEAST_EFFECTIVE})"
         )
     if faults:
-        yield (
-            major(
-                "chains_not_converged",
-                f"The chains cannot be trusted: {' and '.join(faults)}. Ask for more draws, fix a parameter "
-                "that the samples cannot resolve, or give it a narrower prior.",
-            )
+        yield major(
+            "chains_not_converged",
+            f"The chains cannot be trusted: {' and '.join(faults)}. Ask for more draws, fix a parameter "
+            "that the samples cannot resolve, or give it a narrower prior.",
         )

@@ -1,7 +1,7 @@
 """The sampled numbers as unbounded coordinates, and the posterior density over them.
 
 Tables have a row for each point and a column for each `Coordinate`. "Values" are the parameters themselves
-and "places" are their coordinates. Priors are evaluated a table at a time, since a call to SciPy is slow.
+and "positions" are their coordinates. Priors are evaluated a table at a time, since a call to SciPy is slow.
 """
 
 from __future__ import annotations
@@ -13,12 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.inference.coordinates import Coordinate, model_parameters, with_model_parameters
 from geokrige.inference.likelihood import Evaluation, Likelihood
 from geokrige.inference.mcmc.ellipsoid import Ellipsoid
 from geokrige.inference.mcmc.priors import Prior
-from geokrige.model import Model
-from geokrige.model.kernel import Value
+from geokrige.model.space import ParameterSpace
 from geokrige.runtime.arrays import Floats
 
 _FARTHEST = 200.0  # a coordinate whose square would overflow not far beyond
@@ -33,24 +31,21 @@ class Order(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PriorSpace:
-    template: Model  # gives whatever is not sampled
-    coordinates: tuple[Coordinate, ...]
+    """The priors of a parameter space, and the unbounded coordinates that they lay over it."""
+
+    parameters: ParameterSpace
     priors: tuple[Prior, ...]
     ellipsoids: tuple[Ellipsoid, ...]
     orders: tuple[Order, ...]
 
     def __len__(self) -> int:
-        return len(self.coordinates)
+        return len(self.parameters)
 
     @cached_property
     def _plain(self) -> list[tuple[int, Prior]]:
         """The columns that belong to no ellipsoid."""
         taken = {column for ellipsoid in self.ellipsoids for column in ellipsoid.columns}
         return [(column, prior) for column, prior in enumerate(self.priors) if column not in taken]
-
-    @cached_property
-    def _given(self) -> dict[str, Value]:
-        return model_parameters(self.template)
 
     def values(self, positions: Floats) -> Floats:
         values = np.empty_like(positions)
@@ -87,35 +82,20 @@ class PriorSpace:
         return values, np.where(usable, total, -np.inf)
 
     def at_levels(self, levels: Floats) -> Floats:
-        """The places at these quantiles of the priors."""
+        """The positions at these quantiles of the priors."""
         quantiles = [prior.quantile(column) for prior, column in zip(self.priors, levels.T, strict=True)]
         with np.errstate(all="ignore"):
             return self.positions(np.column_stack(quantiles))
 
     def start(self) -> Floats:
-        """The template's place. A value that its prior excludes, such as a noise of 0, is moved inside."""
-        values = [coordinate.read(self._given) for coordinate in self.coordinates]
+        """The template's position. A value that its prior excludes, such as a noise of 0, is moved inside."""
+        values = self.parameters.vector().tolist()
         inside = [
             value if prior.holds(value) else float(prior.quantile(0.01 if value <= prior.low else 0.99))
             for value, prior in zip(values, self.priors, strict=True)
         ]
         with np.errstate(all="ignore"):
             return self.positions(np.array([inside]))[0]
-
-    def named(self, row: Floats) -> dict[str, Value]:
-        """One row of values, by the parameters' names."""
-        named: dict[str, Value] = {}
-        for coordinate, value in zip(self.coordinates, row.tolist(), strict=True):
-            old = named.get(coordinate.name, self._given[coordinate.name])
-            named[coordinate.name] = (
-                tuple(value if axis in coordinate.axes else entry for axis, entry in enumerate(old))
-                if isinstance(old, tuple)
-                else value
-            )
-        return named
-
-    def model(self, row: Floats) -> Model:
-        return with_model_parameters(self.template, self.named(row))
 
 
 class Density(NamedTuple):
@@ -140,10 +120,10 @@ class LogPosterior:
             return NOWHERE
         if self.likelihood is None:
             return Density(log_prior, _NO_DATA)
-        model = self.space.model(row)
+        model = self.space.parameters.model(row)
         try:
             with np.errstate(all="ignore"):
-                found = self.likelihood.evaluate(model.kernel, model.noise, restricted=True, gradient=False)
+                found = self.likelihood.evaluate(model, restricted=True)
         except np.linalg.LinAlgError:
             return NOWHERE
         return (

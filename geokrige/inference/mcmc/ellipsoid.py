@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from geokrige.model.anisotropy import principal_axes
+from geokrige.model.anisotropy import principal_axes, tilts
 from geokrige.runtime.arrays import Floats
 
 
@@ -43,7 +43,10 @@ class Ellipsoid:
         logs, axes = np.linalg.eigh(matrices)
         first, second = axes[:, :, -1], axes[:, :, -2]
         azimuth = _gathered(np.arctan2(first[:, 0], first[:, 1]), 0.0)
-        angles = [azimuth] if size == 2 else [azimuth, *_tilts(azimuth, first, second)]
+        angles = [azimuth]
+        if size == 3:
+            dip, rake = tilts(azimuth, first, second)
+            angles += [dip, _gathered(rake, -np.pi / 2)]
         return np.column_stack([np.exp(logs[:, ::-1]), *np.degrees(angles)])
 
     def log_jacobian(self, values: Floats) -> Floats:
@@ -56,13 +59,3 @@ def _gathered(angles: Floats, least: float) -> Floats:
     """Directions of lines, in radians, around a mean that lies in the half turn from `least`."""
     centre = (np.angle(np.exp(2j * angles).sum()) / 2 - least) % np.pi + least
     return centre + (angles - centre + np.pi / 2) % np.pi - np.pi / 2
-
-
-def _tilts(azimuth: Floats, first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """The dip and rake at which `principal_axes` gives these first and second axes."""
-    sine, cosine = np.sin(azimuth), np.cos(azimuth)
-    forward = first[:, 0] * sine + first[:, 1] * cosine
-    dip = np.arctan2(-first[:, 2] * np.copysign(1.0, forward), np.abs(forward))
-    left = second[:, 1] * sine - second[:, 0] * cosine
-    above = (second[:, 0] * sine + second[:, 1] * cosine) * np.sin(dip) + second[:, 2] * np.cos(dip)
-    return dip, _gathered(np.arctan2(-above, left), -np.pi / 2)

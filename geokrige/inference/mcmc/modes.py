@@ -18,7 +18,7 @@ from geokrige.runtime.arrays import Floats
 
 LogDensities = Callable[[Floats], Floats]
 
-_SCOUTS = 20  # draws from the prior, for each coordinate
+_TRIALS = 20  # draws from the prior, for each coordinate
 _ASCENTS = 2  # from the best of them, besides that from the given model
 _PIN = 0.2  # how closely a vanishing variance is held to its knee
 _WIDEST = 2.0  # standard deviation of a coordinate at a mode
@@ -33,8 +33,8 @@ class Mode(NamedTuple):
 
 def first_proposal(posterior: LogPosterior, rng: np.random.Generator) -> Proposal:
     log_densities, space = partial(posterior.log_densities, smooth=True), posterior.space
-    scouts = np.vstack([space.start(), space.at_levels(rng.random((_SCOUTS * len(space), len(space))))])
-    found = log_densities(scouts)
+    trials = np.vstack([space.start(), space.at_levels(rng.random((_TRIALS * len(space), len(space))))])
+    found = log_densities(trials)
     starts = [i for i in (0, *(1 + np.argsort(-found[1:])[:_ASCENTS])) if np.isfinite(found[i])]
     if not starts:
         raise GeokrigeError(
@@ -43,20 +43,20 @@ def first_proposal(posterior: LogPosterior, rng: np.random.Generator) -> Proposa
         )
     modes: list[Mode] = []
     for start in starts:
-        position = _maximise(log_densities, scouts[start])
+        position = _maximise(log_densities, trials[start])
         if all(np.linalg.norm(np.linalg.solve(mode.root, position - mode.position)) > 1 for mode in modes):
             modes.append(_approximate(log_densities, position))
     best = max(modes, key=lambda mode: mode.log_mass)
     for column, prior in enumerate(space.priors):
         if isinstance(prior, VariancePrior):
-            modes += _shelf(log_densities, best, column)
+            modes += _plateau(log_densities, best, column)
     kept = [mode for mode in modes if mode.log_mass > best.log_mass - _NEGLIGIBLE]
     positions, roots, log_masses = map(np.array, zip(*kept, strict=True))
     weights = np.exp((log_masses - log_masses.max()) / 3)  # flattened, because the masses are rough
     return Proposal(weights / weights.sum(), positions, roots)
 
 
-def _shelf(log_densities: LogDensities, best: Mode, column: int) -> list[Mode]:
+def _plateau(log_densities: LogDensities, best: Mode, column: int) -> list[Mode]:
     """Where one variance all but vanishes. The density is flat there: it holds mass, but no mode."""
 
     def pinned(positions: Floats) -> Floats:

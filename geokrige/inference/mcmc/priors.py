@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,16 +11,14 @@ import numpy as np
 from scipy import special
 
 from geokrige.errors import GeokrigeError
-from geokrige.inference.coordinates import ANGLES, Coordinate, by_prefix
 from geokrige.inference.data import FitData
 from geokrige.inference.variances import sill_gradients
-from geokrige.model import Kernel, Periodic
 from geokrige.model.distributions import LogNormal, SquaredHalfT
-from geokrige.model.families import MATERN_ORDERS, RadialKernel
+from geokrige.model.families import RadialKernel
+from geokrige.model.space import Coordinate, ParameterSpace
 from geokrige.runtime.arrays import Floats
 
-NOISE_FLOOR = 1e-8  # of the data's variance: noise-free data would else lead to singular matrices
-_VALID = {"nu": MATERN_ORDERS, "power": (0.0, 2.0)}
+_LEAST_NOISE = 1e-8  # of the data's variance: noise-free data would else lead to singular matrices
 _NO_MASS = 1e-12
 _Z95 = 1.6449
 
@@ -118,46 +116,39 @@ def stated_prior(coordinate: Coordinate, distribution: Any) -> Prior:
         raise GeokrigeError(
             f"{subject} has invalid arguments, or arrays of them. Give it one valid number each."
         )
-    low, high = _VALID.get(coordinate.kind, (0.0, math.inf))
-    if coordinate.kind in ANGLES:
+    low, high = coordinate.parameter.valid
+    if coordinate.role == "angle":
         middle = float(_inverse_cdf(distribution, 0.5))
         low, high = middle - 360, middle + 360
     prior = Prior.of(distribution, low, high)
     if not prior.mass > _NO_MASS:
         valid = "above 0" if high == math.inf else f"from {low:g} to {high:g}"
         raise GeokrigeError(f"{subject} has no mass on valid values, which are {valid}. Move it there.")
-    may_vanish = coordinate.kind in ("variance", "noise") and prior.high == math.inf
+    may_vanish = coordinate.role == "variance" and prior.high == math.inf
     return VariancePrior.of(distribution) if may_vanish else prior
 
 
-def default_prior(coordinate: Coordinate, kernel: Kernel, data: FitData | None, *, free_shape: bool) -> Prior:
+def default_prior(coordinate: Coordinate, space: ParameterSpace, data: FitData | None) -> Prior:
     """Proper and weakly informative. The scales come from the samples, and never from a fitted value."""
     from scipy import stats
 
-    kind, structure = coordinate.kind, by_prefix(kernel).get(coordinate.prefix)
-    if kind in ANGLES:
-        assert isinstance(structure, RadialKernel)
+    parameter, structure = coordinate.parameter, space.structures.get(coordinate.prefix)
+    if parameter.role == "shape":
+        low, high = parameter.bounds
+        return Prior.of(parameter.prior or stats.uniform(low, high - low), low, high)
+    if parameter.role == "angle" and isinstance(structure, RadialKernel):
         # Half a turn brings an ellipsoid back to itself, unless the turn is about a tilted one's vertical.
-        span = 360 if kind == "azimuth" and (structure.dip or structure.rake) else 180
-        return Prior.of(stats.uniform(getattr(structure, kind) - span / 2, span), -math.inf)
-    if kind == "nu":
-        return Prior.of(LogNormal(1.0, 1.5), 0.05, 50.0)
-    if kind == "power":
-        return Prior.of(stats.uniform(0.1, 1.9))
-    if kind == "alpha" or (kind == "length" and isinstance(structure, Periodic)):
-        return Prior.of(LogNormal(1.5, 1.0))
+        span = 360 if parameter.name == "azimuth" and (structure.dip or structure.rake) else 180
+        return Prior.of(stats.uniform(coordinate.read(space.values) - span / 2, span), -math.inf)
     assert data is not None
-    if kind == "noise":
-        return VariancePrior.of(SquaredHalfT(data.variance / 16), NOISE_FLOOR * data.variance)
-    if kind == "variance":
-        sill_gradient = sill_gradients(kernel, data.coords)[coordinate.name] or 1.0
+    if coordinate.name == "noise":
+        return VariancePrior.of(SquaredHalfT(data.variance / 16), _LEAST_NOISE * data.variance)
+    if parameter.role == "variance":
+        sill_gradient = sill_gradients(space.template.kernel, data.coords)[coordinate.name] or 1.0
         return VariancePrior.of(SquaredHalfT(data.variance / sill_gradient))
-    shortest, longest = float(np.median(data.gaps)), 2 * data.diameter
+    shortest, longest, reach = float(np.median(data.gaps)), 2 * data.diameter, 1.0
+    if isinstance(structure, RadialKernel):  # a shape that is sampled counts at its family's default
+        is_free = any(c.prefix == coordinate.prefix and c.role == "shape" for c in space.coordinates)
+        reach = (type(structure)() if is_free else structure)._reach()
     spread = max(1.0, math.log(longest / shortest) / (2 * _Z95))
-    reach = _reach(structure, free_shape) if isinstance(structure, RadialKernel) else 1.0
     return Prior.of(LogNormal(spread, math.sqrt(shortest * longest) / reach))
-
-
-def _reach(structure: RadialKernel, free_shape: bool) -> float:
-    """The practical range in lengths. A shape that is sampled counts at its family's default."""
-    return (type(structure)() if free_shape else replace(structure, length=1.0))._reach()

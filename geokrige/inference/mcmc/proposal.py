@@ -1,4 +1,4 @@
-"""A heavy-tailed likeness of the posterior, from which the chains draw their proposals."""
+"""A mixture of Student's t distributions, fitted to the posterior, from which the chains draw proposals."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from geokrige.runtime.arrays import Floats
 # Each component is drawn at its own width, and now and then wider, so that no tail is left uncovered.
 _WIDTHS, _WIDTH_SHARES = np.array([1.0, 2.5]), np.array([0.94, 0.06])
 _FREEDOM = 8.0
-_TURNS = (0.25, 1.2)  # radians; a right angle would forget the place altogether
+_TURNS = (0.25, 1.2)  # radians; a right angle would forget the position altogether
 _ROUNDS = 20
 _MOST_COMPONENTS = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """A mixture of multivariate Student's t laws."""
+    """A mixture of multivariate Student's t distributions."""
 
     weights: Floats  # (k,)
     centres: Floats  # (k, d)
@@ -58,7 +58,7 @@ class Proposal:
         return self.centres[chosen] + np.einsum("nij,nj->ni", self.roots[chosen], normals)
 
     def near(self, position: Floats, rng: np.random.Generator) -> Floats:
-        """A nearby place, by a move that is reversible with respect to this mixture.
+        """A nearby position, by a move that is reversible with respect to this mixture.
 
         It draws the normal component, width and scale that could have given `position`, and takes an
         autoregressive step under them. So the step has the shape of the ridge that the chain is on.
@@ -90,10 +90,8 @@ class Proposal:
         spreads = (
             np.diagonal(covariances, axis1=1, axis2=2) + (self.centres - self.weights @ self.centres) ** 2
         )
-        rows, columns = (
-            np.arange(len(self.weights)),
-            rng.integers(self.centres.shape[1], size=len(self.weights)),
-        )
+        rows = np.arange(len(self.weights))
+        columns = rng.integers(self.centres.shape[1], size=len(rows))
         covariances[rows, columns, columns] += 4 * (self.weights @ spreads)[columns]
         return Proposal(self.weights, self.centres, np.asarray(np.linalg.cholesky(covariances)))
 
@@ -115,7 +113,7 @@ class Proposal:
 
 
 def _components(positions: Floats, shares: Floats, ridge: Floats, effective: float) -> Proposal:
-    """From each component's share of each place. One with few places borrows the shape of the others."""
+    """From each component's share of each point. One with few points borrows the shape of the others."""
     weights = shares.sum(axis=1)
     centres = shares @ positions / weights[:, None]
     offsets = positions - centres[:, None]

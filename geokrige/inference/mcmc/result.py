@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import html
-import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError, counted, finite, whole
-from geokrige.inference.coordinates import model_parameters, with_model_parameters
+from geokrige.errors import GeokrigeError, counted, fraction, whole
 from geokrige.inference.mcmc.convergence import diagnose, highest_density
+from geokrige.inference.result import as_html, listed_notes
 from geokrige.model import Model
+from geokrige.model.space import parameters, with_parameters
 from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import Diagnostic
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,13 +28,20 @@ class Posterior:
         seed: repeats the run.
         notes: whatever was assumed, approximated or warned of.
         cautions: those of the notes that are reasons for doubt.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> posterior = gk.sample_posterior(model, zinc[::3], chains=2, draws=100, seed=1)
+        >>> len(posterior.models(20))
+        20
     """
 
     _draws: xr.Dataset
     _template: Model
     seed: int
-    notes: tuple[str, ...]
-    cautions: tuple[str, ...]
+    notes: tuple[Diagnostic, ...]
+    cautions: tuple[Diagnostic, ...]
 
     @property
     def draws(self) -> xr.Dataset:
@@ -53,7 +60,7 @@ class Posterior:
         """
         import pandas as pd
 
-        probability, columns = as_probability(probability), scalar_columns(self._draws)
+        probability, columns = fraction("probability", probability), scalar_columns(self._draws)
         draws = np.array(list(columns.values()))
         pooled = draws.reshape(len(draws), -1)
         low, high = np.array([highest_density(row, probability) for row in pooled]).T
@@ -75,11 +82,11 @@ class Posterior:
         chosen = (2 * np.arange(int(count)) + 1) * total // (2 * int(count))
         columns = {
             name: np.concatenate(list(self._draws[name].values))[chosen].tolist()
-            for name in model_parameters(self._template)
+            for name in parameters(self._template)
             if name in self._draws
         }
         rows = zip(*columns.values(), strict=True)
-        return [with_model_parameters(self._template, dict(zip(columns, row, strict=True))) for row in rows]
+        return [with_parameters(self._template, dict(zip(columns, row, strict=True))) for row in rows]
 
     def _headline(self) -> str:
         sizes = self._draws.sizes
@@ -95,18 +102,10 @@ class Posterior:
         return table.apply(lambda column: column.map(formats[column.name].format)).rename_axis(None)
 
     def __repr__(self) -> str:
-        notes = [textwrap.fill(n, 100, initial_indent="  - ", subsequent_indent="    ") for n in self.notes]
-        return "\n".join([self._headline(), self._shown().to_string(), *notes])
+        return "\n".join([self._headline(), self._shown().to_string(), *listed_notes(self.notes)])
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        return f"<div><p>{self._headline()}</p>{self._shown().to_html()}<ul>{notes}</ul></div>"
-
-
-def as_probability(given: float) -> float:
-    if not 0 < finite("probability", given) < 1:
-        raise GeokrigeError(f"probability must lie between 0 and 1, such as 0.9, not {given!r}.")
-    return float(given)
+        return as_html(self._headline(), self._shown().to_html(), self.notes)
 
 
 def scalar_columns(draws: xr.Dataset) -> dict[str, Floats]:

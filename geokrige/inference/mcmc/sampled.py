@@ -3,37 +3,50 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from geokrige.errors import GeokrigeError
-from geokrige.inference.coordinates import ANGLES, Coordinate, by_prefix, model_parameters
 from geokrige.inference.data import FitData
 from geokrige.inference.mcmc.density import Order, PriorSpace
 from geokrige.inference.mcmc.ellipsoid import Ellipsoid
 from geokrige.inference.mcmc.priors import Prior, default_prior, stated_prior
-from geokrige.inference.orientation import form_of, radial
 from geokrige.inference.variances import redundant_variances
 from geokrige.model import Matern, Model, Nugget
 from geokrige.model.kernel import Sum
-from geokrige.model.parameters import matching
+from geokrige.model.orientation import form_of, radial
+from geokrige.model.parameters import ANGLES
+from geokrige.model.space import (
+    LAYERED,
+    Coordinate,
+    ParameterSpace,
+    by_prefix,
+    fixed_words,
+    held_by,
+    matching,
+    parameters,
+)
 
 _NAMED_ORDERS = (0.5, 1.5, 2.5)
-_SHAPES = ("nu", "power", "alpha")
 
 
 class SampledParameters:
     """The reading of `priors` and `fixed` for one model."""
 
     def __init__(self, model: Model, priors: Any, fixed: Any) -> None:
-        self.model, self.values = model, model_parameters(model)
-        self.fixed = {name for word in _words(fixed) for name in matching(word, self.values)}
+        self.model, self.values = model, parameters(model)
+        self.fixed = held_by(fixed_words(fixed), model)
         self.redundant = redundant_variances(model.kernel, self.fixed)
         self.stated = self._stated({} if priors is None else priors)
         self.kept = [name for name in _form(model) if name not in {*self.stated, *self.fixed}]
         self.held = {*self.fixed, *self.redundant, *self.kept}
-        self.coordinates = list(self._coordinates())
+        self._require_one_prior_for_each_axis()
+        ties = {name: LAYERED for name in self.values if self._is_layered(name)}
+        self.parameters = ParameterSpace(model, frozenset(self.held), ties)
+        self.coordinates = self.parameters.coordinates
         if not self.coordinates:
             raise GeokrigeError(
                 "Every parameter is fixed, so there is nothing to sample. Use the model as it is, "
@@ -53,7 +66,7 @@ class SampledParameters:
             )
         stated: dict[str, Any] = {}
         for word in sorted(priors, key=lambda word: word in self.values):  # a full name has the last word
-            names = [n for n in matching(word, self.values) if n not in {*self.fixed, *self.redundant}]
+            names = [n for n in matching(word, self.model) if n not in {*self.fixed, *self.redundant}]
             if not names and word in self.redundant:
                 raise GeokrigeError(
                     f"{word!r} is not sampled, because only the product of a product's variances counts. "
@@ -64,22 +77,14 @@ class SampledParameters:
             stated |= dict.fromkeys(names, priors[word])
         return stated
 
-    def _coordinates(self) -> Iterator[Coordinate]:
-        for name, value in self.values.items():
-            if name in self.held:
-                continue
-            distributions, axes = self.stated.get(name), len(value) if isinstance(value, tuple) else 1
-            if isinstance(distributions, list | tuple) and (len(distributions) != axes or axes == 1):
+    def _require_one_prior_for_each_axis(self) -> None:
+        for name, given in self.stated.items():
+            axes = np.size(self.values[name])
+            if isinstance(given, list | tuple) and (len(given) != axes or axes == 1):
                 raise GeokrigeError(
-                    f"The prior for {name!r} is a list of {len(distributions)}. Give one distribution"
+                    f"The prior for {name!r} is a list of {len(given)}. Give one distribution"
                     f"{f', or one for each of its {axes} axes' if axes > 1 else ''}."
                 )
-            if not isinstance(value, tuple):
-                yield Coordinate(name)
-            elif self._is_layered(name):
-                yield from (Coordinate(name, (0, 1)), Coordinate(name, (2,)))
-            else:
-                yield from (Coordinate(name, (axis,)) for axis in range(axes))
 
     def _is_layered(self, name: str) -> bool:
         """With one horizontal length and another vertical, as `fit` makes for layered ground."""
@@ -92,15 +97,13 @@ class SampledParameters:
     @property
     def unstated(self) -> list[str]:
         """The sampled parameters whose default prior needs the samples' scale."""
-        names = (c.name for c in self.coordinates if c.kind not in (*ANGLES, *_SHAPES))
+        names = (c.name for c in self.coordinates if c.role not in ("angle", "shape"))
         return [name for name in dict.fromkeys(names) if name not in self.stated]
 
     def space(self, data: FitData | None) -> PriorSpace:
         """`data` is needed only for default priors."""
         priors = tuple(self._prior(coordinate, data) for coordinate in self.coordinates)
-        return PriorSpace(
-            self.model, tuple(self.coordinates), priors, tuple(self._ellipsoids()), tuple(self._orders())
-        )
+        return PriorSpace(self.parameters, priors, tuple(self._ellipsoids()), tuple(self._orders()))
 
     def _prior(self, coordinate: Coordinate, data: FitData | None) -> Prior:
         if coordinate.name in self.stated:
@@ -109,15 +112,14 @@ class SampledParameters:
                 coordinate,
                 distribution[coordinate.axes[0]] if isinstance(distribution, list | tuple) else distribution,
             )
-        free_shape = any(c.prefix == coordinate.prefix and c.kind in _SHAPES for c in self.coordinates)
-        return default_prior(coordinate, self.model.kernel, data, free_shape=free_shape)
+        return default_prior(coordinate, self.parameters, data)
 
     def _ellipsoids(self) -> Iterator[Ellipsoid]:
         """The structures whose axes the priors treat alike in every direction."""
         for prefix, structure in radial(self.model.kernel).items():
             own = [(column, c) for column, c in enumerate(self.coordinates) if c.prefix == prefix]
-            lengths = tuple(column for column, c in own if c.kind == "length")
-            angles = {c.kind: column for column, c in own if c.kind in ANGLES}
+            lengths = tuple(column for column, c in own if c.role == "length")
+            angles = {c.parameter.name: column for column, c in own if c.role == "angle"}
             by_axis = isinstance(self.stated.get(f"{prefix}length"), list | tuple)
             if not lengths or by_axis or any(prefix + angle in self.stated for angle in angles):
                 continue
@@ -132,11 +134,11 @@ class SampledParameters:
         alike: dict[Any, list[tuple[float, list[int]]]] = {}
         for prefix, part in radial(self.model.kernel).items():
             own = [(column, c) for column, c in enumerate(self.coordinates) if c.prefix == prefix]
-            lengths = [column for column, c in own if c.kind == "length"]
+            lengths = [column for column, c in own if c.role == "length"]
             if lengths and any(part is term for term in terms):
-                sampled = tuple((c.kind, c.axes, id(self.stated.get(c.name))) for _, c in own)
+                sampled = tuple((c.parameter.name, c.axes, id(self.stated.get(c.name))) for _, c in own)
                 held = tuple(item for item in part._parameters().items() if prefix + item[0] in self.held)
-                size = math.prod(c.read(self.values) for _, c in own if c.kind == "length")
+                size = math.prod(c.read(self.values) for _, c in own if c.role == "length")
                 alike.setdefault((type(part), sampled, held), []).append((size, lengths))
         for group in alike.values():
             yield from (Order(a, b) for (_, a), (_, b) in pairwise(sorted(group)))
@@ -150,7 +152,7 @@ class SampledParameters:
         if tied := [c.name for c in self.coordinates if len(c.axes) > 1]:
             yield f"The two horizontal axes are equal, and were sampled as one: {', '.join(tied)}."
         for order in space.orders:
-            shorter, longer = (space.coordinates[columns[0]].name for columns in order)
+            shorter, longer = (self.coordinates[columns[0]].name for columns in order)
             yield f"Two structures could swap names, so {shorter} was kept below {longer}."
         nuggets = [
             f"{p}variance" for p, part in by_prefix(self.model.kernel).items() if isinstance(part, Nugget)
@@ -160,22 +162,12 @@ class SampledParameters:
                 "Both a nugget and the noise were sampled. Without repeated samples at a site only the "
                 "priors tell them apart; fixed='noise' keeps the noise as it is."
             )
-        for coordinate, prior in zip(space.coordinates, space.priors, strict=True):
+        for coordinate, prior in zip(self.coordinates, space.priors, strict=True):
             if coordinate.name in self.stated and prior.mass < 0.99:
                 yield (
                     f"The prior for {coordinate.labels[0]} was cut to the valid values, "
                     f"which hold {100 * prior.mass:.2g}% of it."
                 )
-
-
-def _words(fixed: Any) -> Collection[str]:
-    is_list = isinstance(fixed, Iterable) and not isinstance(fixed, str | Mapping)
-    words = list(fixed) if is_list else [fixed]
-    if not all(isinstance(word, str) for word in words):
-        raise GeokrigeError(
-            f"fixed must name parameters, as in fixed=['noise'], not {fixed!r}. Their values go in the model."
-        )
-    return words
 
 
 def _form(model: Model) -> Iterator[str]:

@@ -9,8 +9,7 @@ import numpy as np
 
 from geokrige.errors import GeokrigeError, whole
 from geokrige.inference.data import FitData
-from geokrige.inference.fitting import DEFAULT_NEIGHBORS, MOST_EXACT
-from geokrige.inference.likelihood import DenseLikelihood, Likelihood
+from geokrige.inference.likelihood import MOST_EXACT, Likelihood, screens, vecchia_caution
 from geokrige.inference.mcmc.chains import Trace
 from geokrige.inference.mcmc.convergence import doubts
 from geokrige.inference.mcmc.density import LogPosterior, PriorSpace
@@ -18,27 +17,30 @@ from geokrige.inference.mcmc.result import Posterior, scalar_columns
 from geokrige.inference.mcmc.sampled import SampledParameters
 from geokrige.inference.mcmc.schedule import ThinnedDraws, run
 from geokrige.inference.preparation import prepare, require_residuals, require_variation
-from geokrige.inference.vecchia import VecchiaLikelihood
-from geokrige.model import Model, Nugget
-from geokrige.model.families import RadialKernel
+from geokrige.linalg.vecchia import DEFAULT_NEIGHBORS
+from geokrige.model import Model
+from geokrige.model.ensemble import Ensemble
+from geokrige.model.kernel import require_valid_at
 from geokrige.model.observations import Observations
 from geokrige.model.trend import Trend
-from geokrige.runtime.diagnostics import Diagnostic, major, minor, warn
+from geokrige.runtime.diagnostics import Diagnostic, as_notes, major, recorded, recording, warn
 from geokrige.runtime.memory import require_memory
 from geokrige.runtime.parallel import serial_blas
 from geokrige.runtime.progress import progress
 from geokrige.runtime.seeds import settle_seed
 from geokrige.spatial import Samples
+from geokrige.spatial.samples import require_samples
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_EXACT = 600  # samples; a run takes thousands of factorisations where a fit takes tens
+MOST_SAMPLED_EXACTLY = 600  # samples; a run takes thousands of factorisations where a fit takes tens
 _LEAST_DRAWS = 20
 _TOLERATED_SINGULAR = 0.05  # share of the proposals
 
 
 @serial_blas()
+@recording()
 def sample_posterior(
     model: Model,
     samples: Samples | None,
@@ -69,6 +71,13 @@ def sample_posterior(
         seed: the same seed gives the same draws, on any number of threads or workers.
         neighbors: use Vecchia's likelihood with this many; as many as there are samples is exact. The default
             is 30 above 600 samples (2,500 for a periodic or Brownian kernel), and exact up to there.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
+        >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
+        >>> posterior = gk.sample_posterior(model, zinc[::3], chains=2, draws=100, seed=1)
+        >>> list(posterior.summary().index)
+        ['variance', 'length', 'noise', 'mean']
     """
     sampled = SampledParameters(_one_model(model), priors, fixed)
     chains, draws = whole("chains", chains), whole("draws", draws, least=_LEAST_DRAWS)
@@ -76,19 +85,23 @@ def sample_posterior(
     size = f"{chains:,} chains of {draws:,} draws"
     require_memory(400 * chains * draws * (len(sampled.coordinates) + 2), size, "Ask for fewer.")
 
-    observations, cautions = _observe(model, samples, sampled)
-    space = sampled.space(_data_for_defaults(observations, sampled.unstated))
+    if samples is None:
+        observations = Observations.none(model.mean, 1)
+    else:
+        require_valid_at(model.kernel, require_samples(samples).coords)
+        noise = model.noise if "noise" in sampled.held else None
+        observations, _ = prepare(samples, model.mean, model.transform, noise)
+    space, cautions = sampled.space(_data_for_defaults(observations, sampled.unstated)), recorded()
     used = _neighbors(model, len(observations), neighbors)
-    route = list(_route(len(observations), used))
-    warn(*cautions, *route * (neighbors is None))
-
-    posterior = LogPosterior(space, _likelihood(model, observations, used))
-    with progress("Sampling the posterior") as report, serial_blas():
+    route = [] if used is None else [vecchia_caution("The posterior uses", len(observations), used)]
+    warn(*(route if neighbors is None else ()))
+    posterior = LogPosterior(space, None if samples is None else Likelihood(observations, model.kernel, used))
+    with progress("Sampling the posterior") as report:
         result = run(posterior, chains, draws, seed, _segment_steps(len(observations), used), report)
     found = _dataset(space, observations.trend, result.kept).assign_attrs(seed=seed, thinning=result.thinning)
     faults = [*doubts(scalar_columns(found)), *_singular(result)]
     warn(*faults)
-    notes = (*faults, *cautions, *route, *sampled.remarks(space))
+    notes = as_notes([*faults, *cautions, *route, *sampled.remarks(space)])
     return Posterior(found, model, seed, notes, (*faults, *cautions))
 
 
@@ -96,27 +109,18 @@ def _one_model(model: Any) -> Model:
     if isinstance(model, Model):
         return model
     remedy = "Make one with gk.Model(kernel) or gk.fit(samples).model."
-    if isinstance(model, list | tuple):
+    if isinstance(model, list | tuple | Ensemble):
         remedy = "Sample each family apart, and join their .models(count)."
     raise GeokrigeError(f"sample_posterior takes one Model, not {type(model).__name__}. {remedy}")
-
-
-def _observe(
-    model: Model, samples: Samples | None, sampled: SampledParameters
-) -> tuple[Observations, tuple[Diagnostic, ...]]:
-    if samples is None:
-        return Observations.none(model, 1), ()
-    prepared = prepare(model, samples, model.noise if "noise" in sampled.held else None)
-    return prepared.observations, prepared.cautions
 
 
 def _data_for_defaults(observations: Observations, unstated: list[str]) -> FitData | None:
     if not unstated:
         return None
     try:
-        if observations.samples is None:
+        if not len(observations):
             raise GeokrigeError("There are no samples.")
-        require_variation(observations.samples)
+        require_variation(observations.coords, observations.measured)
         data = FitData(observations, restricted=True)
         require_residuals(data)
     except GeokrigeError as error:
@@ -131,17 +135,11 @@ def _neighbors(model: Model, count: int, asked: int | None) -> int | None:
     """For Vecchia's likelihood, or None for the exact one."""
     if asked is not None:
         return asked if asked < count - 1 else None
-    # Near neighbours do not screen off a cycle.
-    screens = all(isinstance(part, RadialKernel | Nugget) for part in model.kernel.structures.values())
-    return DEFAULT_NEIGHBORS if count > (_MOST_EXACT if screens else MOST_EXACT) else None
-
-
-def _likelihood(model: Model, observations: Observations, neighbors: int | None) -> Likelihood | None:
-    if not len(observations):
-        return None
-    if neighbors is None:
-        return DenseLikelihood(observations)
-    return VecchiaLikelihood(observations, neighbors, model.kernel)
+    return (
+        DEFAULT_NEIGHBORS
+        if count > (MOST_SAMPLED_EXACTLY if screens([model.kernel]) else MOST_EXACT)
+        else None
+    )
 
 
 def _segment_steps(count: int, neighbors: int | None) -> int:
@@ -150,26 +148,12 @@ def _segment_steps(count: int, neighbors: int | None) -> int:
     return int(np.clip(2.5e10 / (work + 1), 4, 250))
 
 
-def _route(count: int, neighbors: int | None) -> Iterator[Diagnostic]:
-    if neighbors is not None:
-        yield (
-            minor(
-                "large_data",
-                f"The posterior uses Vecchia's approximation to the likelihood: each of the {count:,} "
-                f"samples is conditioned on up to {neighbors} neighbours. Choose their number with "
-                "neighbors=.",
-            )
-        )
-
-
 def _singular(result: ThinnedDraws) -> Iterator[Diagnostic]:
     if result.singular_share > _TOLERATED_SINGULAR:
-        yield (
-            major(
-                "posterior_cut_off",
-                f"The covariance matrix was singular at {result.singular_share:.0%} of the proposals, so the "
-                "posterior is cut off there by rounding and not by the samples. Keep the noise away from 0.",
-            )
+        yield major(
+            "posterior_cut_off",
+            f"The covariance matrix was singular at {result.singular_share:.0%} of the proposals, so the "
+            "posterior is cut off there by rounding and not by the samples. Keep the noise away from 0.",
         )
 
 
@@ -177,11 +161,10 @@ def _dataset(space: PriorSpace, trend: Trend, kept: Trace) -> xr.Dataset:
     import xarray as xr
 
     chains, draws, size = kept.positions.shape
-    rows = [space.named(row) for row in space.values(kept.positions.reshape(-1, size))]
+    rows = [space.parameters.named(row) for row in space.values(kept.positions.reshape(-1, size))]
     arrays = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     arrays = {name: array.reshape(chains, draws, *array.shape[1:]) for name, array in arrays.items()}
-    names = ["mean"] if trend.mean == "constant" else [f"mean.{name}" for name in trend.names]
-    arrays |= zip(names, np.moveaxis(kept.coefficients @ trend.to_data_units().T, 2, 0), strict=True)
+    arrays |= zip(trend.labels, np.moveaxis(kept.coefficients @ trend.to_data_units().T, 2, 0), strict=True)
     found = xr.Dataset({name: (("chain", "draw", "axis")[: a.ndim], a) for name, a in arrays.items()})
     return found.assign_coords(
         {dim: np.arange(count) + (dim == "axis") for dim, count in found.sizes.items()}

@@ -23,9 +23,9 @@ from geokrige.runtime.seeds import Stream, stream
 
 _BURN_IN = 20  # steps for each coordinate
 _MOST_THINNING = 25
-_EFFICIENCIES = (0.3, 0.15)  # effective draws wanted for each that is kept: where they are cheap, and dear
-_LOCAL_SHARES = (0.15, 0.7)  # of the steps: where the proposal is a close likeness, and where it is not
-_CLOSE_LIKENESS = 0.7
+_EFFICIENCY, _THINNED_EFFICIENCY = 0.3, 0.15  # effective draws wanted for each that is kept
+_FEW_LOCAL, _MOSTLY_LOCAL = 0.15, 0.7  # shares of the steps
+_GOOD_PROPOSAL = 0.7  # the efficiency from which few local steps are needed
 
 
 class ThinnedDraws(NamedTuple):
@@ -52,14 +52,14 @@ def run(
     )
     proposal = warm_up.learn(max(3, 2 * size - 4), 2 + 2 * size)
     chains = Chains(posterior, _starts(posterior, proposal, count, rng), seed, segment_steps, on_evaluations)
-    chains.advance(proposal, _LOCAL_SHARES[1], _BURN_IN * size)
+    chains.advance(proposal, _MOSTLY_LOCAL, _BURN_IN * size)
 
-    local_share = _LOCAL_SHARES[warm_up.efficiency() < _CLOSE_LIKENESS]
+    local_share = _MOSTLY_LOCAL if warm_up.efficiency() < _GOOD_PROPOSAL else _FEW_LOCAL
     found, quality = _attempt(chains, proposal, local_share, draws, persist=False)
     if quality >= 1:
         return found
     proposal = warm_up.learn(size, size, found.kept.positions.reshape(-1, size))
-    return _attempt(chains, proposal, _LOCAL_SHARES[1], draws, persist=True)[0]
+    return _attempt(chains, proposal, _MOSTLY_LOCAL, draws, persist=True)[0]
 
 
 def _attempt(
@@ -71,7 +71,9 @@ def _attempt(
         traces.append(chains.advance(proposal, local_share, draws))
         trace = Trace.joined(traces)
         kept = trace.thinned(thinning)
-        quality = _quality(chains.posterior, kept.positions, _EFFICIENCIES[thinning > 2])
+        quality = _quality(
+            chains.posterior, kept.positions, _THINNED_EFFICIENCY if thinning > 2 else _EFFICIENCY
+        )
         if quality >= 1 or (not persist and thinning > 2 and quality * _MOST_THINNING < 1.5 * thinning):
             break
     return ThinnedDraws(kept, thinning, float(trace.singular.mean())), quality

@@ -1,6 +1,6 @@
 """The warm-up: learning a proposal by adaptive multiple importance sampling (Cornuet and others 2012).
 
-Every point that was ever tried keeps its say, weighted by the posterior over the mean of all past proposals.
+The points of all rounds are reused, each weighted by the posterior over the mean of all past proposals.
 That shows a flat tail or a second ridge much sooner than a chain would wander into it.
 """
 
@@ -19,7 +19,7 @@ from geokrige.runtime.cluster import stream_batches
 from geokrige.runtime.parallel import tiles
 
 _RESAMPLED = 3000
-_MODES_SHARE = 0.04  # the search's modes stay on offer, whatever is seen later
+_MODES_SHARE = 0.04  # of the proposal, kept for the search's modes
 _GOOD_EFFICIENCY = 0.55
 
 
@@ -44,7 +44,7 @@ class AdaptiveImportanceSampler:
         )
 
     def learn(self, least: int, most: int, visited: Floats | None = None) -> Proposal:
-        """After so many rounds, fewer if it is good enough. Places that chains `visited` are fitted too."""
+        """After so many rounds, fewer if it is good enough. What chains `visited` is fitted too."""
         for done in range(1, most + 1):
             wider = self.proposal.widened(1 + 1.5 / math.sqrt(self.size))
             self._explore(self.proposal.blended(wider.blended(self.proposal.stretched(self.rng), 0.6), 0.55))

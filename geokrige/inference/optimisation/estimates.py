@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrige.inference.coordinates import free_coordinates, model_parameters
 from geokrige.inference.data import FitData
 from geokrige.inference.optimisation.maximum import Optimum
 from geokrige.inference.optimisation.objective import Objective
-from geokrige.inference.orientation import radial
+from geokrige.model.orientation import radial
+from geokrige.model.space import ParameterSpace, parameters
 from geokrige.model.trend import Trend
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.parallel import serial_blas
@@ -35,12 +35,12 @@ def parameter_table(data: FitData, optimum: Optimum) -> pd.DataFrame:
 
 def _covariance_rows(data: FitData, optimum: Optimum) -> dict[str, Row]:
     model, errors = optimum.model, _standard_errors(data, optimum)
-    values = model_parameters(model)
+    values = parameters(model)
     ranges = {f"{prefix}length": part.practical_range for prefix, part in radial(model.kernel).items()}
     rows = {}
-    for entry in free_coordinates(model, ()):
+    for entry in ParameterSpace(model).coordinates:
         (label,) = entry.labels
-        is_held = entry.name in optimum.freedom.held
+        is_held = entry.name in optimum.space.held
         status = "fixed" if is_held else "at bound" if label in optimum.at_bounds else "estimated"
         reach = entry.read(ranges) if entry.name in ranges else np.nan
         rows[label] = (entry.read(values), errors.get(label, np.nan), status, reach)
@@ -49,13 +49,13 @@ def _covariance_rows(data: FitData, optimum: Optimum) -> dict[str, Row]:
 
 def _standard_errors(data: FitData, optimum: Optimum) -> dict[str, float]:
     """From the observed information, with the parameters at a bound held there."""
-    objective = Objective(data, optimum.freedom, optimum.model, profile=False)
-    coordinates = objective.chart.coordinates
+    objective = Objective(data, optimum.space, optimum.model, profile=False)
+    coordinates = objective.space.coordinates
     inside = np.flatnonzero([c.labels[0] not in optimum.at_bounds for c in coordinates])
     with suppress(np.linalg.LinAlgError):
         data.adapt(optimum.model.kernel)
         information = objective.curvature(objective.at(objective.origin))[np.ix_(inside, inside)]
-        errors = _deviations(information) * objective.chart.slopes(optimum.model)[inside]
+        errors = _deviations(information) * objective.derivatives(objective.origin)[inside]
         return {label: e for i, e in zip(inside, errors, strict=True) for label in coordinates[i].labels}
     return {}
 
@@ -74,5 +74,6 @@ def _trend_rows(trend: Trend, optimum: Optimum) -> dict[str, Row]:
     change, evaluation = trend.to_data_units(), optimum.evaluation
     estimates = change @ evaluation.coefficients
     errors = np.sqrt(np.diag(change @ evaluation.coefficient_covariance @ change.T))
-    names = ["mean"] if trend.mean == "constant" else [f"mean.{name}" for name in trend.names]
-    return {name: (e, s, "estimated", np.nan) for name, e, s in zip(names, estimates, errors, strict=True)}
+    return {
+        name: (e, s, "estimated", np.nan) for name, e, s in zip(trend.labels, estimates, errors, strict=True)
+    }

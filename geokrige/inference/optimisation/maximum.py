@@ -1,4 +1,4 @@
-"""Climbing from a starting model to a maximum of the likelihood."""
+"""From a starting model to a maximum of the likelihood."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from geokrige.inference.coordinates import with_model_parameters
 from geokrige.inference.data import FitData
 from geokrige.inference.likelihood import Evaluation
-from geokrige.inference.optimisation.objective import Freedom, Iterate, Objective
-from geokrige.inference.orientation import conventional
+from geokrige.inference.optimisation.objective import Iterate, Objective
 from geokrige.model import Model
+from geokrige.model.orientation import conventional
+from geokrige.model.space import ParameterSpace, with_parameters
 from geokrige.runtime.arrays import Floats
 
 _ROUNDS = 5
@@ -24,7 +24,7 @@ _NEWTON_STEPS = 30
 @dataclass(frozen=True, eq=False)
 class Optimum:
     model: Model
-    freedom: Freedom
+    space: ParameterSpace  # its template has the model's form, and other values
     evaluation: Evaluation
     at_bounds: dict[str, int]  # by label: −1 for a lower bound and +1 for an upper
     converged: bool
@@ -35,7 +35,7 @@ class Optimum:
         return self.evaluation.log_likelihood
 
 
-def maximise(data: FitData, freedom: Freedom, start: Model, tolerance: float) -> Optimum:
+def maximise(data: FitData, space: ParameterSpace, start: Model, tolerance: float) -> Optimum:
     """L-BFGS-B, started afresh with coordinates that suit the place until that gains nothing.
 
     `tolerance` is the log likelihood that may be left ungained. Raises LinAlgError if `start` has none.
@@ -43,14 +43,14 @@ def maximise(data: FitData, freedom: Freedom, start: Model, tolerance: float) ->
     model = start
     data.adapt(model.kernel)
     for attempt in range(_ROUNDS):
-        objective = Objective(data, freedom, conventional(model, freedom.held))
+        objective = Objective(data, space, conventional(model, space.held))
         first = objective.at(objective.origin)
         best = _ascend(objective, first, tolerance)
-        model = _with_held_noise(objective.model(best), freedom, start)
+        model = _with_held_noise(objective.model(best), space, start)
         converged = best.log_likelihood - first.log_likelihood < _SETTLED
         if not (attempt < 2 and data.adapt(model.kernel)) and converged:
             break
-    return _conclude(objective, freedom, best, start, converged)
+    return _conclude(objective, space, best, start, converged)
 
 
 def _ascend(objective: Objective, first: Iterate, tolerance: float) -> Iterate:
@@ -75,8 +75,8 @@ def _ascend(objective: Objective, first: Iterate, tolerance: float) -> Iterate:
     bounds = optimize.Bounds(objective.low, objective.high)
     optimize.minimize(descent, first.vector, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     # A vanishing intercept has hardly any slope left in its logarithm, so zero itself is tried.
-    for index, coordinate in enumerate(objective.chart.coordinates):
-        if coordinate.knee and best.gradient[index] < 1e-6 and best.vector[index] > objective.low[index]:
+    for index, bijection in enumerate(objective.bijections):
+        if bijection.knee and best.gradient[index] < 1e-6 and best.vector[index] > objective.low[index]:
             with suppress(np.linalg.LinAlgError):
                 without = objective.at(
                     np.where(np.arange(len(best.vector)) == index, objective.low, best.vector)
@@ -86,18 +86,18 @@ def _ascend(objective: Objective, first: Iterate, tolerance: float) -> Iterate:
 
 
 def refine(data: FitData, surrogate: FitData, rough: Optimum, tolerance: float) -> Optimum:
-    """The maximum of a costly likelihood, in few evaluations: the stand-in's curvature guides the steps."""
+    """The maximum of a costly likelihood, in few evaluations: the surrogate's curvature guides the steps."""
     start = rough.model
     data.adapt(start.kernel)
-    objective = Objective(data, rough.freedom, start)
+    objective = Objective(data, rough.space, start)
     with suppress(np.linalg.LinAlgError):
         curvature = objective.curvature(objective.at(objective.origin, surrogate), surrogate)
         curvature = _positive_definite(curvature) * len(data) / len(surrogate)
         best, converged = _quasi_newton(objective, curvature, tolerance)
         if converged:
-            return _conclude(objective, rough.freedom, best, start, converged)
-        start = _with_held_noise(objective.model(best), rough.freedom, start)
-    return maximise(data, rough.freedom, start, tolerance)
+            return _conclude(objective, rough.space, best, start, converged)
+        start = _with_held_noise(objective.model(best), rough.space, start)
+    return maximise(data, rough.space, start, tolerance)
 
 
 def _positive_definite(matrix: Floats) -> Floats:
@@ -140,31 +140,31 @@ def _newton_step(objective: Objective, point: Iterate, curvature: Floats) -> Flo
         moving &= sides * step <= 0
 
 
-def _with_held_noise(model: Model, freedom: Freedom, start: Model) -> Model:
-    return with_model_parameters(model, {"noise": start.noise}) if "noise" in freedom.held else model
+def _with_held_noise(model: Model, space: ParameterSpace, start: Model) -> Model:
+    return with_parameters(model, {"noise": start.noise}) if "noise" in space.held else model
 
 
 def _conclude(
-    objective: Objective, freedom: Freedom, best: Iterate, start: Model, converged: bool
+    objective: Objective, space: ParameterSpace, best: Iterate, start: Model, converged: bool
 ) -> Optimum:
-    """Take the floor from under the noise, if the likelihood can be had without it."""
+    """The optimum, with the noise below its floor if the matrix can be factorised there too."""
     sides = objective.sides(best.vector)
     at_bounds = {
         label: int(side)
-        for coordinate, side in zip(objective.chart.coordinates, sides, strict=True)
+        for coordinate, side in zip(objective.space.coordinates, sides, strict=True)
         for label in coordinate.labels
         if side
     }
     floored = objective.model(best)
-    model = _with_held_noise(floored, freedom, start)
+    model = _with_held_noise(floored, space, start)
     if at_bounds.get("noise") == -1:
-        model = with_model_parameters(floored, {"noise": 0.0})
+        model = with_parameters(floored, {"noise": 0.0})
     evaluation, jitter = best.evaluation, floored.noise - model.noise
     if jitter:
         with suppress(np.linalg.LinAlgError):
             exact = objective.data.evaluate(model)
             if abs(exact.log_likelihood - best.log_likelihood) < _SETTLED:
                 evaluation, jitter = exact, 0.0
-    if jitter and "noise" not in freedom.held:
+    if jitter and "noise" not in space.held:
         model = floored
-    return Optimum(model, freedom, evaluation, at_bounds, converged, jitter)
+    return Optimum(model, space, evaluation, at_bounds, converged, jitter)

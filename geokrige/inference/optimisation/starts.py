@@ -12,44 +12,45 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.inference.coordinates import model_parameters, with_kernel, with_model_parameters
 from geokrige.inference.data import FitData
-from geokrige.inference.optimisation.objective import NOISE_FLOOR, Freedom, scaled
-from geokrige.inference.orientation import changed, radial, typical_length
+from geokrige.inference.optimisation.objective import NOISE_FLOOR, scaled, scaling
 from geokrige.inference.variances import mean_variance, scaling_variances, sill_gradients
 from geokrige.model import Kernel, Model, Periodic
 from geokrige.model.families import RadialKernel
+from geokrige.model.model import with_kernel
+from geokrige.model.orientation import changed, radial, typical_length
+from geokrige.model.space import ParameterSpace, parameters, with_parameters
 
 _NESTING = 6.0  # the ratio of one structure's range to the next
 
 
-def ranked(data: FitData, freedom: Freedom, models: Iterable[Model]) -> list[tuple[float, Model]]:
+def ranked(data: FitData, space: ParameterSpace, models: Iterable[Model]) -> list[tuple[float, Model]]:
     """The models that have a likelihood, best first, each with its overall variance fitted if free."""
     found = []
     for model in models:
-        scaling = freedom.scaling(model, data)
+        names = scaling(space, model, data)
         floor = NOISE_FLOOR * mean_variance(model.kernel, data.coords)
         with suppress(np.linalg.LinAlgError):
             floored = with_kernel(model, model.kernel, max(model.noise, floor))
-            evaluation = data.evaluate(floored, profile=bool(scaling))
-            found.append((evaluation.log_likelihood, scaled(model, scaling, evaluation.scale)))
+            evaluation = data.evaluate(floored, profile=bool(names))
+            found.append((evaluation.log_likelihood, scaled(model, names, evaluation.scale)))
     return sorted(found, key=lambda pair: -pair[0])
 
 
-def with_data_variance(model: Model, freedom: Freedom, data: FitData) -> Model:
+def with_data_variance(model: Model, space: ParameterSpace, data: FitData) -> Model:
     factor = data.variance / mean_variance(model.kernel, data.coords)
-    return scaled(model, scaling_variances(model.kernel, freedom.held), factor)
+    return scaled(model, scaling_variances(model.kernel, space.held), factor)
 
 
-def other_noises(model: Model, freedom: Freedom, data: FitData, shares: Sequence[float]) -> list[Model]:
+def other_noises(model: Model, space: ParameterSpace, data: FitData, shares: Sequence[float]) -> list[Model]:
     """With a noise of each of these shares of the sill, if the noise is free."""
-    if "noise" in freedom.held:
+    if "noise" in space.held:
         return [model]
     sill = mean_variance(model.kernel, data.coords)
     return [with_kernel(model, model.kernel, share * sill) for share in shares]
 
 
-def other_ranges(model: Model, freedom: Freedom, data: FitData, count: int) -> list[Model]:
+def other_ranges(model: Model, space: ParameterSpace, data: FitData, count: int) -> list[Model]:
     """With ranges from twice the spacing to twice the site. Nested structures are spread apart."""
     order = sorted(radial(model.kernel).values(), key=_typical_range)
     steps = {id(part): _NESTING ** (position - (len(order) - 1) / 2) for position, part in enumerate(order)}
@@ -57,7 +58,7 @@ def other_ranges(model: Model, freedom: Freedom, data: FitData, count: int) -> l
     def at(reach: float) -> Model:
         return changed(
             model,
-            freedom.held,
+            space.held,
             lambda part: _stretched(part, reach * steps[id(part)] / _typical_range(part), data),
         )
 
@@ -65,13 +66,13 @@ def other_ranges(model: Model, freedom: Freedom, data: FitData, count: int) -> l
     return [at(reach) for reach in np.geomspace(2 * spacing, 2 * data.diameter, count)] if order else [model]
 
 
-def nearby_ranges(model: Model, freedom: Freedom, data: FitData) -> list[Model]:
+def nearby_ranges(model: Model, space: ParameterSpace, data: FitData) -> list[Model]:
     """For the spherical family, whose likelihood has many maxima in the range (Mardia and Watkins 1989)."""
     factors = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.1, 1.25, 1.4, 1.65, 2.0, 2.5)
-    return [_reshaped(model, freedom, data, factor) for factor in factors]
+    return [_reshaped(model, space, data, factor) for factor in factors]
 
 
-def other_shapes(model: Model, freedom: Freedom, data: FitData, form: str) -> list[Model]:
+def other_shapes(model: Model, space: ParameterSpace, data: FitData, form: str) -> list[Model]:
     """Drawn out in other directions. The model has a length for each axis already."""
     proportions = np.maximum(data.extent, 1e-6 * data.diameter)
     if form == "layered":
@@ -82,11 +83,11 @@ def other_shapes(model: Model, freedom: Freedom, data: FitData, form: str) -> li
         shapes += [np.array([1, 1, 1 / ratio]) for ratio in (3, 10, 30)]
     if form == "axes":
         shapes += [np.array([ratio, 1 / ratio, 1][: data.dimension]) for ratio in (0.35, 0.65, 1.5, 3)]
-    models = [_reshaped(model, freedom, data, factors) for factors in shapes]
-    return models + _turned(model, freedom, data) if form == "rotated" else models
+    models = [_reshaped(model, space, data, factors) for factors in shapes]
+    return models + _turned(model, space, data) if form == "rotated" else models
 
 
-def _turned(model: Model, freedom: Freedom, data: FitData) -> list[Model]:
+def _turned(model: Model, space: ParameterSpace, data: FitData) -> list[Model]:
     def turn(azimuth: float, ratio: float, **tilt: float) -> Model:
         def change(part: RadialKernel) -> dict[str, Any]:
             lengths = np.broadcast_to(part.length, data.dimension).copy()
@@ -94,7 +95,7 @@ def _turned(model: Model, freedom: Freedom, data: FitData) -> list[Model]:
             lengths[2:] /= 3 if tilt else 1
             return {"length": tuple(np.clip(lengths, *data.length_limits)), "azimuth": azimuth, **tilt}
 
-        return changed(model, freedom.held, change)
+        return changed(model, space.held, change)
 
     models = [turn(azimuth, ratio) for azimuth in range(10, 180, 30) for ratio in (1.8, 4.5)]
     if data.dimension == 3:
@@ -109,7 +110,9 @@ def other_periods(model: Model, data: FitData) -> list[Model]:
     assert isinstance(model.kernel, Periodic)
     cycles = np.arange(1, min(data.diameter / np.median(data.gaps), len(data)) / 2 + 1, 0.1)
     phases = 2 * np.pi * (data.coords[:, 0] - data.coords.min()) / data.diameter
-    power = signal.lombscargle(phases, data.residuals - data.residuals.mean(), cycles)
+    power = signal.lombscargle(
+        phases, data.observations.residuals - data.observations.residuals.mean(), cycles
+    )
     peaks = np.union1d(signal.find_peaks(power)[0], [power.argmax()])
     periods = data.diameter / cycles[peaks[np.argsort(-power[peaks])[:3]]]
     kernels = [replace(model.kernel, period=period) for period in (*periods, *(2 * periods))]
@@ -125,21 +128,21 @@ def _stretched(structure: RadialKernel, factors: Any, data: FitData) -> dict[str
     return {"length": np.clip(np.multiply(structure.length, factors), *data.length_limits).tolist()}
 
 
-def _reshaped(model: Model, freedom: Freedom, data: FitData, factors: Any) -> Model:
-    return changed(model, freedom.held, lambda part: _stretched(part, factors, data))
+def _reshaped(model: Model, space: ParameterSpace, data: FitData, factors: Any) -> Model:
+    return changed(model, space.held, lambda part: _stretched(part, factors, data))
 
 
-def off_the_bounds(model: Model, freedom: Freedom, data: FitData, *, needs_noise: bool) -> Model:
+def off_the_bounds(model: Model, space: ParameterSpace, data: FitData, *, needs_noise: bool) -> Model:
     """With free lengths within the limits, and free variances above zero, where nothing has a gradient."""
-    values = model_parameters(model)
+    values = parameters(model)
     raised = {
         name: 0.05 * data.variance / (sill_gradient or 1.0)
         for name, sill_gradient in sill_gradients(model.kernel, data.coords).items()
-        if name not in freedom.held and values[name] == 0
+        if name not in space.held and values[name] == 0
     }
-    if needs_noise and "noise" not in freedom.held and model.noise == 0:
+    if needs_noise and "noise" not in space.held and model.noise == 0:
         raised["noise"] = 0.05 * data.variance
-    return _reshaped(with_model_parameters(model, raised), freedom, data, 1.0)
+    return _reshaped(with_parameters(model, raised), space, data, 1.0)
 
 
 def nestings(single: Model, short: Kernel, long: Kernel, data: FitData) -> list[Model]:

@@ -12,19 +12,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geokrige.errors import GeokrigeError, counted
-from geokrige.inference.coordinates import ANGLES, by_prefix, with_kernel
 from geokrige.inference.data import FitData
 from geokrige.inference.optimisation import starts
 from geokrige.inference.optimisation.maximum import Optimum, maximise
-from geokrige.inference.optimisation.objective import Freedom
-from geokrige.inference.orientation import form_of, in_form, radial
 from geokrige.inference.variances import mean_variance, redundant_variances
 from geokrige.model import Kernel, Model, Nugget, Periodic, Spherical
-from geokrige.model.families import FIXED_ORDERS, RadialKernel, kernel_named
-from geokrige.model.kernel import Product, Structure, Sum, require_valid_at
-from geokrige.model.parameters import matching, parameters
-from geokrige.variogram.empirical import quiet_variogram
+from geokrige.model.families import FIXED_ORDERS, kernel_named
+from geokrige.model.kernel import require_valid_at
+from geokrige.model.model import expression
+from geokrige.model.orientation import form_of, held_in_form, in_form, radial
+from geokrige.model.parameters import ANGLES
+from geokrige.model.space import LAYERED, ParameterSpace, by_prefix, parameters
+from geokrige.runtime.diagnostics import recording
+from geokrige.spatial.samples import Samples
+from geokrige.variogram.empirical import empirical_variogram
 from geokrige.variogram.fitting import quiet_fit
+from geokrige.variogram.survey import Survey
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,7 +53,7 @@ class Candidate:
     @property
     def size(self) -> int:
         """The number of covariance parameters that were estimated."""
-        return len(self.optimum.freedom.coordinates(self.model))
+        return len(self.optimum.space)
 
     @property
     def bic(self) -> float:
@@ -68,18 +71,16 @@ class Fitter:
     """What all the candidates of one fit share."""
 
     data: FitData
-    base: Model  # gives the mean and the transform
+    samples: Samples  # for the variogram's names and units
     noise: float | None
-    fixed: tuple[str, ...]
+    fixed: list[str]
     replicated: bool  # some site was measured twice with different results, which only noise explains
 
     @cached_property
     def variogram(self) -> xr.Dataset | None:
         """None for samples too few to make one."""
-        with suppress(GeokrigeError):
-            samples = self.data.observations.samples
-            assert samples is not None
-            return quiet_variogram(samples, mean=self.base.mean, transform=self.base.transform)
+        with suppress(GeokrigeError), recording(hold=True):
+            return empirical_variogram(Survey.observed(self.data.observations, self.samples))
         return None
 
     @property
@@ -88,11 +89,10 @@ class Fitter:
 
     def white(self) -> Candidate:
         """No spatial structure at all."""
-        data, variance = self.data, self.data.variance
-        held = frozenset(() if self.noise is None and self.replicated else ["noise"])
-        model = with_kernel(self.base, Nugget(variance=variance), self.noise or 0.0)
-        (start,) = starts.other_noises(model, Freedom(held), data, [0.5])
-        return self._candidate("nugget", "none", model, self._best(Freedom(held), [start]))
+        model = self.data.model(Nugget(variance=self.data.variance), self.noise)
+        space = self._space(model, "none", ())
+        (start,) = starts.other_noises(model, space, self.data, [0.5])
+        return self._candidate("nugget", "none", model, self._best(space, [start]))
 
     def family(self, name: str, relative: Candidate | None = None) -> Candidate:
         """With one length, from the variogram's model and from elsewhere."""
@@ -100,82 +100,74 @@ class Fitter:
             return self.white()
         data, unit = self.data, kernel_named(name)
         require_valid_at(unit, data.coords)
-        freedom = self._freedom(unit, "none", ["nu"] if name in FIXED_ORDERS else [])
-        plain = starts.with_data_variance(with_kernel(self.base, unit, self.noise or 0.0), freedom, data)
+        space = self._space(data.model(unit), "none", ["nu"] if name in FIXED_ORDERS else [])
+        plain = starts.with_data_variance(data.model(unit, self.noise), space, data)
         if isinstance(unit, Periodic):
             others = starts.other_periods(plain, data)
-        elif relative and not self.thorough and _is_simple(relative.model) and _is_simple(plain):
+        elif relative and not self.thorough and radial(relative.model.kernel) and radial(unit):
             others = [starts.like(plain, relative.model)]
         else:
-            others = starts.other_ranges(plain, freedom, data, 5 if self.thorough else 3)
+            others = starts.other_ranges(plain, space, data, 5 if self.thorough else 3)
         shares = (0.01, 0.5) if self.thorough else (0.1,)
-        others = [noisy for model in others for noisy in starts.other_noises(model, freedom, data, shares)]
+        others = [noisy for model in others for noisy in starts.other_noises(model, space, data, shares)]
         start = self._from_variogram(name) or others[0]
-        optimum = self._best(freedom, [self._usable(start, freedom), *others])
+        optimum = self._best(space, [self._usable(start, space), *others])
         return self._candidate(name, "none", start, optimum)
 
     def anisotropic(self, simpler: Candidate, form: str, relative: Candidate | None = None) -> Candidate:
         """A family's fit in a freer form. `relative` is another family's, already in that form."""
         data = self.data
         model = in_form(simpler.model, form, data.dimension)
-        freedom = self._freedom(model.kernel, form, simpler.optimum.freedom.held - set(ANGLES))
-        model = self._usable(model, freedom)
-        others = [] if relative is None else [self._usable(starts.like(model, relative.model), freedom)]
+        space = self._space(model, form, simpler.optimum.space.held - set(ANGLES))
+        model = self._usable(model, space)
+        others = [] if relative is None else [self._usable(starts.like(model, relative.model), space)]
         if self.thorough or not others:
-            others += starts.other_shapes(model, freedom, data, form)
-        best_others = [other for _, other in starts.ranked(data, freedom, others)[:1]]
-        optimum = self._best(freedom, [model, *best_others])
+            others += starts.other_shapes(model, space, data, form)
+        best_others = [other for _, other in starts.ranked(data, space, others)[:1]]
+        optimum = self._best(space, [model, *best_others])
         return replace(simpler, anisotropy=form, optimum=optimum)
 
     def nested(self, short: str, single: Candidate) -> Candidate:
         """A short-range structure of the family `short` on a long exponential, shaped like `single`."""
         parts = [
-            starts.like(with_kernel(self.base, kernel_named(name), 0.0), single.model).kernel
+            starts.like(self.data.model(kernel_named(name)), single.model).kernel
             for name in (short, "exponential")
         ]
         models = starts.nestings(single.model, parts[0], parts[1], self.data)
-        orders = [name for name in parameters(models[0].kernel) if name.endswith(".nu")]
-        freedom = self._freedom(models[0].kernel, single.anisotropy, orders)
-        start = starts.ranked(self.data, freedom, [self._usable(m, freedom) for m in models])[:1]
-        optimum = self._best(freedom, [model for _, model in start])
+        orders = [name for name in parameters(models[0]) if name.endswith(".nu")]
+        space = self._space(models[0], single.anisotropy, orders)
+        start = starts.ranked(self.data, space, [self._usable(m, space) for m in models])[:1]
+        optimum = self._best(space, [model for _, model in start])
         return replace(single, name=f"{short} + exponential", optimum=optimum)
 
     def given(self, kernel: Kernel, anisotropy: str) -> Candidate:
         """A kernel that brings its own structure and starting values."""
-        data, held = self.data, self._held_in(kernel)
+        data, model = self.data, self.data.model(kernel, self.noise)
         require_valid_at(kernel, data.coords)
-        model = with_kernel(self.base, kernel, self.noise or 0.0)
-        if anisotropy != "auto":
-            model = in_form(model, anisotropy, data.dimension, held)
+        held = held_in_form(self.fixed, model, anisotropy, data.dimension)
+        model = in_form(model, anisotropy, data.dimension, held)
         if not mean_variance(model.kernel, data.coords) > 0:
             raise GeokrigeError(
                 "The kernel's variance is 0, which is no start for a fit. Give a positive one."
             )
-        freedom = self._freedom(model.kernel, anisotropy, self._held_in(model.kernel))
+        space = self._space(model, anisotropy, held)
         forms = {form_of(part) for part in radial(model.kernel).values()} | {anisotropy}
         form = next((form for form in ("rotated", "axes") if form in forms), "none")
 
         def best_of(models: Iterable[Model]) -> list[Model]:
-            return [best for _, best in starts.ranked(data, freedom, models)[:1]]
+            return [best for _, best in starts.ranked(data, space, models)[:1]]
 
-        usable = self._usable(model, freedom)
-        own = best_of(starts.other_noises(usable, freedom, data, _NOISE_SHARES))
-        (plain,) = starts.other_noises(starts.with_data_variance(usable, freedom, data), freedom, data, [0.1])
-        other = best_of(starts.other_ranges(plain, freedom, data, 4))
+        usable = self._usable(model, space)
+        own = best_of(starts.other_noises(usable, space, data, _NOISE_SHARES))
+        (plain,) = starts.other_noises(starts.with_data_variance(usable, space, data), space, data, [0.1])
+        other = best_of(starts.other_ranges(plain, space, data, 4))
         if other and form != "none" and len(forms - {"auto"}) == 1:
-            other = best_of([*other, *starts.other_shapes(other[0], freedom, data, form)])
-        optimum = self._best(freedom, own + other, always_first=True)
-        return self._candidate(_name_of(kernel), form, model, optimum)
+            other = best_of([*other, *starts.other_shapes(other[0], space, data, form)])
+        optimum = self._best(space, own + other, always_first=True)
+        return self._candidate(expression(kernel, lambda part: part._name), form, model, optimum)
 
-    def _held_in(self, kernel: Kernel) -> set[str]:
-        names = [*parameters(kernel), "noise"]
-        whole = kernel.structures if isinstance(kernel, Structure) else ()
-        return {
-            name for word in self.fixed for name in (names[:-1] if word in whole else matching(word, names))
-        }
-
-    def _freedom(self, kernel: Kernel, form: str, held: Iterable[str]) -> Freedom:
-        held = set(held)
+    def _space(self, model: Model, form: str, held: Iterable[str]) -> ParameterSpace:
+        held, kernel = set(held), model.kernel
         for prefix, part in radial(kernel).items():
             if (form_of(part) if form == "auto" else form) != "rotated":
                 held |= {prefix + angle for angle in ANGLES}
@@ -186,7 +178,8 @@ class Fitter:
         )
         if self.noise is not None or (takes_intercept and not self.replicated):
             held.add("noise")
-        return Freedom(frozenset(held), layered=form == "layered")
+        ties = {f"{prefix}length": LAYERED for prefix in radial(kernel) if form == "layered"}
+        return ParameterSpace(model, frozenset(held), ties)
 
     def _from_variogram(self, name: str) -> Model | None:
         if self.variogram is not None:
@@ -194,20 +187,17 @@ class Fitter:
                 return quiet_fit(self.variogram, name, noise=self.noise, anisotropy="none").model
         return None
 
-    def _usable(self, model: Model, freedom: Freedom) -> Model:
-        return starts.off_the_bounds(model, freedom, self.data, needs_noise=self.replicated)
+    def _usable(self, model: Model, space: ParameterSpace) -> Model:
+        return starts.off_the_bounds(model, space, self.data, needs_noise=self.replicated)
 
-    def _best(self, freedom: Freedom, models: list[Model], *, always_first: bool = False) -> Optimum:
-        """Climb from the likeliest start; or, where it is cheap, from the first and from the best other."""
+    def _best(self, space: ParameterSpace, models: list[Model], *, always_first: bool = False) -> Optimum:
+        """Maximise from the likeliest start; or, where it is cheap, from the first and the best other."""
         data = self.data
-        first, others = (
-            starts.ranked(data, freedom, models[:1]),
-            starts.ranked(data, freedom, models[1:]),
-        )
+        first, others = (starts.ranked(data, space, part) for part in (models[:1], models[1:]))
         chosen = first + others[:1]
         if len(chosen) == 2 and not self.thorough:
             chosen = first if first[0][0] >= others[0][0] else chosen if always_first else others[:1]
-        optima = self._maximised(freedom, [model for _, model in chosen])
+        optima = self._maximised(space, [model for _, model in chosen])
         if not optima:
             raise GeokrigeError(
                 "The samples' covariance matrix is singular at every start. Let the noise be estimated, "
@@ -215,27 +205,27 @@ class Fitter:
             )
         best = max(optima, key=lambda optimum: optimum.log_likelihood)
         if any(isinstance(part, Spherical) for part in best.model.kernel._leaves()):
-            nearby = starts.ranked(data, freedom, starts.nearby_ranges(best.model, freedom, data))
+            nearby = starts.ranked(data, space, starts.nearby_ranges(best.model, space, data))
             close = [
                 model
                 for log_likelihood, model in nearby[: 1 + self.thorough]
                 if log_likelihood > best.log_likelihood - 2
             ]
-            best = max([best, *self._maximised(freedom, close)], key=lambda optimum: optimum.log_likelihood)
+            best = max([best, *self._maximised(space, close)], key=lambda optimum: optimum.log_likelihood)
         return best
 
-    def _maximised(self, freedom: Freedom, models: list[Model]) -> list[Optimum]:
+    def _maximised(self, space: ParameterSpace, models: list[Model]) -> list[Optimum]:
         optima = []
         for model in models:
-            self._require_enough_samples(len(freedom.coordinates(model)))
+            self._require_enough_samples(len(space))
             with suppress(np.linalg.LinAlgError):
-                optima.append(maximise(self.data, freedom, model, SEARCH_TOLERANCE))
+                optima.append(maximise(self.data, space, model, SEARCH_TOLERANCE))
         return optima
 
     def _require_enough_samples(self, size: int) -> None:
         data = self.data
-        if data.freedom <= size:
-            needed = len(data) - data.freedom + size + 1
+        if data.degrees_of_freedom <= size:
+            needed = len(data) - data.degrees_of_freedom + size + 1
             raise GeokrigeError(
                 f"Too few samples: {len(data)} cannot determine this mean and "
                 f"{counted(size, 'covariance parameter')}, which need at least {needed}. Add samples, "
@@ -243,16 +233,4 @@ class Fitter:
             )
 
     def _candidate(self, name: str, anisotropy: str, start: Model, optimum: Optimum) -> Candidate:
-        return Candidate(name, anisotropy, start, optimum, self.data.freedom)
-
-
-def _is_simple(model: Model) -> bool:
-    return isinstance(model.kernel, RadialKernel)
-
-
-def _name_of(kernel: Kernel) -> str:
-    if isinstance(kernel, Sum):
-        return " + ".join(map(_name_of, kernel.parts))
-    if isinstance(kernel, Product):
-        return " × ".join(f"({_name_of(p)})" if isinstance(p, Sum) else _name_of(p) for p in kernel.parts)
-    return next(iter(kernel.structures))
+        return Candidate(name, anisotropy, start, optimum, self.data.degrees_of_freedom)

@@ -8,16 +8,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from geokrige.inference.coordinates import Coordinate, by_prefix, model_parameters, with_model_parameters
 from geokrige.inference.data import FitData
 from geokrige.inference.optimisation.maximum import Optimum
-from geokrige.inference.orientation import radial
+from geokrige.inference.transforms import SKEWED, skewness
 from geokrige.inference.variances import mean_variance, sill_gradients
 from geokrige.model import Model, Nugget
 from geokrige.model.anisotropy import principal_axes
 from geokrige.model.curves import nugget_variance, semivariance
 from geokrige.model.families import RadialKernel
 from geokrige.model.kernel import Product, Sum
+from geokrige.model.orientation import radial
+from geokrige.model.space import Coordinate, by_prefix, parameters, with_parameters
 from geokrige.runtime.diagnostics import Diagnostic, major, minor
 
 _LONGEST_RESOLVED = 5.0  # practical range over the site's extent
@@ -40,45 +41,37 @@ def no_structure(model: Model, data: FitData) -> Diagnostic:
     )
 
 
-def about_the_values(data: FitData, model: Model) -> Iterator[Diagnostic]:
-    centred = data.residuals - data.residuals.mean()
-    skewness = float(np.mean((centred / centred.std()) ** 3)) if centred.any() else 0.0
-    if abs(skewness) <= max(1.0 if model.transform is None else 2.0, 3 * math.sqrt(6 / len(data))):
+def about_the_values(data: FitData) -> Iterator[Diagnostic]:
+    observed = data.observations
+    skew, transform = skewness(observed.residuals), observed.transform
+    if abs(skew) <= max(SKEWED if transform is None else 2 * SKEWED, 3 * math.sqrt(6 / len(data))):
         return
-    samples = data.observations.samples
     remedy = "Check for outliers, and try transform='normal_score'."
-    if model.transform == "normal_score":
+    if transform == "normal_score":
         remedy = "Check for many equal values, such as non-detects."
-    elif model.transform is None and skewness > 0 and samples is not None and samples.values.min() > 0:
+    elif transform is None and skew > 0 and observed.measured.min() > 0:
         remedy = "Check for outliers, and try transform='log'."
-    yield (
-        major(
-            "skewed",
-            f"The {'values' if model.transform is None else 'transformed values'} are skewed (skewness "
-            f"{skewness:.1f}), but the model takes them as normal, so probabilities in the tails will be "
-            f"wrong. {remedy}",
-            skewness=skewness,
-        )
+    yield major(
+        "skewed",
+        f"The {'values' if transform is None else 'transformed values'} are skewed (skewness "
+        f"{skew:.1f}), but the model takes them as normal, so probabilities in the tails will be "
+        f"wrong. {remedy}",
     )
 
 
 def about_the_search(optimum: Optimum) -> Iterator[Diagnostic]:
     if not optimum.converged:
-        yield (
-            major(
-                "fit_not_converged",
-                "The likelihood was still rising when the fit stopped, so this may not be its maximum. "
-                "Fit again from this model's kernel, or hold some parameters with fixed=.",
-            )
+        yield major(
+            "fit_not_converged",
+            "The likelihood was still rising when the fit stopped, so this may not be its maximum. "
+            "Fit again from this model's kernel, or hold some parameters with fixed=.",
         )
-    if optimum.jitter and "noise" in optimum.freedom.held:
-        yield (
-            minor(
-                "jitter",
-                f"The covariance matrix is numerically singular, so a jitter of {optimum.jitter:.2g} was "
-                "added to its diagonal for the likelihood. Let the noise be estimated, or use a rougher "
-                "kernel.",
-            )
+    if optimum.jitter and "noise" in optimum.space.held:
+        yield minor(
+            "jitter",
+            f"The covariance matrix is numerically singular, so a jitter of {optimum.jitter:.2g} was "
+            "added to its diagonal for the likelihood. Let the noise be estimated, or use a rougher "
+            "kernel.",
         )
 
 
@@ -86,15 +79,13 @@ def about_the_parameters(optimum: Optimum, data: FitData, surrogate: FitData) ->
     """Likelihoods are compared on `surrogate`, which is cheaper."""
     model = optimum.model
     sill = mean_variance(model.kernel, data.coords)
-    if "noise" not in optimum.freedom.held and model.noise > 2 * sill:
-        yield (
-            minor(
-                "mostly_noise",
-                f"The fit takes {model.noise / (model.noise + sill):.0%} of the variance as measurement "
-                "error, which maps and exceedance probabilities leave out. If the ground itself varies that "
-                "much over short distances, add gk.Nugget() to the kernel, or give the instrument's variance "
-                "as noise=.",
-            )
+    if "noise" not in optimum.space.held and model.noise > 2 * sill:
+        yield minor(
+            "mostly_noise",
+            f"The fit takes {model.noise / (model.noise + sill):.0%} of the variance as measurement "
+            "error, which maps and exceedance probabilities leave out. If the ground itself varies that "
+            "much over short distances, add gk.Nugget() to the kernel, or give the instrument's variance "
+            "as noise=.",
         )
     idle = _idle(optimum, data)
     for prefix in idle:
@@ -108,25 +99,21 @@ def about_the_parameters(optimum: Optimum, data: FitData, surrogate: FitData) ->
         yield _about_long_lengths(long, optimum, data)
     short = _too_short([c for c in lengths if c not in long], optimum, surrogate)
     if short:
-        yield (
-            major(
-                "range_below_spacing",
-                f"The data cannot resolve the {_listed(short, optimum)}: the samples are too far apart, and "
-                "a tenth of the fitted value does about as well. Sample more closely, or hold it with "
-                "fixed=.",
-            )
+        yield major(
+            "range_below_spacing",
+            f"The data cannot resolve the {_listed(short, optimum)}: the samples are too far apart, and "
+            "a tenth of the fitted value does about as well. Sample more closely, or hold it with "
+            "fixed=.",
         )
-    for other in optimum.freedom.coordinates(model):
+    for other in optimum.space.coordinates:
         side = optimum.at_bounds.get(other.name)
-        is_told = other in lengths or other.prefix in idle or other.kind in ("noise", "variance")
+        is_told = other in lengths or other.prefix in idle or other.role == "variance"
         if side and not is_told:
-            yield (
-                minor(
-                    "parameter_at_bound",
-                    f"The {other.name} is at its {'upper' if side > 0 else 'lower'} bound, "
-                    f"{other.read(model_parameters(model)):.4g}, so it has no standard error. "
-                    "Hold it with fixed=, or try another family.",
-                )
+            yield minor(
+                "parameter_at_bound",
+                f"The {other.name} is at its {'upper' if side > 0 else 'lower'} bound, "
+                f"{other.read(parameters(model)):.4g}, so it has no standard error. "
+                "Hold it with fixed=, or try another family.",
             )
 
 
@@ -139,18 +126,14 @@ def _idle(optimum: Optimum, data: FitData) -> list[str]:
     return [
         prefix
         for prefix, structure in by_prefix(kernel).items()
-        if f"{prefix}variance" not in optimum.freedom.held
+        if f"{prefix}variance" not in optimum.space.held
         and not isinstance(structure, Nugget)
         and 0 < by_name[f"{prefix}variance"] * structure.variance < 1e-3 * local
     ]
 
 
 def _free_lengths(optimum: Optimum) -> list[Coordinate]:
-    structures = radial(optimum.model.kernel)
-    free = optimum.freedom.coordinates(optimum.model)
-    return [
-        coordinate for coordinate in free if coordinate.kind == "length" and coordinate.prefix in structures
-    ]
+    return [coordinate for coordinate in optimum.space.coordinates if coordinate.role == "length"]
 
 
 def overlong(optimum: Optimum, data: FitData) -> list[Coordinate]:
@@ -160,7 +143,7 @@ def overlong(optimum: Optimum, data: FitData) -> list[Coordinate]:
     factors = [leaf for part in Sum.parts_of(kernel) if isinstance(part, Product) for leaf in part._leaves()]
     for length in _free_lengths(optimum):
         structure = radial(kernel)[length.prefix]
-        reach = length.read({length.name: structure.length}) * min(structure._reach(), 3.0)
+        reach = length.read(parameters(optimum.model)) * min(structure._reach(), 3.0)
         is_beyond = reach > _LONGEST_RESOLVED * _span(length, structure, data)
         if optimum.at_bounds.get(length.labels[0]) == 1 or (is_beyond and structure not in factors):
             found.append(length)
@@ -189,14 +172,14 @@ def _about_long_lengths(lengths: list[Coordinate], optimum: Optimum, data: FitDa
 
 
 def _too_short(lengths: list[Coordinate], optimum: Optimum, data: FitData) -> list[Coordinate]:
-    model = with_model_parameters(optimum.model, {"noise": optimum.model.noise + optimum.jitter})
+    model = with_parameters(optimum.model, {"noise": optimum.model.noise + optimum.jitter})
     found = []
     with suppress(np.linalg.LinAlgError):
         log_likelihood = data.evaluate(model).log_likelihood
         for length in lengths:
-            values = np.array(model_parameters(model)[length.name], ndmin=1)
+            values = np.array(parameters(model)[length.name], ndmin=1)
             values[list(length.axes) or [0]] /= 10
-            shorter = data.evaluate(with_model_parameters(model, {length.name: tuple(values)}))
+            shorter = data.evaluate(with_parameters(model, {length.name: tuple(values)}))
             if length.labels[0] in optimum.at_bounds or shorter.log_likelihood > log_likelihood - _LEAST_LOSS:
                 found.append(length)
     return found
@@ -204,4 +187,6 @@ def _too_short(lengths: list[Coordinate], optimum: Optimum, data: FitData) -> li
 
 def _listed(lengths: list[Coordinate], optimum: Optimum) -> str:
     labels = [label for length in lengths for label in length.labels]
-    return " and ".join(label + " (at its bound)" * (label in optimum.at_bounds) for label in labels)
+    return " and ".join(
+        f"{label} (at its bound)" if label in optimum.at_bounds else label for label in labels
+    )

@@ -1,14 +1,17 @@
 """How far outliers overstate the evidence between two covariance models."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
-from scipy import spatial
 
+from geokrige.field.local import MovingMeanField
 from geokrige.inference.data import FitData
+from geokrige.inference.optimisation.objective import NOISE_FLOOR
+from geokrige.linalg.search import Search
 from geokrige.model import Model
-from geokrige.model.assembly import covariance_at
-from geokrige.model.kernel import compile_kernel
+from geokrige.model.model import with_kernel
+from geokrige.model.trend import Trend
 
 _NEIGHBOURS = 16
 
@@ -19,16 +22,11 @@ def kurtosis_inflation(model: Model, data: FitData) -> float:
     A Gaussian likelihood ratio for a variance is (kurtosis − 1) / 2 times too large (Box 1953). The kurtosis
     is that of the leave-one-out errors, less two standard errors so that normal data give 1.
     """
-    coords, size = data.coords, min(len(data), _NEIGHBOURS + 1)
-    near = spatial.KDTree(coords).query(coords, k=size)[1]
-    offsets = coords[near][:, :, None] - coords[near][:, None]
-    blocks = covariance_at(compile_kernel(model.kernel, coords), offsets.reshape(-1, data.dimension))
-    blocks = blocks.reshape(-1, size, size)
-    errors = data.observations.error_variance[near] + max(model.noise, 1e-10 * model.kernel.sill)
-    blocks[:, np.arange(size), np.arange(size)] += errors
-    # Among repeated sites a sample need not come first in its own neighbourhood.
-    own = np.eye(size)[(near == np.arange(len(near))[:, None]).argmax(axis=1)]
-    weights = np.linalg.solve(blocks, own[:, :, None])[:, :, 0]
-    squares = (weights * data.residuals[near]).sum(axis=1) ** 2 / (weights * own).sum(axis=1)
+    observed, zero = data.observations, Trend.of(0.0, None)
+    residuals = replace(observed, values=observed.residuals, design=observed.design[:, :0], trend=zero)
+    noisy = with_kernel(model, model.kernel, max(model.noise, NOISE_FLOOR * model.kernel.sill))
+    field = MovingMeanField(noisy, residuals, Search.of(model.kernel, data.coords), _NEIGHBOURS, math.inf)
+    found, _ = field.leave_out(np.arange(len(data)))
+    squares = (observed.residuals - found.mean) ** 2 / found.variance
     kurtosis = float(np.mean((squares / squares.mean()) ** 2))
     return max(1.0, (kurtosis - 2 * math.sqrt(24 / len(data)) - 1) / 2)

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
-from geokrige.inference.coordinates import by_prefix, with_kernel
 from geokrige.inference.data import FitData
 from geokrige.inference.optimisation.maximum import Optimum
 from geokrige.inference.variances import mean_variance
 from geokrige.model import Kernel, Nugget
 from geokrige.model.kernel import Sum
+from geokrige.model.model import with_kernel
+from geokrige.model.space import ParameterSpace, by_prefix
 
 
 def with_scatter_in_the_ground(optimum: Optimum, data: FitData, replicate_variance: float) -> Optimum:
@@ -16,7 +17,7 @@ def with_scatter_in_the_ground(optimum: Optimum, data: FitData, replicate_varian
     The noise keeps what repeated sites show, up to half. Without such sites the likelihood is unchanged.
     """
     model = optimum.model
-    if "noise" in optimum.freedom.held or model.noise <= mean_variance(model.kernel, data.coords):
+    if "noise" in optimum.space.held or model.noise <= mean_variance(model.kernel, data.coords):
         return optimum
     noise = min(replicate_variance, model.noise / 2)
     grounded = with_kernel(model, _with_more_nugget(model.kernel, model.noise - noise), noise)
@@ -28,12 +29,13 @@ def with_scatter_in_the_ground(optimum: Optimum, data: FitData, replicate_varian
 
     moved = {
         "noise",
-        *(f"{p}variance" for p, part in by_prefix(model.kernel).items() if isinstance(part, Nugget)),
+        *(f"{p}variance" for p, part in optimum.space.structures.items() if isinstance(part, Nugget)),
     }
+    ties = {renamed(name): groups for name, groups in optimum.space.ties.items()}
     return replace(
         optimum,
         model=grounded,
-        freedom=replace(optimum.freedom, held=frozenset([*map(renamed, optimum.freedom.held), "noise"])),
+        space=ParameterSpace(grounded, frozenset([*map(renamed, optimum.space.held), "noise"]), ties),
         at_bounds={renamed(label): side for label, side in optimum.at_bounds.items() if label not in moved},
         evaluation=data.evaluate(grounded),
     )

@@ -12,15 +12,15 @@ from geokrige.inference.selection.candidates import Candidate, Fitter
 from geokrige.inference.selection.cautions import overlong
 from geokrige.inference.selection.kurtosis import kurtosis_inflation
 from geokrige.model import Kernel
-from geokrige.model.families import RadialKernel
+from geokrige.model.families import USUAL_FAMILIES, RadialKernel
+from geokrige.model.kernel import is_stationary
 from geokrige.runtime.arrays import Floats
 
-FAMILIES = ("exponential", "spherical", "matern32", "matern52", "squared_exponential")  # rough to smooth
 _PLAUSIBLE = 10.0  # a candidate this far behind in BIC has under 1% of the leader's weight
 _TIE = 4.0  # in BIC: odds of about 7 to 1
 _SAMPLES_PER_PARAMETER = 6  # with fewer, a direction is not looked for
 _LEAST_FOR_NESTING = 100
-_NEEDLE = 10.0  # the ratio of two lengths
+_EXTREME_RATIO = 10.0  # the ratio of two lengths
 
 
 def search(
@@ -29,7 +29,7 @@ def search(
     """Every candidate that was worth fitting, but for the one with no structure."""
     families: list[Candidate] = []
     given = [fitter.given(kernel, anisotropy) for kernel in kernels or () if isinstance(kernel, Kernel)]
-    names = FAMILIES if kernels is None else [name for name in kernels if isinstance(name, str)]
+    names = USUAL_FAMILIES if kernels is None else [name for name in kernels if isinstance(name, str)]
     for name in names:
         families.append(fitter.family(name, leader(families) if families else None))
         report(0.3 * len(families) / len(names))
@@ -59,13 +59,13 @@ def is_choice(kernels: Sequence[str | Kernel] | None, anisotropy: str) -> bool:
 def _kurtosis_inflation(simplest: list[Candidate], data: FitData) -> float:
     """Judged before any direction is fitted, since a freer model can bend itself round an outlier."""
     model = leader(simplest).model
-    return kurtosis_inflation(model, data) if np.isfinite(model.kernel.sill) else 1.0
+    return kurtosis_inflation(model, data) if is_stationary(model.kernel) else 1.0
 
 
 def _anisotropic(
     fitter: Fitter, families: list[Candidate], anisotropy: str, report: Callable[[float], None]
 ) -> list[Candidate]:
-    """Each form starts from the one before it. The leading family goes first and shows the others the way."""
+    """Each form starts from the one before it. The best family is fitted first, and seeds the others."""
     found: list[Candidate] = []
     pioneers: dict[str, Candidate] = {}
     for position, isotropic in enumerate(families):
@@ -75,7 +75,7 @@ def _anisotropic(
             if anisotropy == "auto" and pioneer and not _promising(simpler, pioneer, families + found):
                 continue
             freer = fitter.anisotropic(simpler, form, pioneer)
-            if anisotropy == "auto" and _is_needle(freer) and freer.bic > isotropic.bic - _PLAUSIBLE:
+            if anisotropy == "auto" and _is_extreme(freer) and freer.bic > isotropic.bic - _PLAUSIBLE:
                 continue
             simpler = freer
             pioneers.setdefault(form, simpler)
@@ -84,15 +84,15 @@ def _anisotropic(
     return found
 
 
-def _is_needle(candidate: Candidate) -> bool:
-    """So drawn out that it can thread a few samples which agree by chance. It needs strong evidence."""
+def _is_extreme(candidate: Candidate) -> bool:
+    """Such anisotropy can fit a few aligned samples that agree by chance, so it needs strong evidence."""
     assert isinstance(candidate.model.kernel, RadialKernel)
     first, second = np.array(candidate.model.kernel.length)[:2]
-    return bool(max(first / second, second / first) > _NEEDLE)
+    return bool(max(first / second, second / first) > _EXTREME_RATIO)
 
 
 def _promising(simpler: Candidate, pioneer: Candidate, so_far: list[Candidate]) -> bool:
-    """Whether a family might be plausible in the pioneer's form.
+    """Whether a family might be plausible in the form of `pioneer`, the first family fitted in it.
 
     Where anisotropy counts, fits without it rank the families badly: it makes smooth ground look rough.
     """
@@ -109,7 +109,7 @@ def _forms(data: FitData, anisotropy: str, isotropic_size: int) -> list[str]:
     if anisotropy == "none":
         return []
     has_layers = dimension == 3 and min(data.extent[2], data.extent[:2].max()) > 1e-9 * data.diameter
-    forms = ["layered"] if has_layers and data.freedom > isotropic_size + 3 else []
+    forms = ["layered"] if has_layers and data.degrees_of_freedom > isotropic_size + 3 else []
     if anisotropy != "auto":
         return [*forms, "axes", "rotated"][: -1 if anisotropy == "axes" else None]
     extra = {"axes": dimension - 1, "rotated": 2 if dimension == 2 else 5} if data.rank == dimension else {}
@@ -127,7 +127,7 @@ def choose(candidates: list[Candidate], white: Candidate, data: FitData) -> Cand
     Layering is the rule in the ground, so it does not count against a model here.
     """
     lowest = leader(candidates).bic
-    roughness = {name: position for position, name in enumerate(FAMILIES)}
+    roughness = {name: position for position, name in enumerate(USUAL_FAMILIES)}
     return min(
         (c for c in candidates if c.bic < lowest + _TIE and c.beats(white)),
         key=lambda c: (

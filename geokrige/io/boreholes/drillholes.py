@@ -75,6 +75,13 @@ def read_drillholes(
         depth_range: depths along the hole. Intervals are cut at its ends.
 
     The other options are those of `read_samples`.
+
+    Example:
+        >>> collars = {"hole": ["A"], "x": [100], "y": [200], "z": [50]}  # synthetic
+        >>> assays = {"hole": ["A", "A"], "from": [0, 4], "to": [4, 10], "Cu": [0.2, 0.7]}
+        >>> copper = gk.read_drillholes(collars, assays, value="Cu", composite=10)
+        >>> copper.coords.tolist(), copper.values.round(3).tolist()
+        ([[100.0, 200.0, 45.0]], [0.5])
     """
     options = Options.of(locals())
     notes: Notes = []

@@ -47,6 +47,11 @@ def read_grid(
         origin, spacing: the first node and the steps, in the order x, y, z, for a GSLIB grid, a .npy
             file or a bare matrix. A negative step in y says that the first row is the northernmost.
         decimal: the decimal mark of a text file, where it is in doubt.
+
+    Example:
+        >>> distance = gk.read_grid("data/meuse_grid.csv", value="dist", crs="EPSG:28992")
+        >>> distance.shape, int(distance.count())
+        ((104, 78), 3103)
     """
     options, lattice = Options.of(locals()), GridShape(shape, origin, spacing)
     file = existing_file(path)

@@ -32,6 +32,12 @@ def write_grid(array: xr.DataArray | xr.Dataset, path: str | os.PathLike[str]) -
     - .tif: a band for each variable and each level, threshold or realization, with units, model and seed.
     - .asc: one map, with the CRS in a .prj file.
     - .csv: a row for each node or point and a column for each layer, with the CRS in a .prj file.
+
+    Example:
+        >>> distance = gk.read_grid("data/meuse_grid.csv", value="dist", crs="EPSG:28992")
+        >>> gk.write_grid(distance, "distance.tif")
+        >>> int(gk.read_grid("distance.tif").count())
+        3103
     """
     grids = as_dataset(array, "write_grid")
     target = require_grid_path(path)

@@ -28,6 +28,12 @@ def write_zones(array: xr.DataArray, path: str | os.PathLike[str]) -> None:
     Each class is one feature, with the fields `zone` (its number), `name` (from the CF attributes
     flag_values and flag_meanings), `area` (in squared coordinate units) and one for each further
     dimension, such as `threshold`. NaN belongs to no zone. The edges follow the cells.
+
+    Example:
+        >>> distance = gk.read_grid("data/meuse_grid.csv", value="dist", crs="EPSG:28992")
+        >>> gk.write_zones((distance < 0.1).where(distance.notnull()), "near_river.gpkg")
+        >>> len(gk.Grid.like(distance).within("near_river.gpkg").points)  # both zones together
+        3103
     """
     import pyogrio
     import shapely

@@ -83,6 +83,11 @@ def read_samples(
         missing: further words or numbers that mean "no value". [] keeps codes such as -999 as numbers.
         separator, decimal, encoding: those of a text file, where it leaves them in doubt.
         dates: "dmy" or "mdy", where it is in doubt whether the day or the month comes first.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc", crs="EPSG:28992")
+        >>> len(zinc), float(zinc.values.max())
+        (155, 1839.0)
     """
     options = Options.of(locals())
     notes: Notes = []

@@ -84,7 +84,7 @@ class Charts:
                 caption = (
                     f"The chance for {limit} on other grids. This check uses {count} of the models, so its "
                     "level can differ from the answer's: read the trend."
-                    if count < self.found.inputs.mixture.count
+                    if count < len(self.found.inputs.mixture.ensemble)
                     else f"The chance for {limit} on other grids."
                 )
                 yield self.renderer.picture(partial(plot.refinement, answer.refinement), caption)

@@ -138,7 +138,7 @@ class Maps:
             yield self.picture(draw, caption, size, {"": ("value", sliced(field, at))})
 
     def _family_of(self, field: Any) -> str:
-        model = self.inputs.side_models[int(field.coords.get("member", 0))]
+        model = self.inputs.models[int(field.coords.get("member", 0))]
         family = next(f for f in self.inputs.mixture.families if any(model is each for each in f.members))
         name, ground = family_words(family.name)
         return f" ({name}: {ground})" if ground else ""

@@ -13,8 +13,8 @@ from geokrige.errors import counted
 from geokrige.plot._frame import figure_text
 from geokrige.report.text.diagnostics import Caution, in_plain_words
 from geokrige.report.text.formatter import Formatter, listed
-from geokrige.report.text.probabilities import between, rough_percent
-from geokrige.report.text.summary import is_at_odds
+from geokrige.report.text.probabilities import rough_percent
+from geokrige.report.text.summary import is_at_odds, is_seen_inside
 
 _FEW_SAMPLES, _FEW_HOLES = 30, 8
 _MANY_NON_DETECTS, _MUCH_FAR = 0.15, 0.1  # shares
@@ -47,9 +47,10 @@ def _about_the_answers(found: Assessment, fmt: Formatter) -> Iterator[Caution]:
         )
     at_odds = [answer for answer in answers if is_at_odds(answer, fmt)]
     if at_odds:
-        is_inside = any((answer.measured & found.inputs.region.holds).any() for answer in at_odds)
-        why = "puts part of each reading down to measurement error, and looks only at the grid's points"
-        why = why if is_inside else "answers for the region, and the sample lies outside it"
+        why = "answers for the region, and the sample lies outside it"
+        if any(is_seen_inside(answer, fmt) for answer in at_odds):
+            why = "puts part of each reading down to measurement error, and looks only at the grid's points"
+            why = why if found.inputs.has_error else "takes the mean of the samples that share a place"
         yield Caution(
             f"A measurement is {fmt.side} {_limits(at_odds, fmt)}, whatever the model says.",
             f"The chance is lower than that suggests because the model {why}. "
@@ -62,12 +63,6 @@ def _about_the_answers(found: Assessment, fmt: Formatter) -> Iterator[Caution]:
             "peaks and smooth ground does not. Do not rest a decision on the single figure: samples taken "
             "close to existing ones would tell the models apart.",
         )
-    for answer in answers:
-        if not answer.chance.whole.converged and found.inputs.mixture.families[1:]:
-            yield Caution(
-                f"The chance for {fmt.named_limit(answer.limit)} is less precise than was asked for.",
-                f"The simulations fix it only at {between(*answer.chance.interval)}.",
-            )
 
 
 def _about_the_model(found: Assessment, fmt: Formatter) -> Iterator[Caution]:
@@ -92,10 +87,8 @@ def _about_the_samples(inputs: ReportInputs, fmt: Formatter) -> Iterator[Caution
     samples, region = inputs.samples, inputs.region
     places = len(np.unique(samples.coords[:, :2], axis=0))
     if len(samples) < _FEW_SAMPLES or (samples.dimension > 1 and places < _FEW_HOLES):
-        few = (
-            counted(len(samples), "sample")
-            if len(samples) < _FEW_SAMPLES
-            else counted(places, "sampled place")
+        few = counted(
+            *((len(samples), "sample") if len(samples) < _FEW_SAMPLES else (places, "sampled place"))
         )
         yield Caution(
             f"The answer rests on only {few}.",
@@ -107,14 +100,6 @@ def _about_the_samples(inputs: ReportInputs, fmt: Formatter) -> Iterator[Caution
             f"{rough_percent(float(samples.non_detect.mean())).capitalize()} of the results are non-detects.",
             "A stand-in value was used for each, which distorts the model most at low values. Chances for "
             "a limit near the detection limit are not reliable.",
-        )
-    if samples.detection_limit is not None and (
-        blind := int((samples.detection_limit > min(inputs.limits)).sum())
-    ):
-        yield Caution(
-            f"For {counted(blind, 'non-detect')} the detection limit is above "
-            f"{fmt.limit(min(inputs.limits))}.",
-            "The laboratory could not tell which side of the limit such a result is on.",
         )
     if region.far_share > _MUCH_FAR:
         yield Caution(

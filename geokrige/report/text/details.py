@@ -5,7 +5,7 @@ from __future__ import annotations
 import xarray as xr
 
 from geokrige.assessment.answer import CONFIDENCE, Answer
-from geokrige.assessment.chance import AveragedExceedance
+from geokrige.decisions.averaged import AveragedExceedance
 from geokrige.errors import counted
 from geokrige.report.text.formatter import Formatter
 from geokrige.report.text.probabilities import between, rough_percent, rough_range

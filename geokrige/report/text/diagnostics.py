@@ -80,6 +80,8 @@ PLAIN_WORDS = {
         "Almost no part of the region is in doubt about a limit.",
     ),
     "variogram_incomplete": ("The variogram's figure is incomplete.", "This does not affect the answer."),
+    "high_detection_limits": ("Some results cannot be compared with a limit.", ""),
+    "not_validated": ("The model was not tested.", ""),
     "duplicates": ("Some samples share a place.", ""),
     "rows_left_out": ("Some rows could not be used.", ""),
     "latest_visit": (

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from geokrige.assessment.assess import Assessment
-from geokrige.assessment.defaults import MOST_FOR_POSTERIOR
+from geokrige.assessment.assess import Assessment, leaves_out_holes
 from geokrige.assessment.inputs import ReportInputs
-from geokrige.assessment.mixture import PLAUSIBLE
 from geokrige.errors import counted
+from geokrige.inference.averaging import PLAUSIBLE
+from geokrige.inference.mcmc.sampling import MOST_SAMPLED_EXACTLY
 from geokrige.model.model import describe
 from geokrige.report.text.formatter import Formatter
 from geokrige.report.text.probabilities import rough_percent
@@ -53,12 +53,10 @@ def facts(fmt: Formatter) -> dict[str, str]:
 
 def models(inputs: ReportInputs) -> list[str]:
     """How the models were come by, as paragraphs."""
-    mixture, count = inputs.mixture, inputs.mixture.count
+    mixture, count = inputs.mixture, len(inputs.mixture.ensemble)
     if mixture.kind == "given":
-        return [
-            f"The {'model was' if count == 1 else f'mixture of {count:,} models was'} supplied, and used as "
-            "given."
-        ]
+        what = "model was" if count == 1 else f"mixture of {count:,} models was"
+        return [f"The {what} supplied, and used as given."]
     if mixture.kind == "single":
         return ["The model was fitted by restricted maximum likelihood, and used alone, as was asked."]
     text = "The model was fitted by restricted maximum likelihood."
@@ -81,12 +79,11 @@ def models(inputs: ReportInputs) -> list[str]:
 def _economies(inputs: ReportInputs) -> list[str]:
     if not inputs.effort.is_reduced:
         return []
-    if inputs.effort.has_posterior:
+    if inputs.effort.models:
         return ["Because the grid is large or 3-D, fewer models were drawn than usual."]
     return [
-        f"To save time, with more than {MOST_FOR_POSTERIOR} samples each family is represented by its best "
-        "fit alone. The doubt about its parameters, which so many samples make small, is not counted. The "
-        f"maps use {counted(len(inputs.models), 'model')}."
+        f"To save time, with more than {MOST_SAMPLED_EXACTLY} samples each family is represented by its best "
+        "fit alone. The doubt about its parameters, which so many samples make small, is not counted."
     ]
 
 
@@ -98,8 +95,10 @@ def validation(found: Assessment, fmt: Formatter) -> tuple[str, str]:
     """The verdict in a word or two, and then in a few sentences."""
     check = found.validation
     if check is None:
-        return "Not tested", "There were too few samples to leave any out."
-    left_out = "borehole" if "hole" in check.method else "sample"
+        return "Not tested", next(
+            each.data["cause"] for each in found.warnings if each.code == "not_validated"
+        )
+    left_out = "borehole" if leaves_out_holes(found.inputs.samples) else "sample"
     return "Passed" if check.passed else "Failed", (
         f"Each {left_out} was hidden in turn and predicted from the rest. A sound model's 95% ranges hold "
         f"about 95% of the hidden values; here they held {check.coverage:.0%}. The typical error (root mean "

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geokrige.assessment.answer import Answer
-from geokrige.assessment.chance import AveragedExceedance
+from geokrige.decisions.averaged import AveragedExceedance
 from geokrige.errors import counted
 from geokrige.report.text.details import details
 from geokrige.report.text.formatter import Formatter, family_words
@@ -70,6 +70,10 @@ def _is_seen(answer: Answer, fmt: Formatter) -> bool:
     return bool(answer.measured.any()) and fmt.inputs.request.area is None
 
 
+def is_seen_inside(answer: Answer, fmt: Formatter) -> bool:
+    return bool((answer.measured & fmt.inputs.region.holds).any())
+
+
 def is_at_odds(answer: Answer, fmt: Formatter) -> bool:
     """The limit was seen to be passed, and yet the model is not sure of it."""
     return _is_seen(answer, fmt) and answer.chance.probability < 0.9
@@ -112,7 +116,9 @@ def _the_chance(answer: Answer, fmt: Formatter) -> str:
         average = ", if every point of the grid is an independent draw,"
     if _is_seen(answer, fmt):
         event = f"the true level is {fmt.side} this limit {_extent_asked(fmt)}"
-        return f"Allowing for measurement error, the chance that {event}{average} is {figure(chance)}."
+        lead = "Allowing for measurement error, the" if fmt.inputs.has_error else "The"
+        lead = lead if is_seen_inside(answer, fmt) else "No such sample lies in the region. The"
+        return f"{lead} chance that {event}{average} is {figure(chance)}."
     measured = f"{counted(count, 'sample')} {'was' if count == 1 else 'were'}" if count else "No sample was"
     return f"{measured} measured {fmt.side} this limit. The chance{average} is {figure(chance)}."
 
@@ -144,7 +150,7 @@ def _bars(chance: AveragedExceedance, fmt: Formatter) -> list[Bar]:
     for family, found in zip(fmt.inputs.mixture.families, chance.by_family, strict=True):
         members, centre = found.by_model, found.probability
         doubt = 2 * float(np.std(members) / np.sqrt(len(members)))
-        interval = min(found.interval[0], centre - doubt), max(found.interval[1], centre + doubt)
+        interval = min(found.low, centre - doubt), max(found.high, centre + doubt)
         spread = rough_range(min(members), max(members)) if len(members) > 1 else ""
         weight = "all" if family.weight == 1 else rough_percent(family.weight)
         places = [round(100 * place, 1) for place in (centre, min(members), max(members))]

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geokrige.errors import GeokrigeError
-from geokrige.kriging.tree import Indices, Tree, build_tree, nearest, ranked_max_min
 from geokrige.model.families import Nugget, RadialKernel
 from geokrige.model.kernel import Kernel, terms
-from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.arrays import Floats, Indices, Ints
+from geokrige.spatial.tree import Tree, build_tree, grouped, nearest, ranked_max_min
 
 MOST_NEIGHBOURS = 2000
 _NEAR, _FAR = 48, 72  # neighbours from all the sites, and from the sparser subsets together
@@ -56,13 +56,17 @@ class Search:
     origin: Floats
 
     @classmethod
-    def of(cls, kernel: Kernel, sites: Floats, groups: Ints | None = None) -> Search:
+    def of(cls, kernel: Kernel, sites: Floats) -> Search:
         metric, origin = search_metric(kernel, sites.shape[1]), sites[0].copy()
-        return cls(build_tree(_mapped(sites - origin, metric), groups), metric, origin)
+        return cls(build_tree(_mapped(sites - origin, metric)), metric, origin)
 
     def ordered(self) -> Search:
         """With the sites ranked in max-min order."""
         return replace(self, tree=ranked_max_min(self.tree))
+
+    def grouped(self, groups: Ints) -> Search:
+        """With the sites in groups, so that a search can pass over a point's own."""
+        return replace(self, tree=grouped(self.tree, groups))
 
     def __len__(self) -> int:
         return len(self.tree.points)

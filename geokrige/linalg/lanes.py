@@ -98,16 +98,6 @@ def root(context: Any, value: Any) -> Any:
     return _lanes(_lanes), emit
 
 
-@intrinsic
-def least(context: Any, a: Any, b: Any) -> Any:
-    """The smaller of two, lane by lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", *arguments), *arguments)
-
-    return _lanes(_lanes, _lanes), emit
-
-
 def _define(instruction: str, *operators: Any) -> None:
     @intrinsic
     def apply(context: Any, a: Any, b: Any) -> Any:

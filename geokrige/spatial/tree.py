@@ -6,13 +6,11 @@ Node i has the children 2i + 1 and 2i + 2, which halve its points.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.arrays import Floats, Indices, Ints
 from geokrige.runtime.compiled import compiled_in_order, compiled_inner
 from geokrige.runtime.parallel import tiles
 
-Indices = NDArray[np.int32]
 NO_GROUP = -1
 _LEAF_SIZE = 16
 _MIXED = -2
@@ -46,10 +44,15 @@ def build_tree(points: Floats, groups: Ints | None = None) -> Tree:
     spans[0, 1] = count
     for level in range(depth + 1):
         _split(own, source, spans, boxes, 2**level - 1, 2 ** (level + 1) - 1)
-    labels = np.zeros(count, dtype=np.int64) if groups is None else groups[source]
-    low, high = _over_nodes(np.minimum, labels, spans), _over_nodes(np.maximum, labels, spans)
-    least = _over_nodes(np.minimum, source, spans)
-    return Tree(own, source, source, labels, spans, boxes, least, np.where(low == high, low, _MIXED))
+    tree = Tree(own, source, source, source, spans, boxes, _over_nodes(np.minimum, source, spans), source)
+    return grouped(tree, np.zeros(count, dtype=np.int64) if groups is None else groups)
+
+
+def grouped(tree: Tree, groups: Ints) -> Tree:
+    """The tree with other groups, given in the order of its source."""
+    labels = groups[tree.source]
+    low, high = _over_nodes(np.minimum, labels, tree.spans), _over_nodes(np.maximum, labels, tree.spans)
+    return tree._replace(groups=labels, shared_group=np.where(low == high, low, _MIXED))
 
 
 def _over_nodes(combine: np.ufunc, values: Ints, spans: Ints) -> Ints:
@@ -81,11 +84,8 @@ def _split(points: Floats, source: Ints, spans: Ints, boxes: Floats, first: int,
 def _select(points: Floats, source: Ints, axis: int, low: int, high: int, middle: int) -> None:
     """Hoare's selection. The pivot's place is scrambled, since survey lines and rasters come in patterns."""
     while low < high:
-        pivot, i, j = (
-            points[low + (low + 31 * high) * 2654435761 % 4294967291 % (high - low + 1), axis],
-            low,
-            high,
-        )
+        pivot = points[low + (low + 31 * high) * 2654435761 % 4294967291 % (high - low + 1), axis]
+        i, j = low, high
         while i <= j:
             while points[i, axis] < pivot:
                 i += 1

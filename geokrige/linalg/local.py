@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError
-from geokrige.kriging.batch import Batch, factorise, is_singular, new_batch, solve_backward, solve_forward
-from geokrige.kriging.lanes import LANES
-from geokrige.kriging.tree import Indices
-from geokrige.model import Model
-from geokrige.model.assembly import SCRATCH_ROWS, CompiledKernel, evaluate
-from geokrige.model.kernel import compile_kernel
-from geokrige.model.observations import Observations
-from geokrige.runtime.arrays import Bools, Floats
+from geokrige.errors import counted
+from geokrige.linalg.batch import Batch, factorise, is_singular, new_batch, solve_backward, solve_forward
+from geokrige.linalg.lanes import LANES
+from geokrige.linalg.solver import jitter_ladder
+from geokrige.model.assembly import FIRST, PAIR_ROWS, SCRATCH_ROWS, SECOND, CompiledKernel, evaluate
+from geokrige.runtime.arrays import Bools, Floats, Indices
 from geokrige.runtime.compiled import compiled, compiled_inner
+from geokrige.runtime.diagnostics import Diagnostic, minor
 
-JITTERS = (1e-10, 1e-8, 1e-6)  # of each diagonal entry
 _RUN = 512
 
 
 class LocalSolver(NamedTuple):
-    """Measurements as the neighbourhood solvers see them."""
+    """Solves the systems of many neighbourhoods. Its jitter is a share of each diagonal entry."""
 
     program: CompiledKernel
     coords: Floats
@@ -34,35 +32,41 @@ class LocalSolver(NamedTuple):
         _cross(self.program, self.coords, np.array(points, order="C"), indices, out.reshape(-1))
         return out
 
-    def solve(self, indices: Indices, right: Floats) -> tuple[Floats, Floats]:
-        """K⁻¹ · right in each neighbourhood, for `right` of shape (m, c, k), and each one's jitter."""
-        solved, singular = self.attempt(indices, right, 0.0)
-        jitters = np.zeros(len(indices))
-        for jitter in JITTERS:
-            again = np.flatnonzero(singular)
-            if len(again):
-                jitters[again] = jitter
-                solved[again], singular[again] = self.attempt(indices[again], right[again], jitter)
-        if singular.any():
-            raise GeokrigeError(
-                "A neighbourhood's covariance matrix is singular, even with a jitter of 1e-6 of the sill. "
-                "Check that the kernel's variance is above zero, and give the model some noise."
+    def solve(self, indices: Indices, right: Floats, shares: Iterable[float] = ()) -> tuple[Floats, Floats]:
+        """K⁻¹ · right in each neighbourhood, for `right` of shape (m, c, k), and the jitter that each took.
+
+        A system that is singular with each of the given `shares` gets an infinite one.
+        """
+        solved, jitters = np.array(right, order="C"), np.full(len(indices), np.inf)
+        batch, todo = new_batch(indices.shape[1], self.coords.shape[1]), np.arange(len(indices))
+        for share in shares or jitter_ladder():
+            is_whole, singular = len(todo) == len(indices) and not share, np.empty(len(todo), dtype=bool)
+            chosen, part = (
+                (indices, solved) if is_whole else (indices[todo], np.array(right[todo], order="C"))
             )
+            _solve(batch, *self, chosen, share, part, singular)
+            if not is_whole:
+                solved[todo] = part
+            jitters[todo[~singular]], todo = share, todo[singular]
+            if not len(todo):
+                break
         return solved, jitters
 
-    def attempt(self, indices: Indices, right: Floats, jitter: float) -> tuple[Floats, Bools]:
-        """As `solve` with one jitter for all, and whether each system is singular."""
-        solved, singular = np.array(right, order="C"), np.empty(len(indices), dtype=bool)
-        batch = new_batch(indices.shape[1], self.coords.shape[1])
-        _solve(batch, self.program, self.coords, self.errors, indices, jitter, solved, singular)
-        return solved, singular
+    def krige(self, points: Floats, indices: Indices, shares: Iterable[float] = ()) -> tuple[Floats, ...]:
+        """Each point's simple-kriging weights, the variance that they explain, and its jitter."""
+        cross = self.cross(points, indices)
+        solved, jitters = self.solve(indices, cross[:, None], shares)
+        return solved[:, 0], np.einsum("ij,ij->i", solved[:, 0], cross), jitters
 
 
-def sites_of(model: Model, observations: Observations, reach: Floats | None = None) -> LocalSolver:
-    """`reach`, if given, holds targets for which the kernel is checked too."""
-    program = compile_kernel(model.kernel, observations.coords, *([] if reach is None else [reach]))
-    coords = np.require(observations.coords, np.float64, ["C", "W"])
-    return LocalSolver(program, coords, observations.error_variance + model.noise)
+def jitter_cautions(jitters: Floats) -> Iterator[Diagnostic]:
+    if count := int(np.count_nonzero(jitters)):
+        text = (
+            f"The covariance matrix is numerically singular in {counted(count, 'neighbourhood')}, so a "
+            f"jitter of up to {jitters.max():.0e} of the sill was added to its diagonal there. Give the "
+            "model some noise, or use a rougher kernel."
+        )
+        yield minor("jitter", text, jitter=float(jitters.max()))
 
 
 def tile_size(neighbours: int) -> int:
@@ -74,18 +78,19 @@ def tile_size(neighbours: int) -> int:
 def _cross(program: CompiledKernel, coords: Floats, points: Floats, indices: Indices, out: Floats) -> None:
     size, dimension = indices.shape[1], coords.shape[1]
     step = max(_RUN // size, 1)
-    offsets, scratch = np.empty((3, step * size)), np.empty((SCRATCH_ROWS, step * size))
+    pairs, scratch = np.empty((PAIR_ROWS, step * size)), np.empty((SCRATCH_ROWS, step * size))
     for start in range(0, len(points), step):
         stop = min(start + step, len(points))
         for row in range(start, stop):
             at = (row - start) * size
             for axis in range(dimension):
                 for place in range(size):
-                    offsets[axis, at + place] = coords[max(indices[row, place], 0), axis] - points[row, axis]
-            if dimension == 1:
-                for place in range(size):
-                    offsets[1, at + place] = min(coords[max(indices[row, place], 0), 0], points[row, 0])
-        evaluate(program, offsets, scratch, out[start * size : stop * size])
+                    pairs[axis, at + place] = coords[max(indices[row, place], 0), axis] - points[row, axis]
+                if not program.is_stationary:
+                    for place in range(size):
+                        pairs[FIRST + axis, at + place] = points[row, axis]
+                        pairs[SECOND + axis, at + place] = coords[max(indices[row, place], 0), axis]
+        evaluate(program, pairs, scratch, out[start * size : stop * size])
         for row in range(start, stop):
             for place in range(size):
                 if indices[row, place] < 0:

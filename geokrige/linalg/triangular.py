@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.kriging.lanes import LANES, aligned_zeros, every, load, store
+from geokrige.linalg.lanes import LANES, aligned_zeros, every, load, store
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.compiled import compiled_inner
 from geokrige.runtime.parallel import tiles
@@ -61,19 +61,12 @@ def _squared_lengths(triangle: Floats, vectors: Floats, panel: Floats, out: Floa
                     panel[k, lane] = vectors[start + lane, k]
         for top in range(0, size, 6):
             t0, t1, t2 = triangle[top], triangle[min(top + 1, last)], triangle[min(top + 2, last)]
-            t3, t4, t5 = (
-                triangle[min(top + 3, last)],
-                triangle[min(top + 4, last)],
-                triangle[min(top + 5, last)],
-            )
+            t3, t4 = triangle[min(top + 3, last)], triangle[min(top + 4, last)]
+            t5 = triangle[min(top + 5, last)]
             s0 = s1 = s2 = s3 = s4 = s5 = (every(0.0), every(0.0), every(0.0), every(0.0))
             for k in range(min(top + 6, size)):
-                row = (
-                    load(panel, 4 * k),
-                    load(panel, 4 * k + 1),
-                    load(panel, 4 * k + 2),
-                    load(panel, 4 * k + 3),
-                )
+                at = 4 * k
+                row = load(panel, at), load(panel, at + 1), load(panel, at + 2), load(panel, at + 3)
                 s0, s1, s2 = _plus(s0, t0[k], row), _plus(s1, t1[k], row), _plus(s2, t2[k], row)
                 s3, s4, s5 = _plus(s3, t3[k], row), _plus(s4, t4[k], row), _plus(s5, t5[k], row)
             for place, sums in enumerate((s0, s1, s2, s3, s4, s5)):

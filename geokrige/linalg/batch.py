@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.kriging.lanes import LANES, aligned_zeros, every, least, load, root, store
-from geokrige.kriging.tree import Indices
-from geokrige.model.assembly import SCRATCH_ROWS, CompiledKernel, evaluate
-from geokrige.runtime.arrays import Floats, Ints
+from geokrige.linalg.lanes import LANES, aligned_zeros, every, load, root, store
+from geokrige.model.assembly import FIRST, PAIR_ROWS, SCRATCH_ROWS, SECOND, CompiledKernel, evaluate
+from geokrige.runtime.arrays import Floats, Indices, Ints
 from geokrige.runtime.compiled import compiled_inner
 
 RUN = 64  # pairs at a time, so that the buffers stay in L1 cache
@@ -29,7 +28,7 @@ class Batch(NamedTuple):
     diagonal: Floats  # (size,): the errors, and after assembly the whole diagonal
     matrix: Floats  # (entries,): K, then L with the reciprocals of its diagonal
     vectors: Floats  # (3, size)
-    offsets: Floats
+    pairs: Floats
     scratch: Floats
 
 
@@ -40,22 +39,22 @@ def new_batch(size: int, dimension: int) -> Batch:
     first[:entries] = np.repeat(np.arange(size), np.arange(1, size + 1))
     second[:entries] = np.arange(entries) - first[:entries] * (first[:entries] + 1) // 2
     lanes = [(dimension * size,), (size,), (size,), (padded,), (3, size)]
-    buffers = [(3, _CAPACITY), (SCRATCH_ROWS, _CAPACITY)]
+    buffers = [(PAIR_ROWS, _CAPACITY), (SCRATCH_ROWS, _CAPACITY)]
     return Batch(first, second, *map(aligned_zeros, [*((*shape, LANES) for shape in lanes), *buffers]))
 
 
 @compiled_inner
-def fill_run(batch: Batch, start: int, stop: int) -> None:
-    """Write the offsets of packed entries start:stop."""
+def fill_run(batch: Batch, program: CompiledKernel, start: int, stop: int) -> None:
+    """Write the pairs of packed entries start:stop."""
     size, sites, first, second = len(batch.present), batch.sites, batch.first, batch.second
-    for axis in range(len(sites) // size):
-        out, base = batch.offsets[axis], axis * size
+    for axis in range(program.dimension):
+        out, base = batch.pairs[axis], axis * size
         for entry in range(start, stop):
             store(out, entry - start, load(sites, base + first[entry]) - load(sites, base + second[entry]))
-    if len(sites) == size:
-        out = batch.offsets[1]
-        for entry in range(start, stop):
-            store(out, entry - start, least(load(sites, first[entry]), load(sites, second[entry])))
+        if not program.is_stationary:
+            for entry in range(start, stop):
+                store(batch.pairs[FIRST + axis], entry - start, load(sites, base + second[entry]))
+                store(batch.pairs[SECOND + axis], entry - start, load(sites, base + first[entry]))
 
 
 @compiled_inner
@@ -76,21 +75,16 @@ def _gather(batch: Batch, coords: Floats, errors: Floats, indices: Indices, star
 
 @compiled_inner
 def factorise(
-    batch: Batch,
-    program: CompiledKernel,
-    coords: Floats,
-    errors: Floats,
-    indices: Indices,
-    start: int,
+    batch: Batch, program: CompiledKernel, coords: Floats, errors: Floats, indices: Indices, start: int,
     jitter: float,
-) -> None:
+) -> None:  # fmt: skip
     """Assemble and factorise the neighbourhoods from row `start`. `jitter` is a share of the diagonal."""
     gaps = _gather(batch, coords, errors, indices, start)
     matrix, present, flat = batch.matrix, batch.present, batch.matrix.reshape(batch.matrix.size)
     for begin in range(0, len(matrix), RUN):
         end = min(begin + RUN, len(matrix))
-        fill_run(batch, begin, end)
-        evaluate(program, batch.offsets, batch.scratch, flat[begin * LANES : end * LANES])
+        fill_run(batch, program, begin, end)
+        evaluate(program, batch.pairs, batch.scratch, flat[begin * LANES : end * LANES])
     if gaps:
         for entry in range(len(matrix)):
             both = load(present, batch.first[entry]) * load(present, batch.second[entry])

@@ -1,0 +1,225 @@
+"""A conditional field at fixed targets: the multivariate normal distribution that simulation draws from."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geokrige.field.conditional import ConditionalField, Prediction, gather
+from geokrige.field.dense import DenseField
+from geokrige.field.local import GlobalTrendField
+from geokrige.field.support import Support
+from geokrige.model.assembly import CompiledKernel, covariance, paired_covariance
+from geokrige.runtime.arrays import Bools, Floats, Indices, Ints
+from geokrige.runtime.diagnostics import Diagnostic, minor
+from geokrige.runtime.memory import require_memory
+from geokrige.runtime.parallel import map_threads, tiles
+from geokrige.spatial.points import Points
+
+_TILE_ENTRIES = 1 << 18
+_MOST_STORED = 4e7  # covariances between targets and samples: beyond this they are made again for each batch
+
+
+@dataclass(frozen=True, eq=False)
+class JointNormal(ABC):
+    """A draw is `mean` + an unconditional one − `kriged` of that one's measurements."""
+
+    at: Points
+    mean: Floats
+    support: Support
+    sites: Floats
+    errors: Floats  # the variance of each measurement's error
+    cautions: tuple[Diagnostic, ...]
+
+    def __len__(self) -> int:
+        return len(self.at)
+
+    @property
+    def program(self) -> CompiledKernel:
+        return self.support.program
+
+    @property
+    @abstractmethod
+    def sd(self) -> Floats:
+        """Zero where a datum fixes the value."""
+
+    @property
+    def extra_width(self) -> int:
+        """The normal numbers that `kriged` needs for each field."""
+        return 0
+
+    @abstractmethod
+    def keeping(self, chosen: Bools) -> JointNormal:
+        """The distribution at some of the targets."""
+
+    @abstractmethod
+    def kriged(self, measured: Floats, extra: Floats) -> Floats:
+        """The (b, m) estimates from (b, n) measurements of fields with mean zero."""
+
+    @abstractmethod
+    def columns(self, nodes: Ints) -> Floats:
+        """The (len(nodes), m) conditional covariance."""
+
+    def matrix(self) -> Floats:
+        """The whole conditional covariance."""
+        nodes = np.arange(len(self))
+        return np.vstack(map_threads(lambda tile: self.columns(nodes[tile]), tiles(len(self), 128)))
+
+
+def joint_normal(field: ConditionalField, at: Points) -> JointNormal:
+    if isinstance(field, DenseField):
+        return DenseJoint.of(field, at)
+    assert isinstance(field, GlobalTrendField), "separate moving means give no joint distribution"
+    return LocalJoint.of(field, at)
+
+
+@dataclass(frozen=True, eq=False)
+class DenseJoint(JointNormal):
+    """Exact, in the notation of `DenseField`."""
+
+    field: DenseField
+
+    @classmethod
+    def of(cls, field: DenseField, at: Points) -> DenseJoint:
+        support, hits = field.at_points(at), field.exact_hits(at.coords)
+        parts = map_threads(
+            lambda tile: field.mean(*field.regressors(at[tile], support)), field.tiles(len(at))
+        )
+        mean = np.concatenate(parts)
+        mean[hits.targets] = hits.scores
+        return cls(at, mean, support, field.observations.coords, field.errors, field.cautions, field)
+
+    @cached_property
+    def sd(self) -> Floats:
+        return np.sqrt(self.field.predict(self.at, self.support).variance)
+
+    def keeping(self, chosen: Bools) -> DenseJoint:
+        return replace(self, at=self.at[chosen], mean=self.mean[chosen])
+
+    @cached_property
+    def _stored(self) -> Floats | None:
+        return self._regressors(slice(None)) if len(self) * len(self.sites) <= _MOST_STORED else None
+
+    def _regressors(self, tile: slice) -> Floats:
+        """k above f, with a column for each target."""
+        cross = covariance(self.program, self.sites, self.at.coords[tile])
+        design = self.field.observations.trend.design(self.at[tile])
+        return np.vstack([cross, design.T]) if design.size else cross
+
+    def _combine(self, white: Floats, along_trend: Floats) -> Floats:
+        """white · A + along_trend · B, without A and B at every target."""
+        dual = (white - along_trend @ self.field.gls.Q.T) @ self.field.inverse
+        weights = np.hstack([dual, along_trend @ self.field.gls.R_inverse.T])
+        if self._stored is not None:
+            return weights @ self._stored
+        return np.hstack([weights @ self._regressors(tile) for tile in self.field.tiles(len(self))])
+
+    def kriged(self, measured: Floats, extra: Floats) -> Floats:
+        white = measured @ self.field.inverse.T
+        return self._combine(white, white @ self.field.gls.Q)
+
+    def columns(self, nodes: Ints) -> Floats:
+        explained, from_trend = self.field.loadings(self.at[nodes], self.support)
+        columns = covariance(self.program, self.at.coords[nodes], self.at.coords)
+        columns -= self._combine(explained, -from_trend)
+        return columns
+
+    def matrix(self) -> Floats:
+        return self.field.covariance(self.at, self.support)
+
+    def covariances(self, pairs: Ints) -> Floats:
+        """The conditional covariance of each pair of targets, for `pairs` of shape (m, k, 2)."""
+
+        def work(tile: slice) -> Floats:
+            nodes, place = np.unique(pairs[tile], return_inverse=True)
+            at, (a, b) = self.at[nodes], place.reshape(-1, 2).T
+            explained, from_trend = (
+                np.einsum("ij,ij->i", x[a], x[b]) for x in self.field.loadings(at, self.support)
+            )
+            return paired_covariance(self.program, at.coords[a], at.coords[b]) + from_trend - explained
+
+        size = max(self.field.tiles(len(self))[0].stop // 2, 64)
+        return np.concatenate(map_threads(work, tiles(len(pairs), size))).reshape(pairs.shape[:2])
+
+
+@dataclass(frozen=True, eq=False)
+class LocalJoint(JointNormal):
+    """It keeps the weights of a `GlobalTrendField`, and only the sites that some target uses."""
+
+    indices: Indices
+    weights: Floats
+    from_trend: Floats  # (m, p): a root of the covariance that the trend's uncertainty adds
+    variance: Floats
+
+    @classmethod
+    def of(cls, field: GlobalTrendField, at: Points) -> LocalJoint:
+        shape, support, sites = (len(at), field.neighbours), field.at_points(at), field.observations.coords
+        require_memory(12 * len(at) * shape[1], f"Conditioning {len(at):,} targets", "Use a wider spacing.")
+        indices, weights = np.empty(shape, dtype=np.int32), np.empty(shape)
+        root, seen = (
+            np.linalg.cholesky(field.trend_covariance),
+            field.solver._replace(program=support.program),
+        )
+        from_trend = np.empty((len(at), len(root)))
+
+        def solve(tile: slice) -> Prediction:
+            near = field.search.at_all_scales(coords := at.coords[tile])
+            update, w, trend_residual = field.solve(
+                at[tile], support, near, seen.cross(coords, near)[:, None]
+            )
+            indices[tile], weights[tile] = np.maximum(near, 0), np.where(near < 0, 0.0, w[:, 0])
+            from_trend[tile] = trend_residual[:, 0] @ root
+            return update.applied_to(support.variance(coords))
+
+        found = field.with_exact_hits(gather(solve, len(at), field.tile_size, None), at)
+        text = (
+            f"With {len(sites):,} samples, each target was conditioned on its own neighbourhood of them. "
+            "No interval includes the error of that approximation."
+        )
+        cautions = (minor("large_data", text), *found.cautions())
+        own: list[Any] = [indices, weights, from_trend, found.variance]
+        return cls(at, found.mean, support, sites, field.errors, cautions, *own).keeping(
+            np.ones(len(at), bool)
+        )
+
+    def keeping(self, chosen: Bools) -> LocalJoint:
+        used = np.zeros(len(self.sites), dtype=bool)
+        used[self.indices[chosen]] = True
+        indices = (np.cumsum(used) - 1).astype(np.int32)[self.indices[chosen]]
+        kept = {
+            name: getattr(self, name)[chosen] for name in ("at", "mean", "weights", "from_trend", "variance")
+        }
+        return replace(self, sites=self.sites[used], errors=self.errors[used], indices=indices, **kept)
+
+    @cached_property
+    def sd(self) -> Floats:
+        return np.sqrt(self.variance)
+
+    @property
+    def extra_width(self) -> int:
+        return self.from_trend.shape[1]
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
+        starts, shape = np.arange(len(self) + 1) * self.indices.shape[1], (len(self), len(self.sites))
+        return sparse.csr_array((self.weights.ravel(), self.indices.ravel(), starts), shape)
+
+    def kriged(self, measured: Floats, extra: Floats) -> Floats:
+        return (self._matrix @ measured.T).T + extra @ self.from_trend.T
+
+    def columns(self, nodes: Ints) -> Floats:
+        """The covariance of the kriging errors, which is what the fields really have."""
+        everywhere = np.vstack([self.at.coords, self.sites])
+        with_error = np.empty((len(nodes), len(everywhere)))
+        for row, node in zip(with_error, nodes, strict=True):
+            near, weights = self.indices[node], self.weights[node]
+            own = np.vstack([self.at.coords[node], self.sites[near]])
+            for tile in tiles(len(everywhere), _TILE_ENTRIES // len(own)):
+                row[tile] = np.r_[1.0, -weights] @ covariance(self.program, own, everywhere[tile])
+            np.subtract.at(row, len(self) + near, weights * self.errors[near])
+        return with_error[:, : len(self)] - self.kriged(with_error[:, len(self) :], -self.from_trend[nodes])

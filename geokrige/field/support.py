@@ -1,0 +1,116 @@
+"""What a prediction is of: the value at a point, or the average over a block around it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from geokrige.errors import GeokrigeError, positive
+from geokrige.model import Kernel
+from geokrige.model.assembly import CompiledKernel, covariance, paired_covariance, point_variance
+from geokrige.model.correlation import NUGGET
+from geokrige.model.kernel import compile_kernel, require_valid_at
+from geokrige.runtime.arrays import Floats, mesh_points
+from geokrige.runtime.diagnostics import major, warn
+from geokrige.spatial.points import Points
+
+_LEAST_POINTS = 4  # along each axis of a block, as in gstat
+_TOLERANCE = 0.05  # of the block's prior variance
+_REFERENCE_LAGS = {1: 2000, 2: 200, 3: 50}  # along each axis, by how many axes the block spans
+
+
+def block_sizes(block: Any, dimension: int) -> list[float]:
+    """A block's size along each axis. It may be 0 along some."""
+    given = list(block) if np.iterable(block) and not isinstance(block, str) else [block] * dimension
+    sizes = [positive("block", size, or_zero=True) for size in given]
+    if len(sizes) != dimension or not any(sizes):
+        raise GeokrigeError(
+            f"block is the block's size: one positive number, or one for each axis ({dimension} here), "
+            f"not {block!r}."
+        )
+    return sizes
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    program: CompiledKernel  # as the support sees it: a nugget averages out over a block
+    offsets: Floats  # (q, d): from a target to the points that stand for it
+    averaged: bool = True  # or else each of those points is a quantity of its own
+
+    @classmethod
+    def of(
+        cls, kernel: Kernel, targets: Floats, sites: Floats, block: Any = None, most: int = 4096
+    ) -> Support:
+        """For use between these targets and sites. At `most` so many points stand for a block."""
+        program = compile_kernel(kernel, targets, sites)
+        if block is None:
+            return cls(program, np.zeros((1, program.dimension)))
+        program = program._replace(variances=np.where(program.families == NUGGET, 0.0, program.variances))
+        sizes = block_sizes(block, program.dimension)
+        counts = _discretise(program, targets.mean(axis=0), sizes, most if program.is_stationary else 64)
+        along = (size * ((np.arange(n) + 0.5) / n - 0.5) for size, n in zip(sizes, counts, strict=True))
+        offsets = np.array(list(product(*along)))
+        require_valid_at(kernel, targets + offsets[0])
+        return cls(program, offsets)
+
+    @property
+    def is_block(self) -> bool:
+        return len(self.offsets) > 1
+
+    def over(self, linear: Callable[[Points], Floats], at: Points) -> Floats:
+        """For a function of points that gives (m, c), its value for each quantity: (m, q or 1, c)."""
+        if not self.averaged:
+            return np.stack([linear(at.moved(offset)) for offset in self.offsets], axis=1)
+        total = linear(at.moved(self.offsets[0]))
+        for offset in self.offsets[1:]:
+            total += linear(at.moved(offset))
+        return (total / len(self.offsets) if self.is_block else total)[:, None]
+
+    def within(self, coords: Floats) -> Floats:
+        """The prior covariance among a block's points: (m, q, q), or (1, q, q) for a stationary kernel."""
+        centres = np.zeros_like(coords[:1]) if self.program.is_stationary else coords
+        return np.array([covariance(self.program, centre + self.offsets) for centre in centres])
+
+    def variance(self, coords: Floats) -> Floats:
+        """The prior variance at each target."""
+        if not self.is_block:
+            return point_variance(self.program, coords)
+        return np.zeros(len(coords)) + self.within(coords).mean(axis=(1, 2))
+
+
+def _discretise(program: CompiledKernel, centre: Floats, sizes: list[float], most: int) -> list[int]:
+    """The points along each axis: doubled, where that gains most, until they give the block's variance.
+
+    The lag between two random points of a block has a triangular density along each axis.
+    """
+
+    def variance(rules: Sequence[Any]) -> float:
+        lags, weights = (mesh_points(part) for part in zip(*rules, strict=True))
+        found = paired_covariance(program, centre - lags * sizes / 2, centre + lags * sizes / 2)
+        return float(np.average(found, weights=weights.prod(axis=1)))
+
+    def error(counts: list[int]) -> float:
+        lags = [np.arange(1 - count, count) / count for count in counts]
+        return abs(variance([(lag, 1 - np.abs(lag)) for lag in lags]) - exact) / (exact or 1.0)
+
+    # The midpoint rule in the cube root of the lag, which crowds the nodes where a short range acts.
+    roots = np.linspace(-1, 1, 2 * _REFERENCE_LAGS[sum(map(bool, sizes))] + 1)[1::2]
+    exact = variance(
+        [(roots**3, roots**2 * (1 - np.abs(roots**3))) if size else ([0.0], [1.0]) for size in sizes]
+    )
+    counts = [_LEAST_POINTS if size else 1 for size in sizes]
+    while error(counts) > _TOLERANCE and 2 * math.prod(counts) <= most:
+        finer = ([n * (1 + (i == axis)) for i, n in enumerate(counts)] for axis in np.flatnonzero(sizes))
+        counts = min(finer, key=lambda each: (round(error(each), 6), max(each)))
+    if (left := error(counts)) > _TOLERANCE:
+        text = (
+            f"The block is so much larger than the kernel's range that even {math.prod(counts):,} points "
+            f"misstate its variance by {left:.0%}. Use a smaller block, or average fields from gk.simulate."
+        )
+        warn(major("coarse_block", text, error=left))
+    return counts

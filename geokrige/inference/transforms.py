@@ -1,0 +1,39 @@
+"""Choosing a transform from the values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geokrige.runtime.arrays import Floats
+from geokrige.spatial import Samples
+
+SKEWED, _MILDLY_SKEWED, _WIDE_RATIO = 1.0, 0.5, 20.0
+_FEWEST_FOR_SCORES = 50  # samples: with fewer, a table of normal scores is mostly chance
+_MOST_OVERSTATED = 1.5  # the mean that a log-normal distribution implies, over the samples' own
+
+
+def skewness(values: Floats) -> float:
+    return float(np.mean(((values - values.mean()) / values.std()) ** 3)) if np.ptp(values) else 0.0
+
+
+def choose_transform(samples: Samples, limits: Sequence[float] = ()) -> tuple[str | None, str]:
+    """The transform under which these limits can be asked about, and the reason for it in a sentence."""
+    values, skew, is_positive = samples.values, skewness(samples.values), samples.values.min() > 0
+    if skew <= (_MILDLY_SKEWED if is_positive and values.max() > _WIDE_RATIO * values.min() else SKEWED):
+        return (
+            None,
+            f"The values have no long upper tail (skewness {skew:.1f}), so they were modelled as they are.",
+        )
+    reason, as_scores = (
+        f"The values have a long upper tail (skewness {skew:.1f})",
+        "so they were modelled as normal scores.",
+    )
+    if values.min() < 0 or (is_positive and min(limits, default=1) <= 0):
+        return None, f"{reason}, but they or a limit reach zero or below, so they were modelled as they are."
+    if not is_positive:
+        return "normal_score", f"{reason} and include zero, {as_scores}"
+    logs = np.log(values)
+    overstated = logs.mean() + logs.var() / 2 - np.log(values.mean()) > np.log(_MOST_OVERSTATED)
+    if len(values) >= _FEWEST_FOR_SCORES and (overstated or abs(skewness(logs)) > max(skew, SKEWED)):
+        return "normal_score", f"{reason}, which logarithms would overstate, {as_scores}"
+    return "log", f"{reason}, so their logarithms were modelled."

@@ -1,0 +1,1 @@
+"""Solvers of covariance systems, generalised least squares, and their vectorised inner loops."""

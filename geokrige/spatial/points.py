@@ -1,0 +1,31 @@
+"""Where and what a value is of, without the value."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from geokrige.runtime.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """The places of observations or of targets. Every array has one entry for each."""
+
+    coords: Floats  # (n, d)
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+    labels: Mapping[str, Any] = field(default_factory=dict)  # classes by name, such as "hole"
+    time: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.coords)
+
+    def __getitem__(self, index: Any) -> Points:
+        covariates, labels = (
+            {k: a[index] for k, a in each.items()} for each in (self.covariates, self.labels)
+        )
+        return Points(self.coords[index], covariates, labels, None if self.time is None else self.time[index])
+
+    def moved(self, offset: Floats) -> Points:
+        return replace(self, coords=self.coords + offset)
