@@ -1,5 +1,6 @@
 """The option that sends a command's long work to a Dask cluster."""
 
+import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,13 +13,18 @@ Scheduler = Annotated[
 ]
 
 
+def _is_not_an_error(record: logging.LogRecord) -> bool:
+    return record.levelno < logging.ERROR
+
+
 @contextmanager
 def on_cluster(address: str | None) -> Iterator[None]:
-    from geokrige.runtime.cluster import connect
+    from geokrige.runtime.cluster import connect, watching
 
     if address is None:
         yield
         return
-    with connect(address), warnings.catch_warnings():
+    logging.getLogger("distributed.client").addFilter(_is_not_an_error)  # `watching` says it once, plainly
+    with connect(address) as client, watching(client), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")  # advice that a command's user cannot take
         yield

@@ -1,7 +1,9 @@
 """Running batches on a `dask.distributed` cluster, where the user has one open."""
 
 import sys
+from asyncio import CancelledError
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from geokrige.errors import GeokrigeError
@@ -46,7 +48,45 @@ def stream_batches(work: Callable[[Item], Result], items: Iterable[Item]) -> Ite
     client = _open_client()
     if client is None:
         return stream_threads(work, items)
-    return _stream_on(client, work, items)
+    return _stream_watched(client, work, items)
+
+
+@contextmanager
+def watching(client: Any) -> Iterator[None]:
+    """Turn whatever Dask raises when its scheduler has gone into one message."""
+    from distributed import KilledWorker
+
+    address = getattr(client.scheduler, "address", "its address")
+    try:
+        yield
+    except GeokrigeError:
+        raise
+    except KilledWorker:
+        raise GeokrigeError(
+            f"The workers of the Dask scheduler at {address} died each time that they ran one batch. "
+            "Give them more memory, or run without the scheduler."
+        ) from None
+    except (Exception, CancelledError):
+        if _answers(client):
+            raise
+        raise GeokrigeError(
+            f"The Dask scheduler at {address} was lost, so the work was not finished. "
+            "Start it again and rerun, or run without the scheduler."
+        ) from None
+
+
+def _answers(client: Any) -> bool:
+    try:
+        return client.status == "running" and bool(
+            client.sync(client.scheduler.identity, callback_timeout=_CONNECT_SECONDS)
+        )
+    except (Exception, CancelledError):
+        return False
+
+
+def _stream_watched(client: Any, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    with watching(client):
+        yield from _stream_on(client, work, items)
 
 
 def _stream_on(client: Any, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

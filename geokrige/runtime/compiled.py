@@ -5,6 +5,7 @@ import math
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import event, types
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 # Fused multiply-adds and reordered sums let loops vectorise. NaN and infinity keep their meaning.
@@ -43,11 +45,39 @@ def _digest(file: Path) -> str:
     return hashlib.sha256("".join(_source(each)[0] for each in files).encode()).hexdigest()[:12]
 
 
+class _MendingCache(FunctionCache):
+    """A damaged file in the cache, or no room for a new one, costs a compilation and not the run."""
+
+    said = False
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling raises all manner of errors
+            self._say("is damaged, and is being made again")
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:
+            self._say("cannot be written, so each run compiles anew. Check that the disk has room")
+
+    def _say(self, fault: str) -> None:
+        if not _MendingCache.said and sys.stderr is not None:
+            _MendingCache.said = _CompileNotice.said = True
+            print(f"geokrige: the cache of compiled code in {self.cache_path} {fault}.", file=sys.stderr)
+
+
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
     """Numba watches only a function's own file, so the hash goes into the name that it is cached under."""
     try:
         function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
-        return numba.njit(function, cache=True, **options)
+        dispatcher: Any = numba.njit(function, **options)
+        dispatcher._cache = _MendingCache(function)
+        return dispatcher
     except (OSError, RuntimeError):  # there is no source, or no writable folder for the cache
         return numba.njit(function, **options)
 
