@@ -2,8 +2,10 @@
 
 import os
 import shutil
+import signal
 import tempfile
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -36,17 +38,58 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """
     target = require_writable(path)
     try:
-        with tempfile.TemporaryDirectory(prefix=".geokrige-", dir=target.absolute().parent) as name:
+        with (
+            _unwinding_on_signals(),
+            tempfile.TemporaryDirectory(prefix=".geokrige-", dir=target.absolute().parent) as name,
+        ):
             new = Path(name, "new")
             new.mkdir()
             yield new / target.name
+            for file in filter(Path.is_file, new.rglob("*")):
+                with file.open("rb+") as written:  # a full disk or quota may show only now
+                    os.fsync(written.fileno())
             for made in sorted(new.iterdir(), key=lambda made: made.name == target.name):
                 _put_in_place(made, target.with_name(made.name), Path(name, "old"))
     except OSError as error:
         raise GeokrigeError(
-            f"Cannot write {path}: {error.strerror or error}. "
+            f"Cannot write {path}: {str(error.strerror or error).rstrip('.')}. Any old file is as it was. "
             "Check that the disk has room and that no other program has the file open."
         ) from None
+
+
+def require_intact(is_intact: Callable[[], bool]) -> None:
+    """Within `atomic_path`, fail unless the file reads back as written. GDAL loses errors on closing one."""
+    try:
+        if is_intact():
+            return
+    except Exception:  # each library has its own errors for a broken file
+        pass
+    raise OSError("what was written does not read back")
+
+
+class _Terminated(BaseException):
+    pass
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """Let a signal that would kill the process run the clean-up first, and then kill it."""
+
+    def unwind(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_IGN)
+        raise _Terminated(number)
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [number for number in numbers if is_main and signal.getsignal(number) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, unwind)
+    try:
+        yield
+    finally:
+        received = [number for number in numbers if signal.signal(number, signal.SIG_DFL) == signal.SIG_IGN]
+        for number in received:
+            signal.raise_signal(number)
 
 
 def _is_zarr_store(folder: Path) -> bool:

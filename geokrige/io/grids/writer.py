@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,8 @@ import xarray as xr
 
 import geokrige
 from geokrige.errors import GeokrigeError
-from geokrige.io.atomic import atomic_path, require_writable
-from geokrige.io.grids.binary import FORMAT_ATTRIBUTE, FORMAT_VERSION, require_zarr
+from geokrige.io.atomic import atomic_path, require_intact, require_writable
+from geokrige.io.grids.binary import FORMAT_ATTRIBUTE, FORMAT_VERSION, read_cf, require_zarr
 from geokrige.io.grids.rasters import Layer, as_dataset, layers_of, north_up, storable
 from geokrige.io.options import listed
 from geokrige.runtime.diagnostics import major, warn
@@ -23,6 +24,7 @@ from geokrige.spatial.crs import crs_of
 
 MAX_BANDS = 65_535
 _ROWS_AT_A_TIME = 100_000
+_ASSEMBLED_BYTES = 2**28
 
 
 def write_grid(array: xr.DataArray | xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -32,6 +34,12 @@ def write_grid(array: xr.DataArray | xr.Dataset, path: str | os.PathLike[str]) -
     - .tif: a band for each variable and each level, threshold or realization, with units, model and seed.
     - .asc: one map, with the CRS in a .prj file.
     - .csv: a row for each node or point and a column for each layer, with the CRS in a .prj file.
+
+    Example:
+        >>> distance = gk.read_grid("data/meuse_grid.csv", value="dist", crs="EPSG:28992")
+        >>> gk.write_grid(distance, "distance.tif")
+        >>> int(gk.read_grid("distance.tif").count())
+        3103
     """
     grids = as_dataset(array, "write_grid")
     target = require_grid_path(path)
@@ -65,16 +73,30 @@ def _write_geotiff(grids: xr.Dataset, path: Path) -> None:
     }
     profile |= {"dtype": "float64", "nodata": np.nan, "crs": crs and crs.to_wkt()}
     profile |= {"compress": "deflate", "interleave": "band", "bigtiff": "if_safer"}
-    with (
-        warnings.catch_warnings(action="ignore"),
-        rasterio.open(path, "w", driver="GTiff", **profile) as raster,
-    ):
-        raster.update_tags(**_tags(grids.attrs))
-        for band, layer in enumerate(layers, 1):
-            raster.write(layer.array.values.astype(np.float64), band)
-            raster.set_band_description(band, layer.name)
-            raster.set_band_unit(band, str(layer.array.attrs.get("units") or ""))
-            raster.update_tags(band, **_tags(layer.array.attrs | layer.labels))
+    # GDAL prints its own errors on a full disk, so all but the largest files are put together in memory.
+    is_small, sums = 8 * len(layers) * layers[0].array.size < _ASSEMBLED_BYTES, []
+    with warnings.catch_warnings(action="ignore"), rasterio.MemoryFile() as memory:
+        with rasterio.open(memory.name if is_small else path, "w", driver="GTiff", **profile) as raster:
+            raster.update_tags(**_tags(grids.attrs))
+            for band, layer in enumerate(layers, 1):
+                values = np.ascontiguousarray(layer.array.values, dtype=np.float64)
+                sums.append(_checksum(values))
+                raster.write(values, band)
+                raster.set_band_description(band, layer.name)
+                raster.set_band_unit(band, str(layer.array.attrs.get("units") or ""))
+                raster.update_tags(band, **_tags(layer.array.attrs | layer.labels))
+        if is_small:
+            path.write_bytes(memory.read())
+
+        def is_intact() -> bool:
+            with rasterio.open(path) as raster:
+                return [_checksum(raster.read(band)) for band in raster.indexes] == sums
+
+        require_intact(is_intact)
+
+
+def _checksum(values: Any) -> int:
+    return zlib.crc32(np.where(np.isnan(values), np.nan, values).tobytes())  # NaN has many bit patterns
 
 
 def _tags(attrs: dict[Any, Any]) -> dict[str, Any]:
@@ -176,8 +198,7 @@ def _write_projection(crs: Any, temporary: Path, target: Path) -> None:
 def _as_cf(grids: xr.Dataset) -> xr.Dataset:
     """A copy with the attributes by which GDAL and other CF readers find the axes and the CRS."""
     crs = crs_of(grids)
-    # A slash would be read as a group, and the names of columns often hold one.
-    grids = grids.rename({name: str(name).replace("/", " per ") for name in grids.data_vars}).copy()
+    grids = grids.rename({name: _stored_name(name) for name in grids.data_vars}).copy()
     for name, variable in grids.variables.items():
         variable.attrs = storable(variable.attrs)
         variable.encoding = {"_FillValue": None} if name in grids.dims and variable.dtype.kind == "f" else {}
@@ -203,9 +224,29 @@ def _write_netcdf(grids: xr.Dataset, path: Path) -> None:
     except RuntimeError as error:
         if not str(error).startswith("NetCDF"):
             raise
-        raise GeokrigeError(
-            f"Cannot write {path.name} ({error}). Check the disk and the variables' names."
-        ) from None
+        raise OSError(f"{error}, which a full disk or a variable's name can cause") from None
+    require_intact(lambda: _reads_back(grids, path))
+
+
+def _reads_back(grids: xr.Dataset, path: Path) -> bool:
+    """Whether each variable is there in full, with its last values. A full disk loses the end."""
+    with read_cf(path) as written:
+        for ours, theirs in zip(grids.data_vars.values(), map(_stored_name, grids.data_vars), strict=True):
+            last = (slice(-1, None),) * max(ours.ndim - 1, 0)
+            end = written[theirs][last].values
+            is_comparable = (
+                ours.chunks is None and ours.dtype.kind in "biuf"
+            )  # lazy values would be made anew
+            if written[theirs].shape != ours.shape or (
+                is_comparable and not np.array_equal(end, ours[last], equal_nan=True)
+            ):
+                return False
+    return True
+
+
+def _stored_name(name: Any) -> str:
+    """A slash would be read as a group, and the names of columns often hold one."""
+    return str(name).replace("/", " per ")
 
 
 def _write_zarr(grids: xr.Dataset, path: Path) -> None:
@@ -215,6 +256,7 @@ def _write_zarr(grids: xr.Dataset, path: Path) -> None:
         if array.chunks:  # Zarr needs chunks of one size
             grids[name] = array.chunk({dim: max(sizes) for dim, sizes in array.chunksizes.items()})
     grids.to_zarr(path, mode="w", consolidated=False)
+    require_intact(lambda: _reads_back(grids, path))
 
 
 _WRITERS = {

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from geokrige.errors import GeokrigeError
-from geokrige.io.atomic import atomic_path
+from geokrige.io.atomic import atomic_path, require_intact
 from geokrige.io.grids.rasters import Layer, as_dataset, layers_of, north_up, storable
 from geokrige.io.options import listed
 from geokrige.runtime.diagnostics import major, warn
@@ -28,6 +28,12 @@ def write_zones(array: xr.DataArray, path: str | os.PathLike[str]) -> None:
     Each class is one feature, with the fields `zone` (its number), `name` (from the CF attributes
     flag_values and flag_meanings), `area` (in squared coordinate units) and one for each further
     dimension, such as `threshold`. NaN belongs to no zone. The edges follow the cells.
+
+    Example:
+        >>> distance = gk.read_grid("data/meuse_grid.csv", value="dist", crs="EPSG:28992")
+        >>> gk.write_zones((distance < 0.1).where(distance.notnull()), "near_river.gpkg")
+        >>> len(gk.Grid.like(distance).within("near_river.gpkg").points)  # both zones together
+        3103
     """
     import pyogrio
     import shapely
@@ -54,20 +60,37 @@ def write_zones(array: xr.DataArray, path: str | os.PathLike[str]) -> None:
         shapes, crs = _for_geojson(shapes, crs, transform.a)
     about = {key: str(value) for key, value in storable(grids.attrs).items()}
     with atomic_path(target) as temporary, warnings.catch_warnings(action="ignore"):
-        pyogrio.raw.write(
-            temporary,
-            shapely.to_wkb(shapes),
-            [features[name].to_numpy() for name in features],
-            list(features),
-            driver=driver,
-            geometry_type="MultiPolygon",
-            crs=crs and crs.to_wkt(),
-            layer_metadata=about if driver == "GPKG" and about else None,
-            dataset_options={"VERSION": "1.2"} if driver == "GPKG" else None,  # which older GIS opens too
-        )
+        try:
+            pyogrio.raw.write(
+                temporary,
+                shapely.to_wkb(shapes),
+                [features[name].to_numpy() for name in features],
+                list(features),
+                driver=driver,
+                geometry_type="MultiPolygon",
+                crs=crs and crs.to_wkt(),
+                layer_metadata=about if driver == "GPKG" and about else None,
+                dataset_options={"VERSION": "1.2"} if driver == "GPKG" else None,  # which older GIS opens too
+            )
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+            raise OSError(f"GDAL could not complete it ({str(error)[-100:].strip()})") from None
+        require_intact(lambda: _reads_back(temporary, shapes, features, crs))
     if driver == "ESRI Shapefile":
         for stale in (".qix", ".sbn", ".sbx", *([".prj"] if crs is None else [])):
             target.with_suffix(stale).unlink(missing_ok=True)
+
+
+def _reads_back(path: Path, shapes: Any, features: pd.DataFrame, crs: Any) -> bool:
+    import pyogrio
+    import shapely
+
+    about, _, outlines, fields = pyogrio.raw.read(path)
+    return (
+        np.allclose(shapely.area(shapely.from_wkb(outlines)), shapely.area(shapes), rtol=1e-6, atol=0)
+        and (len(fields), fields[0].tolist()) == (features.shape[1], features["zone"].tolist())
+        and (path.suffix.lower() != ".gpkg" or pyogrio.read_info(path)["capabilities"]["fast_spatial_filter"])
+        and (crs is None or about["crs"] is not None)
+    )
 
 
 def _features(layer: Layer, transform: Any) -> Iterator[dict[str, Any]]:
