@@ -22,6 +22,12 @@ def cpu_seconds(work):
     return time.process_time() - started
 
 
+def zinc_in(frame):
+    if "analyte" not in frame:
+        return frame["zinc"]
+    return frame["result"].mask(frame["flag"] == "U", frame["result"] / 2)[frame["analyte"] == "zinc"]
+
+
 def main():
     random = np.random.default_rng(1)
     table = pd.DataFrame(
@@ -32,10 +38,14 @@ def main():
         }
     )
     named = table.assign(hole=[f"BH{row // 50}" for row in range(ROWS)])
+    long = named.rename(columns={"zinc": "result"}).assign(
+        analyte=random.choice(["lead", "zinc"], ROWS), units="mg/kg", flag=random.choice(["", "J", "U"], ROWS)
+    )
     cases = {
         "commas": (table, {}),
         "semicolons, decimal commas": (table, {"sep": ";", "decimal": ","}),
         "with the names of holes": (named, {}),
+        "a laboratory's long table": (long, {}),
     }
     ratios = []
     print(f"{'1,000,000 rows':30}{'geokrige':>10}{'pandas':>10}{'ratio':>8}")
@@ -43,7 +53,7 @@ def main():
         for name, (frame, dialect) in cases.items():
             frame.to_csv(path := Path(folder, "table.csv"), index=False, **dialect)
             readers = partial(gk.read_samples, path, value="zinc"), partial(pd.read_csv, path, **dialect)
-            np.testing.assert_allclose(readers[0]().values, readers[1]()["zinc"], rtol=1e-15)
+            np.testing.assert_allclose(readers[0]().values, zinc_in(readers[1]()), rtol=1e-15)
             runs = [[cpu_seconds(reader) for reader in readers] for _ in range(5)]
             ours, theirs = map(statistics.median, zip(*runs, strict=True))
             ratios.append(ours / theirs)

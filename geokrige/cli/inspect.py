@@ -11,7 +11,7 @@ from geokrige.cli.output import aligned, cautions, emit, to_json
 def inspect(source: Source, output: Output = None, as_json: Json = False) -> None:
     """Show what a file holds and how it is read.
 
-    Without --value it lists the choices. -o saves the findings as JSON.
+    Without --value it lists the choices; with it, the role of each column. -o saves the findings as JSON.
 
     Example: geokrige inspect data/meuse.csv --value zinc --crs EPSG:28992
     """
@@ -21,7 +21,11 @@ def inspect(source: Source, output: Output = None, as_json: Json = False) -> Non
     source.protect(output)
     if "value" in source.keywords:
         samples = source.read()
-        found = {"samples": summarise(samples), "notes": list(samples.notes)}
+        found = {
+            "samples": summarise(samples),
+            "notes": [n for n in samples.notes if n.code != "columns_read"],
+        }
+        found["columns"] = next(note.data for note in samples.notes if note.code == "columns_read")
     else:
         found = list_contents(source.path, source.keywords)
     found = {"file": str(source.path), **found}
@@ -35,6 +39,10 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     yield found["file"]
     if "samples" in found:
         yield from _samples(found["samples"])
+    if columns := found.get("columns"):
+        yield "\nColumns"
+        yield from aligned([(role.replace("_", " "), name) for name, role in columns["roles"].items()], "  ")
+        yield f"  not used: {', '.join(columns['unused']) or 'none'}"
     for table in found.get("tables", []):
         yield from _table(table, in_brief=len(found["tables"]) > 4)
     if grid := found.get("grid"):

@@ -9,6 +9,7 @@ A command that reads samples takes them all with one line:
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,8 +37,14 @@ _PANELS: dict[str, list[tuple[str, Any, str, str]]] = {
         ("z", str, "NAME", "The column of elevations, for 3-D samples."),
         ("depth", str, "NAME", "Instead of --z, a column of depths below ground."),
         ("crs", str, "CRS", "The coordinate system, such as EPSG:28992."),
+        ("coord_units", str, "UNIT", "The unit of x and y, such as m or ft, where no CRS gives it."),
         ("locations", Path, "FILE", "A second table with each hole's coordinates."),
-        ("where", list[str], "NAME=ENTRY", "Keep only these rows, or this time of a grid. Repeatable."),
+        (
+            "where",
+            list[str],
+            "NAME=ENTRY",
+            "Keep these rows or times: A=a,b, A!=a, 'Date>=2009', A=1..5. Repeatable.",
+        ),
         ("error_sd", str, "NAME|NUMBER", "The standard deviation of each measurement."),
         ("covariates", list[str], "NAME", "A column to carry along for an external drift. Repeatable."),
     ],
@@ -57,7 +64,7 @@ _PANELS: dict[str, list[tuple[str, Any, str, str]]] = {
         ("downward", str, "SIGN", "The dip that points down: positive, negative or from_vertical."),
     ],
     "Input: where the file leaves doubt": [
-        ("sheet", str, "NAME", "The sheet, layer or AGS4 group."),
+        ("sheet", str, "NAME", "The sheet, layer or AGS group."),
         ("header", int, "LINE", "The line with the names of the columns, or 0 for none."),
         ("columns", list[str], "ROLE=NAME", "The column for a role, such as hole=Well. Repeatable."),
         ("missing", list[str], "CODE", "A word or number that means no value. Repeatable."),
@@ -68,7 +75,7 @@ _PANELS: dict[str, list[tuple[str, Any, str, str]]] = {
     ],
 }
 _FLAGS = {"columns": "--column", "covariates": "--covariate"}
-_FILE_HELP = "A table, workbook, AGS4, LAS or GSLIB file, point layer or grid."
+_FILE_HELP = "A table, workbook, AGS, LAS, GEF or GSLIB file, point layer or grid."
 
 
 @dataclass(frozen=True)
@@ -157,9 +164,11 @@ def _interpret(name: str, given: Any) -> Any:
     if name in ("where", "columns"):
         pairs: dict[str, list[str]] = {}
         for text in given:
-            key, equals, entry = text.partition("=")
-            if not equals:
+            # A comparison goes with the name, so that Flag=< still asks for the entry "<".
+            match = re.fullmatch(r"([^=]*[<>!]=)(.*)|([^=]*)=(.*)|(.*[<>])(.*)", text, re.DOTALL)
+            if not match:
                 raise GeokrigeError(f"{_flag(name)} needs the form NAME=ENTRY, not {text!r}.")
+            key, entry = (part for part in match.groups() if part is not None)
             pairs.setdefault(key, []).append(entry)
         return {
             key: found if len(found) > 1 and name == "where" else found[-1] for key, found in pairs.items()

@@ -11,7 +11,8 @@ import numpy as np
 from geokrige.errors import GeokrigeError
 from geokrige.io.grids.formats import GridFile
 from geokrige.io.options import Options
-from geokrige.io.samples.laboratory import analytes
+from geokrige.io.samples.choice import analytes
+from geokrige.io.samples.descriptors import MEASURED, assign_roles
 from geokrige.io.sources import format_of, on_sheet, open_source
 from geokrige.io.tables.cells import kind_of
 from geokrige.io.tables.dates import holds_dates
@@ -21,10 +22,7 @@ from geokrige.spatial import Samples
 from geokrige.spatial.boundary import as_boundary, read_shapes
 from geokrige.spatial.crs import crs_name, crs_of
 
-_SHOWN_ROLES = (
-    "x", "y", "z", "longitude", "latitude", "depth", "ground", "hole", "date", "analyte", "result", "units",
-    "qualifier", "from", "to",
-)  # fmt: skip
+_MAPPABLE = (None, "z", "ground", "elevation", "dip", "azimuth")
 
 
 def summarise(samples: Samples) -> dict[str, Any]:
@@ -67,13 +65,14 @@ def list_contents(given: Any, keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _table(table: Table, options: Options) -> dict[str, Any]:
-    roles = {name: role for role in _SHOWN_ROLES for name in table.candidates(role)}
+    assigned = assign_roles(table, options)
+    roles = {name: role for name, role in assigned.items() if role not in (MEASURED, "along", "at", "upper")}
     columns: list[dict[str, Any]] = [
         {"name": name, "units": table.unit_of(name), "role": roles.get(name), **_counts(table, name)}
         for name in table.names
     ]
-    found = analytes(table, options)
-    plain = [c["name"] for c in columns if c["numbers"] > c["texts"] and c["role"] in (None, "z", "ground")]
+    found = analytes(table, assigned)
+    plain = [c["name"] for c in columns if c["numbers"] > c["texts"] and c["role"] in _MAPPABLE]
     plain = [name for name in plain if not holds_dates(table, name, options)]
     choices = list(found) or [*plain, *table.candidates("result")]
     return {
@@ -95,6 +94,11 @@ def _counts(table: Table, name: str) -> dict[str, int]:
 
 def _grid(opened: GridFile) -> dict[str, Any]:
     with opened.grids as grids:
+        if not opened.names:
+            raise GeokrigeError(
+                f"{opened.source} holds no variable over x and y, or over longitude and latitude. Name "
+                "its coordinates so."
+            )
         return {
             "variables": [
                 {"name": name, "units": grids[name].attrs.get("units"), "sizes": dict(grids[name].sizes)}
@@ -109,7 +113,7 @@ def _boundary(path: Path) -> dict[str, Any] | None:
     import shapely
 
     shapes, crs = read_shapes(path)
-    if not any(shape is not None and "Polygon" in shape.geom_type for shape in shapes):
+    if not any(shape is not None and shapely.get_dimensions(shape) > 0 for shape in shapes):
         return None
     outline = as_boundary(path, crs)
     west, south, east, north = outline.bounds

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from geokrige.errors import GeokrigeError, finite, one_of, whole
+from geokrige.io.units import length_unit
 
 Column: TypeAlias = str | int
 Notes: TypeAlias = list[str]
@@ -18,6 +19,8 @@ Notes: TypeAlias = list[str]
 NON_DETECT_SHARES = {"half": 0.5, "limit": 1.0, "sqrt2": 2**-0.5, "zero": 0.0, "omit": np.nan}
 NAMED_ROLES = (
     "hole", "date", "ground", "analyte", "result", "units", "qualifier", "from", "to", "at", "azimuth", "dip",
+    "detected", "censored", "reportable", "excluded", "sample_type", "matrix", "fraction", "basis", "system",
+    "zone",
 )  # fmt: skip
 _CHOICES = {
     "non_detects": tuple(NON_DETECT_SHARES),
@@ -56,6 +59,7 @@ class Options:
     z: Column | None = None
     depth: Column | None = None
     crs: Any = None
+    coord_units: str | None = None
     error_sd: str | float | None = None
     covariates: Any = ()
     columns: Mapping[str, Column] = field(default_factory=dict)
@@ -92,6 +96,10 @@ class Options:
                 raise GeokrigeError(f"{name} must be a dictionary, not {given[name]!r}.")
         for role in given.get("columns", {}):
             one_of("A key of columns", role, NAMED_ROLES)
+        if "coord_units" in given and not length_unit(str(given["coord_units"])):
+            raise GeokrigeError(
+                f"coord_units must be a length, such as 'm' or 'ft', not {given['coord_units']!r}."
+            )
         if "header" in given:
             given["header"] = whole("header", given["header"], least=0)
         return cls(**given)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import zipfile
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,8 @@ from typing import Any
 import pandas as pd
 
 from geokrige.errors import GeokrigeError
-from geokrige.io.boreholes import ags, las
+from geokrige.io.boreholes import ags, gef, las
+from geokrige.io.boreholes.ags_groups import is_ags
 from geokrige.io.grids.formats import (
     GridFile,
     is_grid_table,
@@ -21,13 +24,14 @@ from geokrige.io.grids.formats import (
 from geokrige.io.grids.georeference import standardise
 from geokrige.io.grids.text import is_text_raster
 from geokrige.io.options import Notes, Options, listed, option
+from geokrige.io.samples.holes import with_samples
 from geokrige.io.tables import layers
 from geokrige.io.tables.cells import as_text
 from geokrige.io.tables.table import Table
 from geokrige.io.tables.workbook import read_workbook
 from geokrige.io.text import existing_file, first_bytes, read_text
 
-_LAYER_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".dbf")
+_LAYER_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".dbf", ".kml", ".kmz", ".dxf", ".gml")
 _GRID_STARTS = (
     b"II*\0", b"MM\0*", b"II+\0", b"MM\0+",  # TIFF
     b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF",  # NetCDF
@@ -45,7 +49,7 @@ def format_of(path: Path) -> str:
     if suffix in _LAYER_SUFFIXES or start.startswith(b"SQLite format 3"):
         return "layer"
     if start.startswith(b"PK\x03\x04") and zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
+        with suppress(zipfile.BadZipFile, NotImplementedError), zipfile.ZipFile(path) as archive:
             if any(name.lower().endswith(".shp") for name in archive.namelist()):
                 return "layer"
     return "workbook" if start.startswith((b"PK\x03\x04", _OLD_EXCEL_START)) else "text"
@@ -74,14 +78,23 @@ def open_source(given: Any, options: Options) -> list[Table] | GridFile:
         return layers.read_layers(path) if kind == "layer" else read_workbook(path, options)
     notes: Notes = []
     text = read_text(path, options.encoding, notes)
-    if ags.is_ags(text):
+    if is_ags(text):
         return ags.read_ags(text, str(path), notes)
+    if gef.is_gef(text):
+        return gef.read_gef(text, str(path), notes)
     if las.is_las(text):
         return las.read_las(text, str(path), notes)
     if is_text_raster(text):
         return open_text_grid(path, text, options, notes)
     tables = text_tables(path, text, options, notes)
-    return open_text_grid(path, text, options, notes) if is_grid_table(tables[0], text, options) else tables
+    if is_grid_table(tables[0], text, options):
+        return open_text_grid(path, text, options, notes)
+    # ESdat's laboratory format keeps the samples' holes, depths and types in a file beside the results.
+    samples = path.with_name(re.sub(r"Chemistry(?=(2e|4)?\.\w+$)", "Sample", path.name))
+    if samples != path and samples.is_file():
+        described = text_tables(samples, read_text(samples, options.encoding, []), options, [])
+        return [with_samples(table, described, options) for table in tables]
+    return tables
 
 
 def open_tables(given: Any, options: Options) -> list[Table]:

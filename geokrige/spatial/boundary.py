@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import os
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +14,17 @@ import numpy as np
 from geokrige.errors import GeokrigeError, counted
 from geokrige.runtime.arrays import as_points
 from geokrige.runtime.diagnostics import major, warn
-from geokrige.spatial.crs import as_crs, assumed_crs, could_be_degrees, reproject
+from geokrige.spatial.crs import as_crs, assumed_crs, could_be_degrees, reproject, require_in_area
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
 _DENSIFY_PIECES = 200  # a straight edge curves in another projection
+_VERTEX_NAMES = {
+    ("x|e|east|easting", "y|n|north|northing"): None,
+    ("lon|long|lng|longitude", "lat|latitude"): "EPSG:4326",
+}
+_NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?(e[-+]?[0-9]+)?")
 
 
 def as_boundary(given: Any, crs: CRS | None) -> Any:
@@ -58,6 +66,7 @@ def as_boundary(given: Any, crs: CRS | None) -> Any:
     own_crs = own_crs or assumed_crs(vertices, crs)
     if own_crs is None or crs is None or own_crs.equals(crs, ignore_axis_order=True):
         return outline
+    require_in_area(vertices, own_crs, crs, "The boundary")
     outline = shapely.segmentize(outline, outline.length / _DENSIFY_PIECES)
     return shapely.make_valid(shapely.transform(outline, lambda points: reproject(points, own_crs, crs)))
 
@@ -71,9 +80,13 @@ def read_shapes(path: Path) -> tuple[list[Any], CRS | None]:
     if not path.exists():
         raise GeokrigeError(f"The boundary file {path} does not exist. Check the path.")
     try:
+        if path.suffix.lower() in (".csv", ".txt", ".tsv") and (listed := _listed_vertices(path)):
+            return listed
         layers = [
             name for name, kind in pyogrio.list_layers(path) if "Polygon" in str(kind) or kind == "Unknown"
         ]
+        if len(layers) > 1:  # a KML file has a layer of no stated kind for each folder
+            layers = [name for name in layers if _has_outlines(path, name)]
         if len(layers) > 1:
             raise GeokrigeError(
                 f"{path} has several polygon layers ({', '.join(layers)}). Save the site's outline on "
@@ -81,13 +94,82 @@ def read_shapes(path: Path) -> tuple[list[Any], CRS | None]:
             )
         about, _, geometries, _ = pyogrio.raw.read(path, layer=layers[0] if layers else 0, columns=[])
         shapes = [] if geometries is None else list(shapely.from_wkb(geometries))
+        require_all_features(path, len(shapes))
     except shapely.errors.GEOSException as error:
         raise GeokrigeError(f"{path} holds a broken outline ({error}). Repair it in a GIS.") from None
+    except UnicodeError:
+        raise GeokrigeError(f"{path} is not in UTF-8, which a boundary must be. Save it so.") from None
     except (errors.DataSourceError, errors.DataLayerError, errors.FeatureError):
         raise GeokrigeError(
-            f"{path} cannot be read as a boundary. Give a GeoJSON file, a shapefile or a GeoPackage."
+            f"{path} cannot be read as a boundary. Give GeoJSON, a shapefile, a GeoPackage, KML, DXF or "
+            "a CSV of vertices."
         ) from None
     return shapes, as_crs(about["crs"])
+
+
+def require_all_features(path: Path, count: int) -> None:
+    """GDAL passes over a GeoJSON feature whose "type" is not exactly right, and says nothing."""
+    if path.suffix.lower() in (".geojson", ".json"):
+        with suppress(json.JSONDecodeError, UnicodeError, AttributeError):
+            features = json.loads(path.read_bytes()).get("features") or []
+            if len(features) > count:
+                odd = next(
+                    (i for i, each in enumerate(features, 1) if each.get("type") != "Feature"), count + 1
+                )
+                raise GeokrigeError(f'{path}: feature {odd} cannot be read. Give it "type": "Feature".')
+
+
+def _has_outlines(path: Path, layer: str) -> bool:
+    import pyogrio
+    import shapely
+
+    geometries = pyogrio.raw.read(path, layer=layer, columns=[])[2]
+    return geometries is not None and bool((shapely.get_dimensions(shapely.from_wkb(geometries)) > 0).any())
+
+
+def _listed_vertices(path: Path) -> tuple[list[Any], CRS | None] | None:
+    """The rings of a table with a vertex in each row, in order. None if it holds geometry as WKT."""
+    import shapely
+
+    raw = path.read_bytes()
+    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+    if re.search(r"(?i)(POLYGON|LINESTRING)[ ZM]*\(", text):
+        return None
+    lines = [(number, line) for number, line in enumerate(text.splitlines(), 1) if line.strip(' \t,;"')]
+    separator = next((each for each in "\t;," if lines and each in lines[-1][1]), None)
+    rows = {number: [cell.strip(' "').lower() for cell in line.split(separator)] for number, line in lines}
+    top, columns, crs = _vertex_columns(rows, path)
+    rings: list[list[tuple[float, ...]]] = [[]]
+    for number, cells in ((number, cells) for number, cells in rows.items() if number > top):
+        if len(cells) != len(rows.get(top, columns)) or not all(_NUMBER.fullmatch(cells[j]) for j in columns):
+            raise GeokrigeError(
+                f"{path}, line {number}: this is not one vertex in plain numbers. Correct it."
+            )
+        rings[-1].append(tuple(float(cells[j].replace(",", ".")) for j in columns))
+        rings += [[]] if len(rings[-1]) > 3 and rings[-1][0] == rings[-1][-1] else []
+    rings = [ring for ring in rings if ring]
+    if min(map(len, rings), default=0) < 3:
+        raise GeokrigeError(f"{path} lists an outline of fewer than 3 vertices. Complete it.")
+    return [(shapely.Polygon if len(rings) == 1 else shapely.LinearRing)(ring) for ring in rings], as_crs(crs)
+
+
+def _vertex_columns(rows: dict[int, list[str]], path: Path) -> tuple[int, list[int], str | None]:
+    """The line of the header, or 0 for bare pairs of numbers; the columns of x and y; and their CRS."""
+    for number, cells in rows.items():
+        for axes, crs in _VERTEX_NAMES.items():
+            patterns = [rf"(point_)?({axis})([_ ]?coord)?([ _]\(?m\)?)?" for axis in axes]
+            columns = [
+                j for pattern in patterns for j, cell in enumerate(cells) if re.fullmatch(pattern, cell)
+            ]
+            if (
+                len(columns) == 2
+                and re.fullmatch(patterns[0], cells[columns[0]])
+                and re.fullmatch(patterns[1], cells[columns[1]])
+            ):
+                return number, columns, crs
+    if all(len(cells) == 2 and _NUMBER.fullmatch(cells[0]) for cells in rows.values()):
+        return 0, [0, 1], None
+    raise GeokrigeError(f"{path} cannot be read as a boundary. Call its columns x and y, or lon and lat.")
 
 
 def _enclosed(lines: Any) -> Any:

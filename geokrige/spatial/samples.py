@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from geokrige.errors import GeokrigeError, counted, name_rows
 from geokrige.runtime.arrays import Bools, Floats, Ints, as_floats, as_points, read_only
 from geokrige.runtime.diagnostics import Diagnostic, as_notes, minor, warn
-from geokrige.spatial.crs import as_crs, length_units, project_locally
+from geokrige.spatial.crs import as_crs, length_units, true_to_scale
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -140,10 +140,10 @@ class Samples:
             raise GeokrigeError(
                 "A CRS describes x and y, but these samples have one coordinate. Leave crs out."
             )
-        if self.crs.is_geographic:
-            points, crs, note = project_locally(self.coords, self.crs)
-            self._set(coords=points, crs=crs, notes=as_notes((*self.notes, note)))
-        self._set(coord_units=length_units(self.crs))
+        points, crs, notes = true_to_scale(self.coords, self.crs)
+        self._set(
+            coords=points, crs=crs, notes=as_notes((*self.notes, *notes)), coord_units=length_units(crs)
+        )
 
     @property
     def dimension(self) -> int:

@@ -1,5 +1,8 @@
 import pytest
 
+import geokrige as gk
+from geokrige.runtime.diagnostics import recording
+
 
 @pytest.fixture
 def file(tmp_path):
@@ -11,3 +14,16 @@ def file(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def read(file):
+    """Reads a path or a file's text, and returns the samples and the text of each caution by its code."""
+
+    def run(source, value, name="table.csv", **options):
+        with recording(hold=True) as said:
+            path = file(source, name) if isinstance(source, str | bytes) else source
+            samples = gk.read_samples(path, value=value, **options)
+        return samples, {c.code: " ".join(each for each in said if each.code == c.code) for c in said}
+
+    return run

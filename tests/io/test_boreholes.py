@@ -81,7 +81,10 @@ def test_ags4_maps(file):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('"**PROJ"\n"*PROJ_ID"\n"1"\n\n"**HOLE"\n"*HOLE_ID"\n"BH1"\n', "is an AGS3 file"),
+        (
+            '"**PROJ"\n"*PROJ_ID"\n"1"\n\n"**HOLE"\n"*HOLE_ID"\n"BH1"\n',
+            "gives no coordinates. Fill in HOLE_NATE",
+        ),
         (AGS.replace('"1.50","12"', '"1.50"'), "line 13: 2 fields, but ISPT has 3"),
         (AGS.replace('"12"', '"twelve"'), "line 13: 'twelve'"),
         (AGS[AGS.index('"GROUP","ISPT"') :], "no LOCA group"),

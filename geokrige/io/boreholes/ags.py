@@ -1,162 +1,172 @@
-"""AGS4 ground investigation files: one table for each group."""
+"""AGS3 and AGS4 ground investigation files: a table for each group, with roles from the data dictionary."""
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from decimal import Decimal, InvalidOperation
 
-import numpy as np
-import pandas as pd
-
-from geokrige.errors import GeokrigeError, counted
+from geokrige.errors import GeokrigeError
+from geokrige.io.boreholes.ags_groups import AgsGroup, read_groups
 from geokrige.io.options import Notes
-from geokrige.io.tables.delimited import records
-from geokrige.io.tables.layout import Record, frame_of
+from geokrige.io.tables.layout import frame_of
 from geokrige.io.tables.table import Table, distinct_names
-from geokrige.spatial.crs import as_crs
+from geokrige.io.units import length_unit
 
-_AGS3 = re.compile(r'(?m)^\s*"\*\*\??\w{3,4}"')
-_GRIDS = {"OSGB": "EPSG:27700", "OSI": "EPSG:29902", "ITM": "EPSG:2157"}
+# In each, {} stands for the group's name: LOCA in AGS4 and HOLE in AGS3.
 _COORDINATES = (
-    {"x": "LOCA_NATE", "y": "LOCA_NATN", "ground": "LOCA_GL"},
-    {"x": "LOCA_LOCX", "y": "LOCA_LOCY", "ground": "LOCA_GL"},
-    {"longitude": "LOCA_LON", "latitude": "LOCA_LAT", "ground": "LOCA_GL"},
+    {"x": ["{}_NATE"], "y": ["{}_NATN"], "ground": ["{}_GL", "{}_LOCZ"], "system": ["{}_GREF"]},
+    {"x": ["{}_LOCX"], "y": ["{}_LOCY"], "ground": ["{}_LOCZ", "{}_GL"], "system": ["{}_LREF"]},
+    {"longitude": ["{}_LON"], "latitude": ["{}_LAT"], "ground": ["{}_GL", "{}_LOCZ"], "system": ["{}_LLZ"]},
 )
-# For each role, the headings that can fill it, the best first. {} stands for the group's name.
-_HEADINGS = {
-    "hole": ["LOCA_ID"],
-    "depth": ["{}_DPTH", "{}_TOP", "{}_FROM", "SPEC_DPTH", "SAMP_TOP", "MONG_DIS", "WSTG_DPTH"],
-    "analyte": ["{}_NAME", "{}_CODE"],
-    "result": ["{}_RVAL", "{}_RESL", "{}_RTXT"],
+_DIRECTIONS = {"dip": ["{}_INCL"], "azimuth": ["{}_ORNT"], "from": ["{}_TOP"]}
+_CHEMISTRY = {
+    "analyte": ["{}_NAME", "{}_CODE", "CNMT_TYPE"],
+    "result": ["{}_RVAL", "{}_RESL"],
+    "text": ["{}_RTXT"],
     "units": ["{}_RUNI", "{}_UNIT"],
     "qualifier": ["{}_IQLF", "{}_LQLF"],
     "detected": ["{}_DETF"],
-    "matrix": ["{}_MATX", "{}_TTYP"],
+    "reportable": ["{}_RRES"],
+    "sample_type": ["{}_RTCD"],
+    "limit": ["{}_RDLM", "{}_DLM", "{}_LIM", "{}_QLM"],
+    "method_limit": ["{}_MDLM"],
+    "limit_units": ["{}_DUNI"],
+    "matrix": ["{}_MATX", "{}_TTYP", "{}_LMTH"],
+    "fraction": ["{}_TORD"],
+    "basis": ["{}_BAS"],
 }
-_MONITORING = {"analyte": "MOND_TYPE", "result": "MOND_RDNG", "date": "MOND_DTIM"}
-
-
-@dataclass
-class _Group:
-    name: str
-    headings: list[str] = field(default_factory=list)
-    units: list[str] = field(default_factory=list)
-    rows: list[Record] = field(default_factory=list)
-
-
-def is_ags(text: str) -> bool:
-    start = text[:2000]
-    return bool(_AGS3.search(start) or re.search(r'(?im)^\s*"?GROUP"?[,;\t ].*\s+"?HEADING"?[,;\t ]', start))
+_MONITORING = {
+    "analyte": ["{}_TYPE"],
+    "result": ["{}_RDNG"],
+    "units": ["{}_UNIT"],
+    "date": ["{}_DTIM"],
+    "limit": ["{}_LIM"],
+}
+_DEPTH = re.compile(r"\w{4}_(DPTH|TOP|FROM)|MON[GP]_DIS")
+_DEPTHS_TO_WATER = ("ISAT_DPTH", "PUMT_DPTH", "IPRT_DPTH")
+_SAMPLE_KEYS = ("SAMP_TOP", "SAMP_REF", "SAMP_TYPE", "SAMP_ID")
 
 
 def read_ags(text: str, source: str, notes: Notes) -> list[Table]:
-    if _AGS3.search(text[:2000]):
+    groups = {name: group for name, group in read_groups(text, source).items() if group.rows}
+    home = "HOLE" if "HOLE" in groups and "LOCA" not in groups else "LOCA"
+    names = _names_of_codes(groups)
+    tables = {
+        name: _table(group, f"{home}_ID", names, source, notes)
+        for name, group in groups.items()
+        if f"{home}_ID" in group.headings
+    }
+    if home not in tables:
         raise GeokrigeError(
-            f"{source} is an AGS3 file, and only AGS4 can be read. Export or convert it to AGS4."
+            f"{source} has no LOCA group (HOLE in AGS3), so nothing in it has a place. Ask for the full file."
         )
-    groups = [group for group in _groups(text, source) if "LOCA_ID" in group.headings and group.rows]
-    if not any(group.name == "LOCA" for group in groups):
-        raise GeokrigeError(
-            f"{source} has no LOCA group, so nothing in it has a place. Ask for the full file."
-        )
-    return [_table(group, source, notes) for group in groups]
+    for name, table in tables.items():
+        if name != "SAMP" and "SAMP" in tables and "SAMP_TOP" in table.names:
+            keys = [
+                key
+                for key in (f"{home}_ID", *_SAMPLE_KEYS)
+                if key in table.names and key in tables["SAMP"].names
+            ]
+            tables[name] = replace(table, parent=(tables["SAMP"], keys))
+    surveys = tables.get("HORN", tables[home])
+    directions = _roles(surveys, _DIRECTIONS) | {"hole": [f"{home}_ID"]}
+    tables[home] = replace(
+        _located(tables[home]), surveys=replace(surveys, roles=directions) if "dip" in directions else None
+    )
+    return list(tables.values())
 
 
-def _groups(text: str, source: str) -> list[_Group]:
-    separator = re.search(r'(?i)GROUP"?\s*?([,;\t])', text)
-    groups: dict[str, _Group] = {}
-    group = None
-    for number, row in records(text.split("\n"), separator[1] if separator else ","):
-        kind, *cells = [cell.strip() for cell in row] or [""]
-        kind, place = kind.upper(), f"{source}, line {number}"
-        if kind == "GROUP" and cells:
-            group = groups.setdefault(cells[0].upper(), _Group(cells[0].upper()))
-        elif group is None or kind == "TYPE" or not (kind or any(cells)):
-            continue
-        elif kind == "HEADING":
-            headings = [cell.upper() for cell in cells if cell]
-            if group.headings not in ([], headings):
-                raise GeokrigeError(
-                    f"{place}: {group.name} appears again with other headings. Merge the two."
-                )
-            group.headings = headings
-        elif kind == "UNIT":
-            group.units = cells
-        elif kind != "DATA":
-            raise GeokrigeError(
-                f"{place}: expected GROUP, HEADING, UNIT, TYPE or DATA, not {kind[:30]!r}. Mend the line."
+def _names_of_codes(groups: dict[str, AgsGroup]) -> dict[tuple[str, str], str]:
+    """What the file says each heading's codes stand for. In AGS3, determinands have a group of their own."""
+    found = {}
+    for name in {"ABBR", "CODE"} & groups.keys():
+        for _, cells in groups[name].rows:
+            row = dict(zip(groups[name].headings, cells, strict=False))
+            found[row.get("ABBR_HDNG", "CNMT_TYPE"), row.get(f"{name}_CODE", "")] = row.get(
+                f"{name}_DESC", ""
             )
-        elif len(cells) < len(group.headings) or any(cells[len(group.headings) :]):
-            raise GeokrigeError(
-                f"{place}: {counted(len(cells), 'field')}, but {group.name} has "
-                f"{counted(len(group.headings), 'heading')}. Check the quotes and commas of that line."
-            )
-        else:
-            group.rows.append((number, cells))
-    return list(groups.values())
+    return found
 
 
-def _table(group: _Group, source: str, notes: Notes) -> Table:
+def _roles(table: Table, headings: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Those of the headings for each role that the group has filled in."""
+    found = {role: [each.format(table.sheet) for each in patterns] for role, patterns in headings.items()}
+    found = {
+        role: [n for n in names if n in table.names and not table.is_empty(n)]
+        for role, names in found.items()
+    }
+    return {role: names for role, names in found.items() if names}
+
+
+def _table(group: AgsGroup, hole: str, codes: dict[tuple[str, str], str], source: str, notes: Notes) -> Table:
     frame = frame_of(group.rows, len(group.headings)).set_axis(distinct_names(group.headings), axis=1)
-    filled = [name for name in frame if frame[name].notna().any()]
-    roles, notes = {}, [*notes]
-    for role, patterns in _HEADINGS.items():
-        names = [
-            name for name in dict.fromkeys(each.format(group.name) for each in patterns) if name in filled
-        ]
-        if names:
-            roles[role] = names[0]
-        if len(names) > 1 and role in ("depth", "analyte", "result"):
-            frame[names[0]] = _first_filled(frame, names)
-            if role == "depth":
-                notes.append(f"The depth is the first that is filled in of {', '.join(names)}.")
-    if group.name == "MOND":
-        roles |= {role: name for role, name in _MONITORING.items() if name in filled}
-    if (limit := f"{group.name}_RDLM") in filled and _same_units(frame, group.name):
-        roles["limit"] = limit
-    units = {name: unit for name, unit in zip(frame.columns, group.units, strict=False) if unit}
+    units = {
+        name: unit for name, unit in zip(frame.columns, group.units, strict=False) if unit not in ("", "-")
+    }
     table = Table(
         f"{source} (group {group.name})",
         frame,
         units,
-        notes,
+        [*notes],
         group.name,
         "line",
-        roles,
         depth_is_z=True,
         marks=".",
     )
-    return _located(table, filled) if group.name == "LOCA" else table
+    roles = _roles(table, _MONITORING if group.name == "MOND" else _CHEMISTRY)
+    if "result" not in roles and "text" in roles:
+        roles["result"] = roles.pop("text")
+    if "result" not in roles:
+        roles = {}
+    if "analyte" in roles and group.name != "MOND":
+        code = roles["analyte"][-1]
+        named = frame[code].map(lambda each: codes.get((code, each)) or each)
+        name = f"{group.name}_NAME"
+        frame[name] = frame[name].where(frame[name].notna(), named) if name in frame else named
+        roles["analyte"] = list(dict.fromkeys([name, code]))
+    for text in roles.get("text", ()):
+        frame[roles["result"][0]] = list(map(_fuller, frame[roles["result"][0]], frame[text]))
+    return replace(table, roles={"hole": [hole]} | roles | _depths(table))
 
 
-def _first_filled(frame: pd.DataFrame, names: list[str]) -> pd.Series:
-    merged = frame[names[0]]
-    for name in names[1:]:
-        # The reported text has the last word on a non-detect: the number beside it may be the limit.
-        is_bound = np.array([str(cell).startswith(("<", ">")) for cell in frame[name]])
-        merged = merged.where(merged.notna() & ~is_bound, frame[name])
-    return merged
+def _fuller(number: str | None, text: str | None) -> str | None:
+    """A result or its reported text, whichever says more: the number is often cut to two decimals."""
+    if number is None or text is None:
+        return number or text
+    try:
+        places = [int(Decimal(each).normalize().as_tuple().exponent) for each in (number, text)]
+        is_rounded = abs(Decimal(number) - Decimal(text)) < Decimal(10) ** Decimal(number).as_tuple().exponent  # type: ignore[operator]
+    except (InvalidOperation, ValueError, TypeError):
+        return text if re.match(r"[<>]=?\s*[\d.]", text) else number
+    return text if places[1] < places[0] and is_rounded else number
 
 
-def _same_units(frame: pd.DataFrame, group: str) -> bool:
-    limit, result = frame.get(f"{group}_DUNI"), frame.get(f"{group}_RUNI")
-    return limit is None or result is None or bool((limit.isna() | (limit == result)).all())
+def _depths(table: Table) -> dict[str, list[str]]:
+    """A test on a sample lies where the specimen does, and a reading where its parent test does."""
+    names = [name for name in table.names if _DEPTH.fullmatch(name) and not table.is_empty(name)]
+    names = [n for n in names if n not in _DEPTHS_TO_WATER and length_unit(table.units.get(n, "m"))]
+    if "SAMP_TOP" in table.names:
+        names = [name for name in ("SPEC_DPTH", "SAMP_TOP") if name in names]
+        if len(names) == 2:
+            table.frame[names[0]] = table.frame[names[0]].where(
+                table.frame[names[0]].notna(), table.frame[names[1]]
+            )
+            table.notes.append(f"The depth is the first that is filled in of {', '.join(names)}.")
+        return {"depth": names[:1]}
+    for top in sorted(names, key=lambda name: name.startswith(table.sheet)):
+        base = top.replace("_TOP", "_BASE").replace("_FROM", "_TO")
+        return {"from": [top], "to": [base]} if base != top and base in table.names else {"depth": [top]}
+    return {}
 
 
-def _located(table: Table, filled: list[str]) -> Table:
-    """The LOCA group, by whichever pair of coordinates places the most holes."""
-    pairs = [roles for roles in _COORDINATES if set(list(roles.values())[:2]) <= set(filled)]
+def _located(table: Table) -> Table:
+    """The group of holes, by whichever pair of coordinates places the most of them."""
+    pairs = [_roles(table, each) for each in _COORDINATES]
+    pairs = [roles for roles in pairs if len(roles.keys() - {"ground", "system"}) == 2]
     if not pairs:
-        raise GeokrigeError(f"{table.source} gives no coordinates. Fill in LOCA_NATE and LOCA_NATN.")
-    best = max(pairs, key=lambda roles: table.frame[next(iter(roles.values()))].count())
-    roles = {"hole": "LOCA_ID"} | {role: name for role, name in best.items() if name in filled}
-    grids = (
-        set(table.labels("LOCA_GREF")) - {""} if "LOCA_GREF" in filled and best is _COORDINATES[0] else set()
-    )
-    if len({_GRIDS[grid.upper()] for grid in grids if grid.upper() in _GRIDS}) > 1:
         raise GeokrigeError(
-            f"{table.source} mixes the grids {', '.join(sorted(grids))}. Convert them to one."
+            f"{table.source} gives no coordinates. Fill in {table.sheet}_NATE and {table.sheet}_NATN."
         )
-    code = _GRIDS.get(grids.pop().upper()) if len(grids) == 1 else None
-    notes = [*table.notes, f"LOCA_GREF names the national grid {code}."] if code else table.notes
-    return replace(table, roles=roles, crs=as_crs(code), crs_is_guess=True, notes=notes)
+    best = max(pairs, key=lambda roles: table.frame[next(iter(roles.values()))[0]].count())
+    return replace(table, roles={"hole": table.candidates("hole")} | best, crs_is_guess=True)

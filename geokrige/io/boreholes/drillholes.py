@@ -12,20 +12,21 @@ import pandas as pd
 from geokrige.errors import GeokrigeError, counted, name_rows, positive
 from geokrige.io.boreholes import desurvey
 from geokrige.io.options import Column, Notes, Options, listed, option
-from geokrige.io.samples import places, readings
-from geokrige.io.samples.laboratory import choose, read_covariates, read_results
+from geokrige.io.samples import holes, places, readings
+from geokrige.io.samples.choice import choose, find_table
+from geokrige.io.samples.laboratory import read_covariates, read_results
+from geokrige.io.samples.levels import read_lengths, with_units
 from geokrige.io.sources import on_sheet, open_tables
 from geokrige.io.tables.numeric import read_plain
 from geokrige.io.tables.roles import key_of
-from geokrige.io.tables.table import Table, require_roles
-from geokrige.io.units import length_unit
+from geokrige.io.tables.table import Table, columns_read, require_roles
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.diagnostics import major
 from geokrige.runtime.memory import require_memory
 from geokrige.spatial import Samples
-from geokrige.spatial.crs import project_locally
 
 _TOUCHING = 1e-6  # intervals closer than this neither overlap nor leave a gap
+_ROUNDED_DIP = 0.01  # degrees: what single precision or a conversion from radians may add
 _STRAIGHT_DOWN = np.zeros(1), np.array([[0.0, 0.0, -1.0]])
 
 
@@ -41,6 +42,7 @@ def read_drillholes(
     y: Column | None = None,
     z: Column | None = None,
     crs: Any = None,
+    coord_units: str | None = None,
     error_sd: str | float | None = None,
     covariates: Sequence[Column] = (),
     where: Mapping[str, Any] | None = None,
@@ -75,29 +77,35 @@ def read_drillholes(
         depth_range: depths along the hole. Intervals are cut at its ends.
 
     The other options are those of `read_samples`.
+
+    Example:
+        >>> collars = {"hole": ["A"], "x": [100], "y": [200], "z": [50]}  # synthetic
+        >>> assays = {"hole": ["A", "A"], "from": [0, 4], "to": [4, 10], "Cu": [0.2, 0.7]}
+        >>> copper = gk.read_drillholes(collars, assays, value="Cu", composite=10)
+        >>> copper.coords.tolist(), copper.values.round(3).tolist()
+        ([[100.0, 200.0, 45.0]], [0.5])
     """
     options = Options.of(locals())
     notes: Notes = []
-    assays = on_sheet(open_tables(intervals, options), options)
-    choice = choose(assays, options, notes)
-    table = choice.table
+    assays = find_table(on_sheet(open_tables(intervals, options), options), [], options)
     sites = _one_table(
         collars, options, lambda t: len(places.plan_columns(t, options)) == 2, "collars' x and y"
     )
     stations = (
         None if surveys is None else _one_table(surveys, options, lambda t: t.playing("dip", options), "dips")
     )
+    choice = choose(assays, [sites], options, notes)
+    table = choice.table
     require_roles([each for each in (table, sites, stations) if each is not None], options)
     notes += sites.notes + (stations.notes if stations else [])
 
-    plan = places.read_plan(sites, places.plan_columns(sites, options), options, notes)
+    axes = places.plan_columns(sites, options)
+    plan = places.on_a_plane(places.read_plan(sites, axes, options, notes), notes)
     ends = [_required(table, role, options) for role in ("from", "to")]
-    plan = replace(plan, units=plan.units or length_unit(table.unit_of(ends[0])))
+    plan = with_units(plan, table, ends[0], options, notes)
     found, unit = read_results(choice, options, notes)
-    collar, found["hole"] = places.join(table, sites, plan, options, notes)
-    found["from"], found["to"] = (
-        places.read_lengths(table, name, plan.units, options, notes) for name in ends
-    )
+    collar, found["hole"] = holes.join(table, sites, axes, options, notes)
+    found["from"], found["to"] = (read_lengths(table, name, plan, options, notes) for name in ends)
     found |= {readings.COVARIATE + k: v for k, v in read_covariates(table, options, notes).items()}
     # Until the holes are desurveyed, x only marks the rows that can be placed.
     found |= {"collar": collar, "x": places.take(plan.axes["x"], collar) + found["from"] + found["to"]}
@@ -106,12 +114,13 @@ def read_drillholes(
     rows = _intervals(rows, table, options, notes)
     if composite is not None:
         rows = _composites(rows, positive("composite", composite), notes)
-    plan, tops = _collar_points(sites, plan, options, notes)
-    paths = _paths(sites, stations, plan.units, options, notes)
+    tops = _collar_points(sites, plan, options, notes)
+    paths = _paths(sites, stations, plan, options, notes)
     rows = _placed(rows, tops, paths, surveys is not None, notes)
     rows = readings.complete(rows, sites.source, choice.name, notes)
-    rows = readings.sliced(rows, replace(options, depth_range=None), notes)
-    return readings.to_samples(readings.per_hole(rows, options, notes), plan, choice.name, unit, notes)
+    rows = readings.sliced(rows, replace(options, depth_range=None), notes, plan.units)
+    notes.append(columns_read([each for each in (table, sites, stations) if each is not None]))
+    return readings.to_samples(readings.per_hole(rows, plan, options, notes), plan, choice.name, unit, notes)
 
 
 def _one_table(given: Any, options: Options, fits: Any, what: str) -> Table:
@@ -137,6 +146,7 @@ def _required(table: Table, role: str, options: Options, *fallbacks: str) -> str
             f"{table.source} has no column that looks like {role!r} among {listed(table.names)}. "
             f"Name it with {option('columns', {role: 'NAME'})}."
         )
+    table.used[name] = role
     return name
 
 
@@ -197,10 +207,8 @@ def _composites(rows: pd.DataFrame, size: float, notes: Notes) -> pd.DataFrame:
     return merged
 
 
-def _collar_points(
-    sites: Table, plan: places.Places, options: Options, notes: Notes
-) -> tuple[places.Places, Floats]:
-    """Each collar's x, y and z, in a CRS in which offsets can be added."""
+def _collar_points(sites: Table, plan: places.Places, options: Options, notes: Notes) -> Floats:
+    """Each collar's x, y and z."""
     name = (
         sites.playing("ground", options, "z", "elevation")
         if options.z is None
@@ -213,22 +221,13 @@ def _collar_points(
                 f"{sites.source} shows no elevation, so every collar is at z = 0. Give {option('z')}.",
             )
         )
-    level = (
-        np.zeros(len(sites.frame))
-        if name is None
-        else places.read_lengths(sites, name, plan.units, options, notes)
-    )
-    points = np.column_stack([plan.axes["x"], plan.axes["y"], level])
-    if plan.crs is not None and plan.crs.is_geographic:
-        known = np.isfinite(points[:, :2]).all(axis=1)
-        points[known], crs, note = project_locally(points[known], plan.crs)
-        notes.append(note)
-        plan = replace(plan, crs=crs)
-    return plan, points
+    level = np.zeros(len(sites.frame)) if name is None else read_lengths(sites, name, plan, options, notes)
+    sites.used.update({name: "z"} if name else {})
+    return np.column_stack([plan.axes["x"], plan.axes["y"], level])
 
 
 def _paths(
-    sites: Table, stations: Table | None, unit: str | None, options: Options, notes: Notes
+    sites: Table, stations: Table | None, plan: places.Places, options: Options, notes: Notes
 ) -> dict[int, tuple[Floats, Floats]]:
     """For the position of each surveyed collar, the depths of its stations and the directions there."""
     paths = {}
@@ -238,10 +237,9 @@ def _paths(
         if table is sites:
             collar, depth = np.arange(len(sites.frame)), np.zeros(len(sites.frame))
         else:
-            ours, theirs = places.hole_columns(table, sites, options)
-            collar = places.match_holes(table.labels(ours), sites.labels(theirs), notes)
-            depth = places.read_lengths(
-                table, _required(table, "at", options, "depth", "along"), unit, options, notes
+            collar = holes.match_holes(*holes.hole_names(table, sites, options), notes)
+            depth = read_lengths(
+                table, _required(table, "at", options, "depth", "along"), plan, options, notes
             )
         dip = _dips_down(table, options, notes)
         azimuth = read_plain(table, _required(table, "azimuth", options), options, notes)
@@ -290,11 +288,11 @@ def _dips_down(table: Table, options: Options, notes: Notes) -> Floats:
         rule = "negative" if (dip < 0).any() else "positive"
         notes.append(f"A {rule} {name!r} was taken to point down; {option('downward')} changes that.")
     down = {"positive": dip, "negative": -dip, "from_vertical": 90 - dip}[rule]
-    if (steep := np.abs(down) > 90).any():
+    if (steep := np.abs(down) > 90 + _ROUNDED_DIP).any():
         raise GeokrigeError(
             f"{table.at(np.argmax(steep))}: a dip of {dip[steep][0]:g}° is past the vertical. Correct it."
         )
-    return down
+    return down.clip(-90, 90)
 
 
 def _placed(

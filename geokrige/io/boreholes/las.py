@@ -17,11 +17,13 @@ from geokrige.io.options import Notes
 from geokrige.io.tables.cells import angle, quantity
 from geokrige.io.tables.table import Table, distinct_names
 from geokrige.io.units import length_unit
+from geokrige.runtime.diagnostics import major
 
 _PLACES: tuple[dict[str, tuple[str, ...]], ...] = (
     {"x": ("X", "XCOORD", "XWELL", "EAST", "EASTING"), "y": ("Y", "YCOORD", "YWELL", "NORTH", "NORTHING")},
     {"longitude": ("LONG", "LON", "LONGITUDE"), "latitude": ("LATI", "LAT", "LATITUDE")},
 )
+_DEPTH = re.compile(r"(?i)[mt]?dep(t|th)?(_?\w{1,2})?|dpth|md|tvd|tiefe|prof\w*")
 _DATUM_LEVELS = {"KB": "EKB", "DF": "EDF", "GL": "EGL"}
 
 
@@ -51,28 +53,74 @@ def read_las(text: str, source: str, notes: Notes) -> list[Table]:
         if str(item.value).strip()
     }
     null = _number(items["NULL"].value) if "NULL" in items else None
+    for curve in header.curves:  # lasio takes the point of the unit in DEPT..1IN for part of the name
+        if curve.original_mnemonic.endswith(".") and curve.unit[:1].isdigit():
+            curve.original_mnemonic, curve.unit = curve.original_mnemonic[:-1], f".{curve.unit}"
     names = distinct_names([curve.original_mnemonic for curve in header.curves])
     wrapped = "WRAP" in header.version and str(header.version["WRAP"].value).upper() == "YES"
     frame = _readings(text[start.end() :], text.count("\n", 0, start.end()) + 1, names, wrapped, source)
     frame = frame.mask(frame == null)
     units = {name: curve.unit for name, curve in zip(names, header.curves, strict=True) if curve.unit}
-    unit = units.get(names[0]) or (items["STRT"].unit if "STRT" in items else "")
-    units[names[0]] = length_unit(unit) or unit
-
-    roles, notes = {"depth": names[0]}, [*notes]
-    for role, (name, number) in _place(items, null).items():
-        roles[role] = column = f"{name} (header)"
+    notes = [*notes]
+    index = _index(names, units, items, source, notes)
+    roles = {"depth" if index else "along": [index or names[0]]}
+    for role, (name, number) in _place(items, null).items() if index else ():
+        roles[role] = [column := f"{name} (header)"]
         frame[column], units[column] = number, items[name].unit
     if len(roles) > 2:
         notes.append("The log gives no deviation, so the hole was taken as vertical.")
     if "WELL" in items:
-        roles["hole"] = "WELL (header)"
-        frame[roles["hole"]] = str(items["WELL"].value)
+        written = re.search(
+            r"(?im)^\s*WELL\s*\.\s+(0\d+)\s*:", text[: start.start()]
+        )  # lasio makes 007 a number
+        roles["hole"] = ["WELL (header)"]
+        frame["WELL (header)"] = written[1] if written else str(items["WELL"].value)
+    stop, ends = (
+        _number(items["STOP"].value) if "STOP" in items else None,
+        frame[names[0]].iloc[[0, -1]].to_numpy(),
+    )
+    is_comparable = stop not in (None, null) and length_unit(items["STOP"].unit) in (
+        None,
+        units.get(names[0]),
+    )
+    if (
+        is_comparable
+        and len(frame) > 1
+        and (stop - ends[1]) / (np.diff(ends)[0] or np.inf) > 1.5 / (len(frame) - 1)
+    ):
+        short = f"{source} ends at {ends[1]:g}, but its header promises {stop:g}."
+        notes.append(major("file_cut_short", f"{short} Check that it is complete."))
     return [
         Table(
             source, frame, units, notes, "", "line", roles, depth_is_z=True, declares_missing=null is not None
         )
     ]
+
+
+def _index(
+    names: list[str], units: dict[str, str], items: dict[str, Any], source: str, notes: Notes
+) -> str | None:
+    """The curve of depths, going by its name and its unit, which is set in `units`. A log may run in time."""
+    if names[0] not in units and "STRT" in items and items["STRT"].unit:
+        units[names[0]] = items["STRT"].unit
+    index = next((name for name in names if _DEPTH.fullmatch(name)), None)
+    if index is None:
+        text = f"The index of {source} is {names[0]!r}, which is no depth, so the readings are 1-D along it."
+        notes.append(major("index_not_depth", f"{text} To place them in the hole, export the log by depth."))
+    elif index in units and not length_unit(units[index]):
+        raise GeokrigeError(
+            f"{source} gives {index!r} in {units[index]!r}, which is no length. Correct the unit in ~C."
+        )
+    elif index in units:
+        units[index] = str(length_unit(units[index]))
+    else:
+        notes.append(
+            major(
+                "unit_assumed",
+                f"{index!r} in {source} has no unit, and was taken to be in that of x and y. State it in ~C.",
+            )
+        )
+    return index
 
 
 def _readings(body: str, first: int, names: list[str], wrapped: bool, source: str) -> pd.DataFrame:

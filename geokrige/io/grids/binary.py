@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geokrige.errors import GeokrigeError
+from geokrige.errors import GeokrigeError, counted
 from geokrige.io.grids.georeference import with_crs
 from geokrige.io.options import Notes
 from geokrige.io.tables.roles import role_of
@@ -23,6 +23,7 @@ from geokrige.spatial.crs import as_crs
 
 FORMAT_ATTRIBUTE = "geokrige_format"
 FORMAT_VERSION = 1
+_UNWRITTEN = 9.9e36  # NetCDF's default fill for floats is just above this
 _RASTER_DRIVERS = {b"II": "GTiff", b"MM": "GTiff", b"DSRB": "GS7BG", b"DSBB": "GSBG"}
 
 
@@ -91,6 +92,40 @@ def read_cf(path: Path) -> xr.Dataset:
             f"{FORMAT_VERSION}. Upgrade it."
         )
     return grids
+
+
+def valid_values(layer: xr.DataArray, notes: Notes) -> tuple[Any, dict[Any, Any]]:
+    """The values, NaN outside CF's valid range and at NetCDF's default fill, and the other attributes."""
+    from netCDF4 import default_fillvals
+
+    values, attrs, encoding = layer.values.astype(np.float64), dict(layer.attrs), layer.encoding
+    stored = np.dtype(encoding.get("dtype", layer.dtype))
+    # Both are stated in the numbers as stored, before they are unpacked.
+    raw = (values - encoding.get("add_offset", 0)) / encoding.get("scale_factor", 1)
+    raw = raw.round() if stored.kind in "iu" else raw
+    invalid = np.abs(values) > _UNWRITTEN
+    if "source" in encoding and "_FillValue" not in encoding and stored.kind in "iu" and stored.itemsize > 1:
+        invalid |= raw == default_fillvals[stored.str[1:]]
+    both = np.ravel(attrs.pop("valid_range", []))
+    ends = [
+        attrs.pop(key, both[i] if len(both) == 2 else None)
+        for i, key in enumerate(("valid_min", "valid_max"))
+    ]
+    for end, is_past in zip(map(np.asarray, ends), (np.less, np.greater), strict=True):
+        if end.dtype.kind in "iuf" and "_Unsigned" not in encoding:
+            # Some writers give the range of a packed variable in its unpacked type.
+            numbers = values if end.dtype.kind == "f" and stored.kind in "iu" else raw
+            invalid |= (
+                is_past(numbers.astype(np.float32), end.astype(np.float32))
+                if "f4" in (stored.str[1:], end.dtype.str[1:])
+                else is_past(numbers, end)
+            )
+    if invalid.any():
+        notes.append(
+            f"{counted(int(invalid.sum()), 'cell')} of {layer.name} are unwritten or outside its valid "
+            "range, and hold no data."
+        )
+    return np.where(invalid, np.nan, values), attrs
 
 
 def require_zarr() -> None:

@@ -14,26 +14,25 @@ import pandas as pd
 import xarray as xr
 
 from geokrige.errors import GeokrigeError, finite, whole
-from geokrige.io.grids.binary import read_cf, read_numpy, read_raster
+from geokrige.io.grids.binary import read_cf, read_numpy, read_raster, valid_values
 from geokrige.io.grids.georeference import AXIS_OF, standardise, with_crs
 from geokrige.io.grids.text import from_rows, is_text_raster, read_text_raster
 from geokrige.io.options import Column, Notes, Options, as_tuple, listed, option
 from geokrige.io.samples.places import plan_columns, read_plan
 from geokrige.io.tables import gslib
 from geokrige.io.tables.cells import as_text, kind_of
+from geokrige.io.tables.conditions import rows_where, split_key
 from geokrige.io.tables.delimited import read_delimited
 from geokrige.io.tables.numeric import mask_codes, read_plain
 from geokrige.io.tables.roles import role_of
 from geokrige.io.tables.table import Table, did_you_mean
 from geokrige.io.text import first_bytes, read_text
 from geokrige.io.units import split_name
-from geokrige.runtime.diagnostics import major
+from geokrige.runtime.diagnostics import Diagnostic, major
 from geokrige.runtime.memory import require_memory
 from geokrige.spatial.crs import as_crs
 
-PLACED = "The values are indexed"
 _WIDEST_LIST = 4  # a table of numbers with no header and more columns than this is a matrix
-_UNWRITTEN = 9.9e36  # NetCDF's default fill is just above this
 
 
 @dataclass(frozen=True)
@@ -95,9 +94,8 @@ class GridFile:
             except (OSError, RuntimeError) as error:
                 raise GeokrigeError(f"{self.source} is damaged ({error}). Copy or export it again.") from None
         for name, layer in chosen.data_vars.items():
-            values = layer.values.astype(np.float64)
-            values[np.abs(values) > _UNWRITTEN] = np.nan
-            chosen[name] = (layer.dims, values, grids.attrs | layer.attrs)
+            values, attrs = valid_values(layer, self.notes)
+            chosen[name] = (layer.dims, values, grids.attrs | attrs)
         return chosen
 
     def _find(self, value: Column | None) -> str:
@@ -118,18 +116,18 @@ class GridFile:
             )
         return found
 
-    def _pick(self, grids: xr.Dataset, dim: str, wanted: Any) -> xr.Dataset:
-        if dim not in grids.dims:
-            raise GeokrigeError(f"{self.source} has no dimension {dim!r}. It has {listed(grids.dims)}.")
-        try:
-            label = float(wanted) if grids[dim].dtype.kind in "iuf" else wanted
-            picked = grids.assign_coords({dim: grids[dim]}).sel({dim: label})
-        except (KeyError, ValueError, TypeError):
-            picked = None
-        if picked is None or picked.sizes.get(dim) == 0:
-            labels = listed(grids[dim].to_index().astype(str), 12)
-            raise GeokrigeError(f"{self.source} has no {dim} {wanted!r}. Choose from {labels}.")
-        return picked.squeeze(dim) if picked.sizes.get(dim) == 1 else picked
+    def _pick(self, grids: xr.Dataset, key: str, wanted: Any) -> xr.Dataset:
+        name, operator = split_key(key, [])
+        if name not in grids.dims and not (name in grids.coords and grids[name].ndim == 1):
+            raise GeokrigeError(f"{self.source} has no dimension {name!r}. It has {listed(grids.dims)}.")
+        (dim,), labels = grids[name].dims, grids[name].values
+        if labels.dtype == object or labels.dtype == np.float32:  # other calendars, and 0.1 as it was typed
+            labels = labels.astype(str) if labels.dtype == object else labels.astype(str).astype(np.float64)
+        table = Table(self.source, pd.DataFrame({name: labels}), declares_missing=True)
+        picked = grids.assign_coords({name: grids[name]}).isel(
+            {dim: rows_where(table, name, operator, wanted, Options(), self.notes)}
+        )
+        return picked.squeeze(dim) if picked.sizes[dim] == 1 else picked
 
 
 def open_binary_grid(path: Path, lattice: GridShape | None = None) -> GridFile:
@@ -156,7 +154,7 @@ def open_binary_grid(path: Path, lattice: GridShape | None = None) -> GridFile:
 def text_tables(path: Path, text: str, options: Options, notes: Notes) -> list[Table]:
     """The tables of a GSLIB or delimited file, in the CRS of a .prj file beside it."""
     crs = None if options.crs is not None else _sidecar_crs(path, notes)
-    template = Table(str(path), pd.DataFrame(), notes=notes, row_word="line", crs=crs, crs_is_guess=True)
+    template = Table(str(path), pd.DataFrame(), notes=notes, row_word="line", crs=crs)
     if count := gslib.column_count(text):
         return [replace(gslib.read_gslib(text, count, template, options), notes=notes)]
     return read_delimited(text, template, options)
@@ -185,9 +183,13 @@ def is_grid_table(table: Table, text: str, options: Options) -> bool:
     if options.x is not None or options.locations is not None:
         return False
     if gslib.column_count(text):
-        return not any(table.candidates(role) for role in (*AXIS_OF, "along", "depth", "date"))
+        return not _has_places(table) and gslib.stated_lattice(text, len(table.frame))[0] is not None
     is_wide = not table.has_header and len(table.names) > _WIDEST_LIST
     return is_wide and not as_text(options.value).isdecimal()
+
+
+def _has_places(table: Table) -> bool:
+    return any(table.candidates(role) for role in (*AXIS_OF, "along", "depth", "date"))
 
 
 def open_text_grid(
@@ -199,7 +201,7 @@ def open_text_grid(
         return GridFile(str(path), with_crs(grids, None if options.crs else _sidecar_crs(path, notes)), notes)
     table = text_tables(path, text, options, [*notes])[0]
     is_gslib = bool(gslib.column_count(text))
-    if is_gslib and is_grid_table(table, text, options):
+    if is_gslib and options.x is None and not _has_places(table):
         grids = _from_gslib(table, text, options, lattice, notes)
     elif not table.has_header and (len(table.names) != 3 or lattice.is_given) and options.x is None:
         exact = replace(table, declares_missing=True)
@@ -254,7 +256,7 @@ def _from_gslib(table: Table, text: str, options: Options, lattice: GridShape, n
         if lattice.shape is not None
         else (counts or [])[::-1]
     )
-    if not shape or math.prod(shape) != nodes:
+    if not shape or nodes % math.prod(shape):
         raise GeokrigeError(
             f"{table.source} has {nodes:,} rows and no coordinate columns. For a GSLIB grid, give "
             "read_grid a "
@@ -265,10 +267,19 @@ def _from_gslib(table: Table, text: str, options: Options, lattice: GridShape, n
     origin = lattice.origin if lattice.origin is not None else first and first[: len(shape)]
     if origin is None:
         origin = [finite("spacing", step) / 2 for step in as_tuple(spacing)]
-    arrays = {
-        name: read_plain(table, name, options, notes, signed=False).reshape(shape) for name in table.names
-    }
-    return _from_arrays(arrays, {}, table.source, GridShape(None, origin, spacing), notes)
+    stacks = {n: read_plain(table, n, options, notes, signed=False).reshape(-1, *shape) for n in table.names}
+    lattice, count = GridShape(None, origin, spacing), nodes // math.prod(shape)
+    grids = _from_arrays({name: stack[0] for name, stack in stacks.items()}, {}, table.source, lattice, notes)
+    if count == 1:
+        return grids
+    text = f"The {nodes:,} rows were read as {count:,} realizations of {math.prod(shape):,} nodes."
+    notes.append(
+        text
+        if counts == shape[::-1] or counts == [*shape[::-1], 1]
+        else major("realizations_assumed", f"{text} Check the shape.")
+    )
+    layers = {name: (("realization", *grids[name].dims), stack) for name, stack in stacks.items()}
+    return xr.Dataset(layers, {"realization": np.arange(count), **grids.coords})
 
 
 def _from_arrays(
@@ -298,7 +309,11 @@ def _from_arrays(
             for dim, count in zip(dims[::-1], shape, strict=True)
         }
         placed = ", ".join(f"{dim} from {origin[dim]:g} in steps of {spacing[dim]:g}" for dim in dims)
-        notes.append(f"{PLACED} [{', '.join(axes)}], with {placed}; read_grid takes origin= and spacing=.")
+        text = (
+            f"The values are indexed [{', '.join(axes)}], with {placed}; read_grid takes origin= "
+            "and spacing=."
+        )
+        notes.append(Diagnostic(text, "lattice_assumed"))
     return xr.Dataset({name: (tuple(axes), array) for name, array in arrays.items()}, axes)
 
 

@@ -9,13 +9,13 @@ from typing import Any
 import xarray as xr
 
 from geokrige.errors import GeokrigeError, finite
-from geokrige.io.grids.formats import PLACED, GridShape, open_binary_grid, open_text_grid
+from geokrige.io.grids.formats import GridShape, open_binary_grid, open_text_grid
 from geokrige.io.grids.georeference import assign_crs, with_crs
 from geokrige.io.options import Column, Notes, Options
 from geokrige.io.sources import format_of
 from geokrige.io.text import existing_file, read_text
 from geokrige.runtime.diagnostics import as_attrs, as_notes, cautions_among, from_attrs, warn
-from geokrige.spatial.crs import crs_of
+from geokrige.spatial.crs import WGS84_ASSUMED, crs_of
 
 
 def read_grid(
@@ -41,12 +41,17 @@ def read_grid(
         value: the variable, band or column, by name or by position from 1, where there are several.
         x, y: the coordinate columns of an XYZ file, where their names do not give them away.
         crs: the CRS, for a file that states none.
-        where: one label of each further dimension to keep, such as {"time": "1999-07"}.
+        where: the labels of each further dimension to keep, as in `read_samples`: {"time": "1999-07"}.
         missing: further numbers that mean no data.
         shape: (ny, nx) or (nz, ny, nx), for a GSLIB grid that does not state it.
         origin, spacing: the first node and the steps, in the order x, y, z, for a GSLIB grid, a .npy
             file or a bare matrix. A negative step in y says that the first row is the northernmost.
         decimal: the decimal mark of a text file, where it is in doubt.
+
+    Example:
+        >>> distance = gk.read_grid("data/meuse_grid.csv", value="dist", crs="EPSG:28992")
+        >>> distance.shape, int(distance.count())
+        ((104, 78), 3103)
     """
     options, lattice = Options.of(locals()), GridShape(shape, origin, spacing)
     file = existing_file(path)
@@ -60,11 +65,22 @@ def read_grid(
         raise GeokrigeError(
             f"{file} is a {kind}, not a grid. Read it with read_samples, or export it as GeoTIFF."
         )
-    if lattice.is_given and not any(note.startswith(PLACED) for note in opened.notes):
+    codes = {note.code for note in as_notes(opened.notes)}
+    if "x" in opened.grids.coords and opened.grids["x"].ndim > 1:
+        opened.grids.close()
+        raise GeokrigeError(
+            f"{file} is curvilinear: its rows do not run along x. Read its cells with read_samples."
+        )
+    if lattice.is_given and "lattice_assumed" not in codes:
         opened.grids.close()
         raise GeokrigeError(f"{file} has coordinates of its own. Leave out shape, origin and spacing.")
     only = kind == "text" and len(opened.names) == 1 and value is not None and str(value).isdecimal()
-    grids = assign_crs(opened.select(None if only else value, options.where), crs, opened.source)
+    grids = assign_crs(
+        opened.select(None if only else value, options.where),
+        crs,
+        opened.source,
+        WGS84_ASSUMED.code not in codes,
+    )
     (array,) = grids.data_vars.values()
     if options.missing:
         array = array.where(~array.isin([finite("missing", code) for code in options.missing]))

@@ -2,29 +2,38 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
-from geokrige.errors import GeokrigeError, counted
+from geokrige.errors import GeokrigeError, name_rows
 from geokrige.io.options import Notes, Options, listed, option
+from geokrige.io.samples.systems import in_one_system
 from geokrige.io.tables.dates import holds_dates, read_times
 from geokrige.io.tables.numeric import read_plain
-from geokrige.io.tables.roles import key_of, role_of
+from geokrige.io.tables.roles import key_of, ranked_role, role_of, words_of
 from geokrige.io.tables.table import Table
 from geokrige.io.units import canonical, factor, length_unit, split_name
-from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.arrays import Bools, Floats, Ints
 from geokrige.runtime.diagnostics import major
-from geokrige.spatial.crs import as_crs, could_be_degrees, length_units, reproject
+from geokrige.spatial.crs import (
+    WGS84_ASSUMED,
+    as_crs,
+    could_be_degrees,
+    length_units,
+    reproject,
+    true_to_scale,
+    vertical_units,
+)
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
 _WGS84 = "EPSG:4326"
+_LONGITUDE, _LATITUDE = {"lon", "long", "lng", "longitude"}, {"lat", "latitude"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,7 @@ class Places:
     axes: dict[str, Floats]
     crs: CRS | None
     units: str | None
+    z_units: str | None = None  # of the depths and levels that state none
 
     def taking(self, positions: Ints) -> Places:
         return replace(self, axes={name: take(axis, positions) for name, axis in self.axes.items()})
@@ -46,10 +56,7 @@ def take(values: Floats, positions: Ints) -> Floats:
 
 def plan_columns(table: Table, options: Options, taken: str | None = None) -> list[str]:
     """The columns for x and y, or the one that was named for x, or none. `taken` holds the value."""
-    found = {
-        role: [n for n in table.candidates(role) if n != taken]
-        for role in ("x", "y", "longitude", "latitude")
-    }
+    found = {role: _surest(table, role, taken) for role in ("x", "y", "longitude", "latitude")}
     if (
         not found["x"]
         and not found["y"]
@@ -84,6 +91,19 @@ def plan_columns(table: Table, options: Options, taken: str | None = None) -> li
     return [x, y]
 
 
+def _surest(table: Table, role: str, taken: str | None) -> list[str]:
+    names = [name for name in table.candidates(role) if name != taken and not table.is_empty(name)]
+    if not names and table.roles is None and role in ("longitude", "latitude"):
+        words = _LONGITUDE if role == "longitude" else _LATITUDE
+        names = [n for n in table.names if n != taken and role_of(n) is None and words & set(words_of(n))]
+        names = [
+            name
+            for name in names
+            if table.frame[name].dtype.kind == "f" and table.frame[name].abs().max() <= 360
+        ]
+    return [name for name in names if ranked_role(name)[1] == ranked_role(names[0])[1]]
+
+
 def _bare(name: str) -> str:
     return split_name(name)[0].upper()
 
@@ -99,7 +119,7 @@ def _single(table: Table, axis: str, names: list[str]) -> str:
     )
 
 
-def fallback_columns(table: Table, options: Options, taken: str, notes: Notes) -> list[str]:
+def fallback_columns(table: Table, options: Options, taken: str | None, notes: Notes) -> list[str]:
     """With no pair of coordinates in sight: those of a table without a header, or one axis of a series."""
     others = [name for name in table.names if name != taken]
     if not table.has_header and 1 <= len(others) <= 2:
@@ -143,6 +163,7 @@ def fallback_columns(table: Table, options: Options, taken: str, notes: Notes) -
 
 def read_plan(table: Table, columns: Sequence[str], options: Options, notes: Notes) -> Places:
     crs, unit = as_crs(options.crs), _plan_unit(table, columns, options)
+    table.used.update(zip(columns, "xy", strict=False))
     if len(columns) == 1:
         (x,) = columns
         if role_of(x) in ("longitude", "latitude"):
@@ -153,15 +174,22 @@ def read_plan(table: Table, columns: Sequence[str], options: Options, notes: Not
         return Places({"x": read_times(table, x, options, notes)}, crs, unit or table.unit_of(x))
 
     named_degrees = (
-        columns[0] in table.candidates("longitude") or canonical(table.unit_of(columns[0]) or "") == "deg"
+        columns[0] in table.candidates("longitude")
+        or canonical(table.unit_of(columns[0]) or "") == "deg"
+        or bool(_LONGITUDE & set(words_of(columns[0])) and _LATITUDE & set(words_of(columns[1])))
     )
     degrees = named_degrees or (crs is not None and crs.is_geographic)
-    points = np.column_stack([read_plain(table, name, options, notes, degrees=degrees) for name in columns])
+    points = np.array([_read_axis(table, name, degrees, options, notes) for name in columns]).T
     if table.has_header and table.roles is None and [key_of(name) for name in columns] != ["x", "y"]:
         notes.append(f"x is {columns[0]!r} and y is {columns[1]!r}.")
     located = np.isfinite(points[:, 0]) & np.isfinite(points[:, 1])
+    if table.row_word != "cell":
+        _check_strays(table, points, located, degrees, options, notes)
+    stated = in_one_system(table, points, located, named_degrees, options, notes) or table.crs
     known = points if located.all() else points[located]
-    own = _own_crs(table, known, named_degrees, crs, notes) if len(known) else None
+    own = _own_crs(table, stated, known, named_degrees, crs, notes) if len(known) else None
+    # Depths and levels that state no unit are in that of the file's own x and y.
+    z_units = vertical_units(own) or vertical_units(crs, stated_only=True) or unit or vertical_units(crs)
     if own is not None and crs is not None and not own.equals(crs, ignore_axis_order=True):
         points[located] = reproject(known, own, crs)
         notes.append(f"The coordinates were taken from {own.name} to {crs.name}.")
@@ -173,26 +201,48 @@ def read_plan(table: Table, columns: Sequence[str], options: Options, notes: Not
         _doubt_degrees(known, notes)
     if crs is not None:
         unit = "m" if crs.is_geographic else length_units(crs)
-    return Places({"x": points[:, 0], "y": points[:, 1]}, crs, unit)
+        crs = crs if vertical_units(crs) in (None, unit) else crs.to_2d()
+    return Places({"x": points[:, 0], "y": points[:, 1]}, crs, unit, z_units)
+
+
+def _read_axis(table: Table, name: str, degrees: bool, options: Options, notes: Notes) -> Floats:
+    """A coordinate, with its minutes and seconds if they have columns of their own."""
+    values = read_plain(table, name, options, notes, degrees=degrees)
+    stem = re.sub(r"d(eg(rees)?)?$", "", key_of(name))
+    for word, share in (("m(in(utes)?)?", 60), ("s(ec(onds)?)?", 3600)) if degrees else ():
+        for part in (n for n in table.names if re.fullmatch(re.escape(stem) + word, key_of(n)) and n != name):
+            if share == 3600 or not (values % 1 > 0).any():
+                values = (
+                    values
+                    + np.copysign(np.nan_to_num(read_plain(table, part, options, notes)), values) / share
+                )
+                table.used[part] = table.used[name]
+    return values
 
 
 def _plan_unit(table: Table, columns: Sequence[str], options: Options) -> str | None:
-    stated = [table.unit_of(name) for name in columns]
+    stated = [options.coord_units, *map(table.unit_of, columns)]
     if column := table.playing("coord_units", options):
-        stated += list(pd.unique(table.labels(column)))
+        stated += table.entries(column)
+        table.used[column] = "coord_units"
     units = sorted({unit for unit in map(length_unit, stated) if unit})
     if len(units) > 1:
         raise GeokrigeError(
-            f"The coordinates of {table.source} mix the units {listed(units)}. Convert them to one."
+            f"The coordinates of {table.source} mix the units {listed(units)}. Convert them to one"
+            f"{', or leave out ' + option('coord_units') if options.coord_units else ''}."
         )
     return units[0] if units else None
 
 
 def _own_crs(
-    table: Table, points: Floats, named_degrees: bool, given: CRS | None, notes: Notes
+    table: Table, own: CRS | None, points: Floats, named_degrees: bool, given: CRS | None, notes: Notes
 ) -> CRS | None:
     """The CRS that the file itself states or implies, where its numbers bear that out."""
-    own = None if table.crs_is_guess and given is not None else table.crs
+    if table.crs_is_guess and own is not None and own.is_projected and given is not None:
+        if not own.equals(given.to_2d(), ignore_axis_order=True):
+            text = f"{table.source} names {own.name}, but its coordinates were taken to be in {given.name}."
+            notes.append(major("crs_doubtful", f"{text} If the file is right, leave out {option('crs')}."))
+        own = None
     if own is not None and own.is_geographic and not named_degrees and not could_be_degrees(points):
         if given is None:
             notes.append(
@@ -206,7 +256,7 @@ def _own_crs(
         return own
     if given is not None and (given.is_geographic or not could_be_degrees(points)):
         return None
-    notes.append("Longitude and latitude were taken to be on WGS 84.")
+    notes.append(WGS84_ASSUMED)
     return as_crs(_WGS84)
 
 
@@ -214,7 +264,11 @@ def _doubt_degrees(points: Floats, notes: Notes) -> None:
     x, y = points.T
     span = max(np.ptp(x), np.ptp(y))
     is_far_out = 0 < span < 10 and max(abs(x[0]), abs(y[0])) > 5 * span
-    if is_far_out and could_be_degrees(points) and np.any(np.abs(points - points.round(2)) > 1e-9):
+    if (
+        is_far_out
+        and could_be_degrees(points)
+        and np.any(np.abs(points - points.round(2 if span > 1 else 1)) > 1e-9)
+    ):
         remedy = f"If they are degrees, give {option('crs', _WGS84)}."
         notes.append(
             major(
@@ -224,75 +278,47 @@ def _doubt_degrees(points: Floats, notes: Notes) -> None:
         )
 
 
-def hole_columns(table: Table, other: Table, options: Options) -> tuple[str, str]:
-    """The columns by which two tables name the same holes."""
-    ours, theirs = (each.playing("hole", options, "label") for each in (table, other))
-    if "hole" in options.columns:  # the other table may call it something else
-        ours, theirs = (
-            n or next(iter(t.candidates("hole")), None) for n, t in ((ours, table), (theirs, other))
-        )
-    shared = [name for name in table.candidates("hole") if name in other.names]
-    if shared and "hole" not in options.columns:
-        ours = theirs = shared[0]
-    if ours is None or theirs is None:
-        lacking = table if ours is None else other
-        raise GeokrigeError(
-            f"{lacking.source} has no column that names the holes among {listed(lacking.names)}. "
-            f"Give it as in {option('columns', {'hole': lacking.names[0]})}."
-        )
-    return ours, theirs
+def _check_strays(
+    table: Table, points: Floats, located: Bools, degrees: bool, options: Options, notes: Notes
+) -> None:
+    """Leave out (0, 0) where it stands for no position, in place, and name places far from all the others."""
 
+    def named(rows: Bools) -> str:
+        hole = table.playing("hole", options, "label")
+        holes = f"{listed(table.keeping(rows).entries(hole), 10)} in " if hole else ""
+        return f"{holes}{name_rows(table.rows[rows])} of {table.source}"
 
-def match_holes(names: NDArray[Any], known: NDArray[Any], notes: Notes) -> Ints:
-    """The first position of each name among the known ones, or -1. Case and spaces may differ."""
-
-    def loosely(name: str) -> str:
-        return str(int(name)) if name.isdecimal() else "".join(name.casefold().split())
-
-    exact = {name: i for i, name in reversed(list(enumerate(known))) if name}
-    loose: dict[str, int] = {}
-    for name, i in exact.items():
-        loose[loosely(name)] = -1 if loosely(name) in loose else i
-    codes, distinct = pd.factorize(names)
-    found = np.array([exact.get(name, loose.get(loosely(name), -1)) for name in distinct], dtype=np.int64)
-    if guessed := [name for name, i in zip(distinct, found, strict=True) if i >= 0 and name not in exact]:
-        notes.append(f"Matched {listed(guessed, 10)} to holes spelt with other case, spaces or zeros.")
-    return found[codes]
-
-
-def join(
-    table: Table, sites: Table, plan: Places, options: Options, notes: Notes
-) -> tuple[Ints, NDArray[Any]]:
-    """For each row, the position of its hole in the table of locations, and the hole's name there."""
-    ours, theirs = hole_columns(table, sites, options)
-    names, known = table.labels(ours), sites.labels(theirs)
-    places = pd.DataFrame(plan.axes | {"hole": known}).drop_duplicates()
-    twice = places.index[places["hole"].duplicated() & (places["hole"] != "")]
-    if len(twice):
-        raise GeokrigeError(
-            f"{sites.at(twice[0])}: {known[twice[0]]!r} is listed again, at another place. Keep one of them."
-        )
-    positions = match_holes(names, known, notes)
-    if (positions < 0).all():
-        raise GeokrigeError(
-            f"None of the holes in {ours!r} of {table.source}, such as {names[0]!r}, is in {theirs!r} of "
-            f"{sites.source}. Check the files, or name the column with {option('columns', {'hole': 'NAME'})}."
-        )
-    if len(absent := pd.unique(names[positions < 0])):
-        notes.append(
-            major(
-                "holes_not_located",
-                f"{sites.source} lacks {counted(len(absent), 'hole')}: {listed(absent, 10)}.",
+    x, y = points.T
+    is_zero, near = (x == 0) & (y == 0), 0.01 if degrees else 1000
+    some = points[:: max(len(points) // 1000, 1)]
+    some = np.unique(some[np.isfinite(some).all(axis=1) & some.any(axis=1)], axis=0)
+    if not len(some):
+        return
+    centre = np.median(some, axis=0)
+    distances = np.hypot(*(some - centre).T)
+    if is_zero.any() and np.hypot(*some.T).min() > max(3 * np.quantile(distances, 0.9), near):
+        done = "kept" if options.missing == () else "taken to have no position"
+        text = f"At (0, 0), far from all the others, and {done}: {named(is_zero)}. Fill in the coordinates."
+        notes.append(major("stray_places", text))
+        if options.missing != ():
+            points[is_zero], located[is_zero] = np.nan, False
+    reach = max(100 * np.quantile(distances, 0.6, method="lower"), near)
+    if len(some) >= 4 and not (degrees and np.ptp(some[:, 0]) > 300):
+        low, high = centre - reach, centre + reach
+        if (far := located & ~is_zero & ((x < low[0]) | (x > high[0]) | (y < low[1]) | (y > high[1]))).any():
+            text = (
+                f"Far from all the others, and kept: {named(far)}. Check for another grid, a typing error "
+                "or swapped x and y."
             )
-        )
-    return positions, np.where(positions < 0, names, known[positions])
+            notes.append(major("stray_places", text))
 
 
-def read_lengths(table: Table, name: str, unit: str | None, options: Options, notes: Notes) -> Floats:
-    """Depths or elevations, in the unit of x and y where both units are known."""
-    lengths, own = read_plain(table, name, options, notes), length_unit(table.unit_of(name))
-    scale = factor(own, unit) if own and unit else None
-    if scale is None or abs(scale - 1) < 1e-5:
-        return lengths
-    notes.append(f"Converted {name!r} from {own} to {unit}.")
-    return lengths * scale
+def on_a_plane(plan: Places, notes: Notes) -> Places:
+    """The places in a CRS in which lengths can be added to x and y."""
+    points = np.column_stack([plan.axes["x"], plan.axes["y"]])
+    known = np.isfinite(points).all(axis=1)
+    if plan.crs is None or not known.any():
+        return plan
+    points[known], crs, said = true_to_scale(points[known], plan.crs)
+    notes += said
+    return replace(plan, axes={"x": points[:, 0], "y": points[:, 1]}, crs=crs, units=length_units(crs))

@@ -11,15 +11,15 @@ import pandas as pd
 
 from geokrige.errors import GeokrigeError
 from geokrige.io.options import Column, Notes, Options, option
-from geokrige.io.samples import places, readings
-from geokrige.io.samples.laboratory import Choice, choose, read_covariates, read_results
+from geokrige.io.samples import holes, places, readings
+from geokrige.io.samples.choice import choose, find_table
+from geokrige.io.samples.laboratory import read_covariates, read_results
+from geokrige.io.samples.levels import read_levels
 from geokrige.io.sources import on_sheet, open_tables
+from geokrige.io.tables.cells import as_text
 from geokrige.io.tables.dates import read_times
-from geokrige.io.tables.roles import role_of
-from geokrige.io.tables.table import Table, require_roles
-from geokrige.io.units import length_unit
+from geokrige.io.tables.table import Table, columns_read, require_roles
 from geokrige.runtime.arrays import Floats, Ints
-from geokrige.runtime.diagnostics import major
 from geokrige.spatial import Samples
 
 
@@ -31,6 +31,7 @@ def read_samples(
     y: Column | None = None,
     z: Column | None = None,
     crs: Any = None,
+    coord_units: str | None = None,
     depth: Column | None = None,
     error_sd: str | float | None = None,
     covariates: Sequence[Column] = (),
@@ -52,24 +53,28 @@ def read_samples(
     encoding: str | None = None,
     dates: str | None = None,
 ) -> Samples:
-    """Samples from delimited text, a workbook, AGS4, LAS, GSLIB, a point layer or a grid.
+    """Samples from delimited text, a workbook, AGS, LAS, GEF, GSLIB, a point layer or a grid.
 
     A column is given by its name, in any case, or by its position from 1. Whatever was dropped,
     merged or assumed is in the result's `notes`, and `rows` holds each sample's line in the file.
 
     Args:
         path: a file, or a DataFrame, GeoDataFrame or xarray object.
-        value: the column, analyte, AGS4 heading or determinand, LAS curve or grid variable.
+        value: the column, analyte, AGS heading or determinand, LAS curve or grid variable.
         x, y, z: the coordinate columns, where their names do not give them away. z is elevation.
             x alone gives 1-D samples, and may hold dates, which become decimal years.
         crs: the CRS of the coordinates. A file that states another is reprojected to it.
+        coord_units: the unit of x and y, such as "m" or "ft", where neither the file nor a CRS gives it.
+            Depths and elevations are converted to it.
         depth: a column of depths below ground, for z = ground level − depth.
         error_sd: the column of each measurement's standard deviation, or one number for all.
         covariates: columns to carry along, for an external drift.
         locations: a second table that gives each hole's coordinates.
-        where: keep only the rows with these entries, such as {"Aquifer": "A"}.
+        where: the rows to keep, by columns of the results or of the locations: an entry ({"Aquifer": "A"}),
+            a list, a comparison ({"Date": ">=2009"}, {"Well": "!=MW7"}) or a range ({"Depth": "0..1.5"}).
         columns: the columns for roles that their names do not give away: "hole", "date", "ground",
-            "analyte", "result", "units", "qualifier", "from" and "to". "" switches a role off.
+            "analyte", "result", "units", "qualifier", "from", "to" and the others in docs/files.md.
+            "" switches a role off.
         units: the unit to convert results to. By default the commonest in the file.
         non_detects: what stands in for a non-detect: "half" the limit, the "limit", the limit over √2
             ("sqrt2") or "zero"; or "omit" to leave them out.
@@ -78,29 +83,43 @@ def read_samples(
             to a named well give way to the latest, and all other repeats are kept.
         depth_range, z_range: keep this slice, ends included, and summarise each hole in it.
         per_hole: "mean", "max" or "min" of each hole, as 2-D samples. For a slice, "mean" by default.
-        sheet: the sheet, layer or AGS4 group, where several hold `value`.
+        sheet: the sheet, layer or AGS group, where several hold `value`.
         header: the line that holds the names, or 0 if there is none.
         missing: further words or numbers that mean "no value". [] keeps codes such as -999 as numbers.
         separator, decimal, encoding: those of a text file, where it leaves them in doubt.
         dates: "dmy" or "mdy", where it is in doubt whether the day or the month comes first.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc", crs="EPSG:28992", where={"elev": "<8"})
+        >>> len(zinc), float(zinc.values.max())
+        (71, 1839.0)
     """
     options = Options.of(locals())
     notes: Notes = []
     tables = open_tables(path, options)
-    choice = choose(on_sheet(tables, options), options, notes)
-    table = choice.table
-    sites, axes = _find_sites(choice, tables, options, notes)
+    whole = find_table(on_sheet(tables, options), tables, options)
+    sites, axes = _find_sites(whole, tables, options, notes)
+    linked = [t for t in [sites, *tables] if t.source != whole.source or t.names != whole.names]
+    linked = [
+        t
+        for t in linked
+        if t is sites or (t.candidates("hole") and t.frame[t.candidates("hole")[0]].is_unique)
+    ]
+    choice = choose(whole, linked, options, notes)
+    table, positions = choice.table, np.arange(len(choice.table.frame))
     require_roles([table, sites], options)
 
-    plan, positions = places.read_plan(sites, axes, options, notes), np.arange(len(table.frame))
     found, unit = read_results(choice, options, notes)
-    if sites is not table:
-        positions, found["hole"] = places.join(table, sites, plan, options, notes)
-        plan = plan.taking(positions)
-    elif (hole := table.playing("hole", options)) and hole not in (choice.column, *axes):
-        found["hole"] = table.categories(hole)
+    if sites is whole:
+        sites, plan = table, places.read_plan(table, axes, options, notes)
+        if (hole := table.playing("hole", options)) and hole not in (choice.column, *axes):
+            found["hole"], table.used[hole] = table.categories(hole), "hole"
+    else:
+        positions, found["hole"] = holes.join(table, sites, axes, options, notes)
+        sites, positions = holes.sampled(sites, positions, options)
+        plan = places.read_plan(sites, axes, options, notes).taking(positions)
     if len(axes) == 2:
-        plan, levels = _read_levels(choice, sites, positions, plan, options, notes)
+        plan, levels = read_levels(choice, sites, positions, plan, options, notes)
         found |= levels
     elif options.z is not None or options.depth is not None:
         raise GeokrigeError(
@@ -108,22 +127,27 @@ def read_samples(
         )
     found |= _covariates(table, sites, positions, options, notes)
 
+    found[readings.POSITION] = np.arange(len(table.frame))
     rows = pd.DataFrame(plan.axes | found, index=table.frame.index, copy=False)
-    rows = readings.sliced(readings.complete(rows, table.source, choice.name, notes), options, notes)
+    rows = readings.sliced(
+        readings.complete(rows, table.source, choice.name, notes), options, notes, plan.units
+    )
     date = table.playing("date", options)
 
-    def times(index: pd.Index) -> Floats:
-        return read_times(replace(table, frame=table.frame.loc[index]), str(date), options, notes)
+    def times(kept: pd.DataFrame) -> Floats:
+        table.used[str(date)] = "date"
+        return read_times(table.keeping(kept[readings.POSITION]), str(date), options, notes)
 
+    readings.doubt_unused(rows, choice, date, notes)
     rows = readings.without_repeats(rows, times if date else None, options, notes)
-    return readings.to_samples(readings.per_hole(rows, options, notes), plan, choice.name, unit, notes)
+    rows = readings.per_hole(rows, plan, options, notes)
+    notes.append(columns_read([table, sites]))
+    return readings.to_samples(rows, plan, choice.name, unit, notes)
 
 
-def _find_sites(
-    choice: Choice, tables: list[Table], options: Options, notes: Notes
-) -> tuple[Table, list[str]]:
+def _find_sites(table: Table, tables: list[Table], options: Options, notes: Notes) -> tuple[Table, list[str]]:
     """The table that holds the coordinates, and their columns."""
-    table = choice.table
+    value = table.find(as_text(options.value))
     if options.locations is not None:
         others = open_tables(options.locations, replace(options, value=None, header=None, where={}))
     else:
@@ -134,7 +158,7 @@ def _find_sites(
         ]
         others = others if table.playing("hole", options, "label") else []
         x_is_elsewhere = others and options.x is not None and not table.find(options.x)
-        if not x_is_elsewhere and (axes := places.plan_columns(table, options, choice.column)):
+        if not x_is_elsewhere and (axes := places.plan_columns(table, options, value)):
             if len(axes) == 1:
                 notes.append(f"The samples are 1-D along {axes[0]!r}.")
             return table, axes
@@ -152,100 +176,7 @@ def _find_sites(
         raise GeokrigeError(
             f"The locations show no coordinates. Name their columns with {option('x')} and {option('y')}."
         )
-    return table, places.fallback_columns(table, options, choice.column, notes)
-
-
-def _read_levels(
-    choice: Choice, sites: Table, positions: Ints, plan: places.Places, options: Options, notes: Notes
-) -> tuple[places.Places, dict[str, Floats]]:
-    """z and depth, as far as they are asked for or plain to see."""
-    table = choice.table
-    if options.z is not None and options.depth is not None:
-        raise GeokrigeError(
-            f"Give z or depth, not both. A ground level goes in {option('columns', {'ground': 'NAME'})}."
-        )
-    depths = _depth_columns(choice, options)
-    by_depth = options.z is None and bool(depths) and (options.depth is not None or table.depth_is_z)
-    z = None if by_depth else _z_column(choice, sites, options, notes)
-    if plan.units is None and (by_depth or z):
-        home, name = (table, depths[0]) if z is None else z
-        if unit := length_unit(home.unit_of(name)):
-            plan = replace(plan, units=unit)
-            notes.append(f"x and y state no unit, so they were taken to be in {unit}, like {name!r}.")
-
-    def lengths(home: Table, name: str) -> Floats:
-        values = places.read_lengths(home, name, plan.units, options, notes)
-        return values if home is table else places.take(values, positions)
-
-    levels = {} if z is None else {"z": lengths(*z)}
-    fallbacks = ("z", "elevation") if by_depth else ()
-    grounds = [(t, ground) for t in (table, sites) if (ground := t.playing("ground", options, *fallbacks))]
-    if depths and (by_depth or options.depth_range):
-        levels["depth"] = np.mean([lengths(table, name) for name in depths], axis=0)
-    elif depths:  # only to tell samples apart, so it need not be numbers
-        levels["depth"] = pd.factorize(table.frame[depths[0]])[0].astype(np.float64)
-    elif z and grounds and options.depth_range:
-        levels["depth"] = lengths(*grounds[0]) - levels["z"]
-    is_map = options.z_range is None and (options.per_hole or options.depth_range)
-    if len(depths) == 2 and (options.per_hole or options.depth_range or options.z_range):
-        thickness = np.abs(lengths(table, depths[1]) - lengths(table, depths[0]))
-        levels |= {"length": thickness} if (thickness > 0).all() else {}
-    if by_depth and not is_map:
-        objective = lengths(*grounds[0]) if grounds else np.full(len(positions), np.nan)
-        levels["z"] = _below_ground(
-            levels["depth"], objective, depths, grounds[0][1] if grounds else "", notes
-        )
-    return plan, levels
-
-
-def _depth_columns(choice: Choice, options: Options) -> list[str]:
-    """The column of depths, or the two ends of an interval."""
-    table = choice.table
-    if options.depth is not None:
-        names = [table.require(options.depth, "depth")]
-        if role_of(names[0]) != "from":
-            return names
-    else:
-        names = table.candidates("depth")[:1] or [name for name in [table.playing("from", options)] if name]
-    base = table.playing("to", options) if names and names[0] == table.playing("from", options) else None
-    return [name for name in [*names, base] if name and (name != choice.column or table.depth_is_z)]
-
-
-def _z_column(choice: Choice, sites: Table, options: Options, notes: Notes) -> tuple[Table, str] | None:
-    table = choice.table
-    if options.z is not None:
-        home = sites if sites.find(options.z) and not table.find(options.z) else table
-        name = home.require(options.z, "z")
-        if role_of(name) == "depth":
-            notes.append(f"z is {name!r} as it stands, though z points up. {option('depth')} turns it over.")
-        return home, name
-    plain = [name for name in table.candidates("z") if name != choice.column]
-    if len(plain) == 1 and (options.x is None or options.y is None) and table.frame[plain[0]].nunique() > 1:
-        notes.append(f"z is {plain[0]!r}. For 2-D samples, name only {option('x')} and {option('y')}.")
-        return table, plain[0]
-    for role, remedy in (("z", "z"), ("depth", "depth"), ("from", "depth"), ("elevation", "z")):
-        for name in table.candidates(role):
-            if name != choice.column and not (options.per_hole or options.depth_range):
-                notes.append(f"The samples are 2-D. For 3-D, give {option(remedy, name)}.")
-                return None
-    return None
-
-
-def _below_ground(depth: Floats, ground: Floats, depths: list[str], name: str, notes: Notes) -> Floats:
-    what = repr(depths[0]) if len(depths) == 1 else f"the middle of {depths[0]!r} and {depths[1]!r}"
-    if (depth < 0).any() and not (depth > 0).any():
-        notes.append(
-            major(
-                "depth_sign_assumed",
-                f"The depths in {depths[0]!r} are all negative, and were taken to be below ground.",
-            )
-        )
-        depth = -depth
-    if np.isnan(ground).all():
-        notes.append(f"There is no ground level, so z is 0 less {what}.")
-        return 0.0 - depth
-    notes.append(f"z is the level {name!r} less {what}.")
-    return ground - depth
+    return table, places.fallback_columns(table, options, value or table.playing("result", options), notes)
 
 
 def _covariates(

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from geokrige.errors import GeokrigeError, counted, name_rows
-from geokrige.io.options import Notes, Options, option
+from geokrige.io.options import Notes, Options, listed, option
+from geokrige.io.samples.choice import Choice
 from geokrige.io.samples.places import Places
+from geokrige.io.tables.cells import kind_of
 from geokrige.io.tables.dates import as_date
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.diagnostics import cautions_among, major, minor, warn
@@ -18,6 +20,7 @@ from geokrige.spatial import Samples
 # Readings are a DataFrame indexed by row, with x, value and, as present, y, z, depth, length, hole,
 # error_sd, limit, non_detect, and each covariate under this prefix.
 COVARIATE = "covariate:"
+POSITION = "position"  # in the table that was read
 
 
 def axes_of(readings: pd.DataFrame) -> list[str]:
@@ -51,7 +54,7 @@ def complete(readings: pd.DataFrame, source: str, name: str, notes: Notes) -> pd
     return readings
 
 
-def sliced(readings: pd.DataFrame, options: Options, notes: Notes) -> pd.DataFrame:
+def sliced(readings: pd.DataFrame, options: Options, notes: Notes, unit: str | None) -> pd.DataFrame:
     for column, ends in (("depth", options.depth_range), ("z", options.z_range)):
         if ends is None:
             continue
@@ -68,20 +71,21 @@ def sliced(readings: pd.DataFrame, options: Options, notes: Notes) -> pd.DataFra
                 f"{levels.max():g}. Change {option(column + '_range')}."
             )
         notes.append(
-            f"Kept the {inside.sum():,} of {len(inside):,} samples with {column} {ends[0]:g} to {ends[1]:g}."
+            f"Kept the {inside.sum():,} of {len(inside):,} samples with {column} {ends[0]:g} to {ends[1]:g}"
+            f"{' ' + unit if unit else ''}."
         )
         readings = readings[inside]
     return readings
 
 
-def per_hole(readings: pd.DataFrame, options: Options, notes: Notes) -> pd.DataFrame:
+def per_hole(readings: pd.DataFrame, plan: Places, options: Options, notes: Notes) -> pd.DataFrame:
     """One 2-D sample for each hole, if a summary or a slice was asked for."""
     rule = options.per_hole or ("mean" if options.depth_range or options.z_range else None)
     if rule is None:
         return readings
     if "y" not in readings:
         raise GeokrigeError(f"A summary per hole makes a map, so it needs {option('x')} and {option('y')}.")
-    merged = merge(readings, _groups(readings, _hole_keys(readings)), rule)
+    merged = merge(readings, _holes(readings, plan), rule)
     weighted = "length-weighted " if rule == "mean" and "length" in readings else ""
     notes.append(
         f"Took the {weighted}{rule} in each of {counted(len(merged), 'hole')}, from {len(readings):,} "
@@ -90,19 +94,54 @@ def per_hole(readings: pd.DataFrame, options: Options, notes: Notes) -> pd.DataF
     return merged.drop(columns=["z", "depth"], errors="ignore")
 
 
-def _hole_keys(readings: pd.DataFrame) -> list[str]:
-    """A name marks a hole that may wander in plan, unless it is plainly that of a whole site."""
+def _holes(readings: pd.DataFrame, plan: Places) -> np.ndarray:
+    """A name marks a hole, which may slant. Where its samples lie too far apart for that, it is a site's."""
+    level = next((key for key in ("depth", "z") if key in readings), None)
     if "collar" in readings:
-        return ["hole"]
-    if "hole" not in readings:
-        return ["x", "y"]
-    levels, holes = [key for key in ("depth", "z") if key in readings], readings["hole"]
-    are_holes = levels and holes.nunique() > 1 and not (holes == "").any()
-    return ["hole"] if are_holes and not readings.duplicated(["hole", *levels]).any() else ["hole", "x", "y"]
+        return _groups(readings, ["hole"])
+    if "hole" not in readings or level is None:
+        return _groups(readings, [key for key in ("hole", "x", "y") if key in readings])
+    names = _groups(readings, ["hole"])
+    order = np.lexsort((readings[level], names))
+    east, north, down = (np.diff(readings[key].to_numpy()[order]) for key in ("x", "y", level))
+    aside = np.hypot(east, north) * (1e5 if plan.crs is not None and plan.crs.is_geographic else 1)
+    jumps = (np.diff(names[order]) == 0) & ~(aside <= (3 if level == "depth" else 30) * down)
+    is_site = np.isin(names, names[order][1:][jumps]) | (readings["hole"] == "").to_numpy()
+    return _groups(readings[["x", "y"]].mul(is_site, axis=0).assign(hole=names), ["hole", "x", "y"])
+
+
+def doubt_unused(readings: pd.DataFrame, choice: Choice, date: str | None, notes: Notes) -> None:
+    """Name any unused column of text that splits the results at each place into the same few kinds."""
+    table = choice.table
+    unused = [
+        n
+        for n in table.names
+        if n not in table.used and n not in choice.roles and table.frame[n].dtype.kind not in "fM"
+    ]
+    unused = [name for name in unused if 1 < table.frame[name].iloc[:5000].nunique() <= 2000]
+    if not unused or not _may_share_places(readings):
+        return
+    table = table.keeping(readings[POSITION])
+    visits = readings.assign(date=table.distinct(date)[0] if date else 0)
+    groups = _groups(visits, [key for key in ("x", "y", "z", "depth", "date") if key in visits])
+    for name in unused:
+        pairs = pd.DataFrame({"group": groups, "kind": table.distinct(name)[0]}).drop_duplicates()
+        split = pairs[pairs["group"].duplicated(keep=False)]
+        kinds = split["kind"].nunique()
+        is_measure = kinds > 4 and kind_of(table.entries(name)[0]) == "number"
+        if 2 * len(split) >= len(pairs) and len(split) >= 2 * kinds and not is_measure:
+            entries = table.entries(name)
+            text = (
+                f"Results from one place and time differ in {name!r} ({listed(entries, 6)}), and "
+                "were pooled. "
+                f"If these are different quantities, choose one, as in {option('where', {name: entries[0]})}."
+            )
+            notes.append(major("kinds_pooled", text, column=name))
+            return
 
 
 def without_repeats(
-    readings: pd.DataFrame, times: Callable[[pd.Index], Floats] | None, options: Options, notes: Notes
+    readings: pd.DataFrame, times: Callable[[pd.DataFrame], Floats] | None, options: Options, notes: Notes
 ) -> pd.DataFrame:
     """Apply the rule for samples at one place. By default, dated visits to a well give way to the latest."""
     rule = options.repeats
@@ -121,7 +160,7 @@ def without_repeats(
         raise GeokrigeError(
             f"The latest visit needs dates. Name their column with {option('columns', {'date': 'NAME'})}."
         )
-    dates = pd.Series(times(readings.index))
+    dates = pd.Series(times(readings))
     newest = dates.groupby(groups).transform("max")
     is_latest = ((dates == newest) | newest.isna()).to_numpy()
     if rule is None and is_latest.all():
@@ -151,10 +190,12 @@ def merge(readings: pd.DataFrame, groups: np.ndarray, rule: str) -> pd.DataFrame
         return readings.iloc[(values.idxmax() if rule == "max" else values.idxmin()).to_numpy()]
     _, first, groups = np.unique(groups, return_index=True, return_inverse=True)
     weights = readings["length"].to_numpy() if "length" in readings else np.ones(len(readings))
-    totals = np.bincount(groups, weights)
-    shares = weights / totals[groups]
+    totals = np.bincount(groups, np.nan_to_num(weights))
+    # A sample with no length would count for nothing, so all of its group count alike.
+    weights = np.where(np.bincount(groups, ~(weights > 0))[groups] > 0, 1.0, weights)
+    shares = weights / np.bincount(groups, weights)[groups]
     merged = readings.iloc[first].copy()
-    for name in readings.columns.difference(["hole", "length", "non_detect", "error_sd"]):
+    for name in readings.columns.difference(["hole", "length", "non_detect", "error_sd", POSITION]):
         column = readings[name].to_numpy()
         # About the first member, so that equal numbers average to exactly themselves.
         merged[name] = column[first] + np.bincount(groups, shares * (column - column[first][groups]))
@@ -196,10 +237,14 @@ def _names(holes: pd.Series) -> np.ndarray:
     return np.array(names.tolist(), dtype=np.str_)[codes]
 
 
-def _note_shared_places(readings: pd.DataFrame, notes: Notes) -> None:
-    # One sort of a mixture of the coordinates rules out most tables at little cost.
+def _may_share_places(readings: pd.DataFrame) -> bool:
+    """One sort of a mixture of the coordinates rules out most tables at little cost."""
     mixture = sum(readings[axis].to_numpy() * np.pi**i for i, axis in enumerate(axes_of(readings)))
-    if np.diff(np.sort(mixture)).all():
+    return not np.diff(np.sort(mixture)).all()
+
+
+def _note_shared_places(readings: pd.DataFrame, notes: Notes) -> None:
+    if not _may_share_places(readings):
         return
     shared = readings.duplicated(axes_of(readings), keep=False).to_numpy()
     if not shared.any():

@@ -116,6 +116,19 @@ def _days(cell: Any, order: str) -> float:
     return (moment - _EPOCH) / datetime.timedelta(days=1)
 
 
+def period_of(text: str, options: Options) -> tuple[float, float]:
+    """The first and last moments of the year, month, day or instant that a text names, as decimal years."""
+    asked = Table("where", pd.DataFrame({"date": [f"{text}-01" if re.fullmatch(r"\d{4}", text) else text]}))
+    if not holds_dates(asked, "date", options):
+        raise GeokrigeError(f"where needs a date such as 2024, 2024-01 or 2024-01-31, not {text!r}.")
+    first = float(read_times(asked, "date", options, [])[0])
+    start = pd.Timestamp(as_date(first))
+    months = 12 if len(text) == 4 else 1 if re.fullmatch(r"\d{4}-\d\d|[a-z]+[ -]\d{4}", text.lower()) else 0
+    days = 0 if ":" in text else (start + pd.DateOffset(months=months) - start).days or 1
+    slack = 0.1 / 86_400  # of a day, against rounding
+    return first - slack / _YEAR, first + max(days - 2 * slack, slack) / _YEAR
+
+
 def as_date(years: float) -> str:
     """A decimal year as 2024-01-31. A number that is no year stays as it is."""
     if not 1000 < years < 3000:

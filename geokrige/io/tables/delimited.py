@@ -17,6 +17,7 @@ import pandas as pd
 from geokrige.errors import GeokrigeError, counted, name_rows
 from geokrige.io.options import Notes, Options, option
 from geokrige.io.tables.cells import kind_of, proven_marks
+from geokrige.io.tables.crosstab import find_crosstab, read_crosstab
 from geokrige.io.tables.layout import (
     COMMENT,
     HEAD_ROWS,
@@ -52,6 +53,11 @@ def read_delimited(text: str, template: Table, options: Options) -> list[Table]:
     head = list(records(lines, separator))
     if max(len(cells) for _, cells in head) > MAX_COLUMNS:
         raise GeokrigeError(f"{source} has over {MAX_COLUMNS:,} columns, the limit. Check its line ends.")
+    if options.header is None and (crosstab := find_crosstab(head)):
+        marks = {options.decimal} if options.decimal else proven_marks(c for _, cells in head for c in cells)
+        template = replace(template, marks=marks, separator=separator)
+        require_memory(10 * _BYTES_PER_CELL * text.count(separator), f"Reading {source}", "Split the file.")
+        return [read_crosstab(crosstab, list(records(text.split("\n"), separator)), template)]
     layout = find_layout(head, options.header, source)
     data = [cells for number, cells in head if number >= layout.first_row and not is_comment(cells)]
     if separator in (_SPACES, "\t") and _has_row_names(layout, data):
@@ -63,7 +69,8 @@ def read_delimited(text: str, template: Table, options: Options) -> list[Table]:
     for _ in range(layout.first_row - 1):
         start = text.index("\n", start) + 1
     body = text[start:]
-    cells = _parse_regular(body, layout, template, _text_columns(layout, data, template, options))
+    types = dict.fromkeys(_text_columns(layout, data, template, options), "object")
+    cells = _parse_regular(body, layout, template, types | dict.fromkeys(_coded_columns(data), "category"))
     if cells is None:
         cells = _parse_irregular(body, layout, separator, source, template.notes)
     return build_tables(layout, cells, template)
@@ -167,7 +174,19 @@ def _text_columns(layout: Layout, data: list[Sequence[str]], table: Table, optio
     return labels + [j for cells in data if in_doubt for j, cell in enumerate(cells) if "." in cell]
 
 
-def _parse_regular(body: str, layout: Layout, table: Table, as_text: list[int]) -> pd.DataFrame | None:
+def _coded_columns(data: list[Sequence[str]]) -> list[int]:
+    """The columns of a few words, such as analytes and units, which are quickest to parse as categories."""
+    columns = [set(column) for column in zip(*data, strict=False)] if len(data) > 100 else []
+    few = [j for j, cells in enumerate(columns) if len(cells) < len(data) / 4]
+    return [
+        j
+        for j in few
+        if {"text"} <= set(map(kind_of, columns[j])) <= {"text", "blank"}
+        and not any(c[-1:].isdigit() for c in columns[j])
+    ]
+
+
+def _parse_regular(body: str, layout: Layout, table: Table, types: dict[int, str]) -> pd.DataFrame | None:
     """The cells, if every line is one row of the header's width."""
     separator, width, raw = table.separator or ",", len(layout.names), body.encode()
     count = int(np.count_nonzero(np.frombuffer(raw, np.uint8) == ord("\n"))) + 1  # quicker than str.count
@@ -181,7 +200,7 @@ def _parse_regular(body: str, layout: Layout, table: Table, as_text: list[int]) 
                 sep=r"\s+" if separator == _SPACES else separator,
                 decimal="," if set(table.marks) == {","} and separator != "," else ".",
                 header=None,
-                dtype=dict.fromkeys(as_text, object),
+                dtype=types,
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
@@ -197,7 +216,8 @@ def _parse_regular(body: str, layout: Layout, table: Table, as_text: list[int]) 
         separator == _SPACES or '"' in body or body.count(separator) != count * (width - 1)
     ):
         return None
-    for column in set(as_text) & set(cells):  # each later step then looks at a repeated label only once
+    # Each later step then looks at a repeated label only once.
+    for column in (j for j in cells if types.get(j) == "object"):
         cells[column] = pd.Categorical.from_codes(*pd.factorize(cells[column].to_numpy()), validate=False)
     return cells.set_axis(pd.RangeIndex(layout.first_row, layout.first_row + count))
 

@@ -35,11 +35,21 @@ def read_gslib(text: str, count: int, template: Table, options: Options) -> Tabl
 
 
 def stated_lattice(text: str, nodes: int) -> tuple[list[int] | None, list[float] | None, list[float] | None]:
-    """The counts along x, y and z, the first node and the steps, as far as the first two lines give them."""
+    """The counts along x, y and z, the first node and the steps, as far as the first two lines give them.
+
+    The rows may hold several realizations of that lattice, one after another.
+    """
     title, second = text.split("\n", 2)[:2]
     numbers = [float(word) for word in re.findall(r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?", second)[1:]]
-    if len(numbers) >= 9 and math.prod(numbers[:3]) == nodes:
-        return [int(n) for n in numbers[:3]], numbers[3:6], numbers[6:9]
+    counts = [int(n) for n in numbers[:3] if n >= 1 and n.is_integer()]
+    if (
+        len(counts) == 3
+        and nodes % math.prod(counts) == 0
+        and numbers[9:10] in ([], [nodes / math.prod(counts)])
+    ):
+        return (counts, numbers[3:6], numbers[6:9]) if len(numbers) >= 9 else (counts, None, None)
+    if len(counts) == 3:
+        return None, None, None
     whole = [int(word) for word in re.findall(r"(?<![\d.])\d+(?![\d.])", f"{title} ; {second.strip()[1:]}")]
     runs = [whole[i : i + size] for size in (3, 2) for i in range(len(whole) - size + 1)]
     runs += [[count, count] for count in whole]

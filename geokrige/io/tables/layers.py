@@ -15,6 +15,7 @@ from geokrige.io.options import Notes, listed, option
 from geokrige.io.tables.roles import role_of
 from geokrige.io.tables.table import Table, distinct_names
 from geokrige.runtime.memory import require_memory
+from geokrige.spatial.boundary import require_all_features
 from geokrige.spatial.crs import as_crs, crs_of
 
 
@@ -31,12 +32,18 @@ def read_layers(path: Path) -> list[Table]:
                 if kind is not None and "Point" not in kind and not kind.startswith("Unknown"):
                     continue
                 about, _, shapes, fields = pyogrio.raw.read(path, layer=name)
+                require_all_features(path, len(fields[0] if shapes is None else shapes))
                 frame = pd.DataFrame(dict(zip(about["fields"], fields, strict=True)))
                 table = replace(from_frame(frame, f"{path} (layer {name!r})", first_row=1), sheet=name)
                 tables.append(
                     table if shapes is None else _at_points(table, shapely.from_wkb(shapes), about["crs"], 1)
                 )
-    except (errors.DataSourceError, errors.DataLayerError, errors.FeatureError, errors.FieldError) as error:
+    except (
+        errors.DataSourceError,
+        errors.DataLayerError,
+        UnicodeError,
+        shapely.errors.GEOSException,
+    ) as error:
         raise GeokrigeError(
             f"{path} cannot be read as a layer of points ({error}). Export it again."
         ) from None
@@ -77,12 +84,14 @@ def _at_points(table: Table, shapes: Any, crs: Any, first_row: int) -> Table:
     points = np.full((len(shapes), 3), np.nan)
     points[counts == 1] = shapely.get_coordinates(shapes, include_z=True)
     # The geometry is what a GIS shows, so attributes that are called X or Easting do not compete with it.
-    roles = {role: name for name in frame.columns[::-1] if (role := role_of(name))}
-    roles = {role: name for role, name in roles.items() if role not in ("x", "y", "longitude", "latitude")}
+    located = (None, "x", "y", "longitude", "latitude", "system", "zone", "coord_units")
+    roles = {
+        str(role): table.candidates(str(role)) for role in map(role_of, table.names) if role not in located
+    }
     for axis, column in zip("xyz", points.T, strict=True):
         if axis != "z" or np.isfinite(column).any():
-            roles[axis] = f"geometry {axis}"
-            frame[roles[axis]] = column
+            roles[axis] = [f"geometry {axis}"]
+            frame[f"geometry {axis}"] = column
     return replace(table, frame=frame, roles=roles, crs=as_crs(crs))
 
 
@@ -111,5 +120,5 @@ def from_array(array: Any, source: str, notes: Notes) -> Table:
     kept = frame.dropna(how="all", subset=[str(name) for name in names])
     notes = [*notes, f"Each cell with data is a sample: {len(kept):,} of {len(frame):,}."]
     units = {str(n): str(array[n].attrs["units"]) for n in [*axes, *names] if array[n].attrs.get("units")}
-    roles = {axis: axis for axis in axes}
+    roles = {axis: [axis] for axis in axes}
     return Table(source, kept, units, notes, "", "cell", roles, crs_of(array), declares_missing=True)

@@ -17,6 +17,7 @@ from geokrige.io.options import Notes, option
 from geokrige.io.tables.cells import as_text, kind_of
 from geokrige.io.tables.roles import role_of
 from geokrige.io.tables.table import Table, distinct_names
+from geokrige.io.tables.vocabulary import fraction_of
 from geokrige.io.units import is_unit
 from geokrige.runtime.diagnostics import major
 
@@ -179,7 +180,9 @@ def _without_asides(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         flagged[:] = False
     asides = {int(i) for i in np.flatnonzero(flagged) if _is_aside(frame.iloc[i])}
     last = len(frame) - 1
-    while last > 0 and (last in asides or _is_footer(frame.iloc[last])):
+    while last > 0 and (
+        last in asides or (_is_footer(frame.iloc[last]) and not _is_entry(codes, distinct, last))
+    ):
         asides.add(last)
         last -= 1
     if not asides:
@@ -194,6 +197,15 @@ def _without_asides(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 def _is_aside(row: pd.Series) -> bool:
     return is_comment(row.tolist()) or "number" not in map(kind_of, row)
+
+
+def _is_entry(codes: Any, distinct: Any, position: int) -> bool:
+    """Whether a word such as Total is one of its column's usual entries, as in a column of fractions."""
+    is_fraction = any(
+        fraction_of(as_text(cell)) == "dissolved" and len(as_text(cell)) > 1 for cell in distinct[:20]
+    )
+    word = as_text(distinct[codes[position]]) if codes[position] >= 0 else ""
+    return bool(_SUMMARY.fullmatch(word) and (is_fraction or (codes == codes[position]).sum() > 1))
 
 
 def _is_footer(row: pd.Series) -> bool:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from geokrige.errors import GeokrigeError, counted
 from geokrige.io.options import Notes, Options, option
-from geokrige.io.tables.cells import Quantity, angle, as_text, quantity
+from geokrige.io.tables.cells import Quantity, angle, as_text, number_in, quantity
 from geokrige.io.tables.table import Table
 from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.diagnostics import major
@@ -38,7 +38,7 @@ _HUGE = 1e20  # GSLIB, Surfer and NetCDF all mark missing values beyond this
 @dataclass(frozen=True, eq=False)
 class Numbers:
     values: Floats  # for a bound, the limit itself, or NaN if the cell gives none
-    bounds: NDArray[np.str_]  # "<", ">" or ""
+    bounds: NDArray[np.str_]  # "<", ">", "R" or ""
     units: NDArray[Any] | None = None  # where cells carry their own
 
 
@@ -53,7 +53,7 @@ def read_numbers(
         )
     else:
         numbers = _from_text(table, name, options, notes, degrees)
-    for code in _numeric_codes(options):
+    for code in map(number_in, options.missing or ()):
         numbers.values[numbers.values == code] = np.nan
     if not table.declares_missing and options.missing != ():
         mask_codes(numbers.values, repr(name), notes, signed=signed)
@@ -69,13 +69,8 @@ def read_plain(
     if numbers.units is not None and len(set(numbers.units) - {""}) > 1:
         odd |= (numbers.units != "") & (numbers.units != numbers.units[numbers.units != ""][0])
     if odd.any():
-        raise _not_a_number(table, name, np.flatnonzero(odd))
+        raise not_a_number(table, name, np.flatnonzero(odd))
     return numbers.values
-
-
-def _numeric_codes(options: Options) -> list[float]:
-    read = [quantity(code) for code in options.missing or ()]
-    return [next(n for n in each[:2] if isinstance(n, float)) for each in read if each is not None]
 
 
 def _from_text(table: Table, name: str, options: Options, notes: Notes, degrees: bool) -> Numbers:
@@ -90,7 +85,7 @@ def _from_text(table: Table, name: str, options: Options, notes: Notes, degrees:
             read[i] = Quantity(size, size)
     unreadable = np.array([each is None for each in read])[codes]
     if unreadable.any():
-        raise _not_a_number(table, name, np.flatnonzero(unreadable))
+        raise not_a_number(table, name, np.flatnonzero(unreadable))
     mark = options.decimal or _decimal_mark(table, name, read, codes, notes)
     values = [each.with_comma if (each.mark or mark) == "," else each.with_point for each in read]
     units = np.array([each.unit for each in read], dtype=object)
@@ -135,12 +130,15 @@ def _decimal_mark(table: Table, name: str, read: list[Quantity], codes: Ints, no
     )
 
 
-def _not_a_number(table: Table, name: str, positions: Ints) -> GeokrigeError:
+def not_a_number(table: Table, name: str, positions: Ints) -> GeokrigeError:
     cell = as_text(table.frame[name].iloc[positions[0]])[:60]
     others = f" (the first of {len(positions):,} such cells)" if len(positions) > 1 else ""
+    # A cell with a digit in it holds a reading of some kind, which must not be advised away.
+    is_word = not any(map(str.isdigit, cell)) and len(positions) < int(table.frame[name].count())
+    advice = f" Only if it means that nothing was measured, give {option('missing', cell)}." * is_word
     return GeokrigeError(
         f"{table.at(positions[0])}: {cell!r} in {name!r} is not a number{others}. "
-        f"Correct it, choose another column, or have it left out with {option('missing', cell)}."
+        f"Write it as one, such as 12.5, <0.5 or >50, or choose another column.{advice}"
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,9 +17,10 @@ from numpy.typing import NDArray
 from geokrige.errors import GeokrigeError
 from geokrige.io.options import Column, Notes, Options, listed, option
 from geokrige.io.tables.cells import as_text
-from geokrige.io.tables.roles import key_of, role_of
+from geokrige.io.tables.roles import AXIS_ROLES, could_place, key_of, ranked_role
 from geokrige.io.units import split_name
-from geokrige.runtime.arrays import Ints
+from geokrige.runtime.arrays import Bools, Ints
+from geokrige.runtime.diagnostics import Diagnostic
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -32,15 +34,18 @@ class Table:
     notes: Notes = field(default_factory=list)
     sheet: str = ""  # or layer, or AGS group
     row_word: str = "row"
-    roles: dict[str, str] | None = None  # the column for each role, where the format leaves no doubt
+    roles: dict[str, list[str]] | None = None  # the columns for each role, where the format leaves no doubt
     crs: CRS | None = None
     depth_is_z: bool = False  # the format is one of readings down holes, so they are 3-D unasked
-    crs_is_guess: bool = False
+    crs_is_guess: bool = False  # the format names its grid loosely, so the caller's CRS overrides it
     marks: Collection[str] = ()  # the decimal marks that the file is seen to use
     separator: str | None = None
     has_header: bool = True
     is_filtered: bool = False  # `where` has been applied already
     declares_missing: bool = False  # if so, -999 is a number like any other
+    surveys: Table | None = None  # for a table of holes, the direction of each section of them
+    parent: tuple[Table, list[str]] | None = None  # the table of its samples, and the keys that they share
+    used: dict[str, str] = field(default_factory=dict)  # the role in which each column has been read
 
     @property
     def names(self) -> list[str]:
@@ -55,7 +60,8 @@ class Table:
         return f"{self.source}, {self.row_word} {self.frame.index[position]}"
 
     def keeping(self, rows: Any) -> Table:
-        return replace(self, frame=self.frame[rows])
+        """The rows that a mask marks, or those at these positions."""
+        return replace(self, frame=self.frame.iloc[np.asarray(rows)])
 
     def unit_of(self, name: str) -> str | None:
         return self.units.get(name) or split_name(name)[1]
@@ -65,7 +71,7 @@ class Table:
         wanted = as_text(column)
         if wanted in self.frame.columns:
             return wanted
-        for simplify in (str.casefold, lambda name: split_name(name)[0].casefold(), key_of):
+        for simplify in (str.casefold, lambda name: split_name(name)[0].casefold(), key_of, _first_phrase):
             matches = [name for name in self.names if simplify(name) == (simplify(wanted) or None)]
             if len(matches) > 1:
                 raise GeokrigeError(
@@ -93,15 +99,46 @@ class Table:
         return name
 
     def candidates(self, role: str) -> list[str]:
+        """The columns whose names fit a role: the surest first, and any empty ones last."""
         if self.roles is not None:
-            return [self.roles[role]] if role in self.roles else []
-        return [name for name in self.names if role_of(name.partition(" #")[0]) == role]
+            return list(self.roles.get(role, ()))
+        names = [name for name in self.names if ranked_role(name)[0] == role]
+        names = [name for name in names if role not in AXIS_ROLES or could_place(self.units.get(name))]
+        return sorted(names, key=lambda name: (self.is_empty(name), ranked_role(name)[1]))
+
+    def all_playing(self, role: str, options: Options) -> list[str]:
+        """The column that the caller names for a role, or else all whose names fit it."""
+        if role not in options.columns:
+            return self.candidates(role)
+        name = self.find(options.columns[role]) if options.columns[role] != "" else None
+        return [name] if name else []
 
     def playing(self, role: str, options: Options, *fallbacks: str) -> str | None:
-        """The column that the caller names for a role, or else the first whose name fits it."""
-        if role in options.columns:
-            return self.find(options.columns[role]) if options.columns[role] != "" else None
-        return next((name for each in (role, *fallbacks) for name in self.candidates(each)), None)
+        roles = (role,) if role in options.columns else (role, *fallbacks)
+        return next((name for each in roles for name in self.all_playing(each, options)), None)
+
+    def is_empty(self, name: str) -> bool:
+        column = self.frame[name]
+        return not (column.iloc[:50].notna().any() or column.notna().any())
+
+    def entries(self, name: str) -> list[str]:
+        """The distinct texts in a column, with '' if it has blanks."""
+        codes, cells = self.distinct(name)
+        return list(dict.fromkeys(map(as_text, cells if (codes < 0).any() else cells[:-1])))
+
+    def among(self, name: str, texts: Collection[str]) -> Bools:
+        """The rows that hold one of these texts."""
+        if not texts:
+            return np.zeros(len(self.frame), dtype=bool)
+        codes, cells = self.distinct(name)
+        return np.array([as_text(cell) in texts for cell in cells])[codes]
+
+    def joined(self, parent: Table, keys: list[str]) -> Table:
+        """With the further columns of a table that has one row for each key, such as that of the samples."""
+        ours, theirs = (pd.MultiIndex.from_arrays([t.labels(key) for key in keys]) for t in (self, parent))
+        extra = parent.frame.set_axis(theirs).drop(columns=self.names, errors="ignore")
+        extra = extra[~theirs.duplicated(keep=False)].reindex(ours).set_axis(self.frame.index)
+        return replace(self, frame=pd.concat([self.frame, extra], axis=1), units=parent.units | self.units)
 
     def distinct(self, name: str) -> tuple[Ints, NDArray[Any]]:
         """A column as positions into its distinct cells, so that each is interpreted only once."""
@@ -118,6 +155,11 @@ class Table:
         codes, cells = self.distinct(name)
         merged, texts = pd.factorize(np.array([as_text(cell) for cell in cells], dtype=object))
         return pd.Categorical.from_codes(merged[codes], texts, validate=False)
+
+
+def _first_phrase(name: str) -> str:
+    """'zinc' for 'Zinc, concentration in ppm', but not for 'Zinc, dissolved'."""
+    return re.sub(r", (?:conc|content|grade|value).*", "", name.casefold())
 
 
 def did_you_mean(given: Any, choices: Iterable[str]) -> str:
@@ -142,3 +184,11 @@ def require_roles(tables: Sequence[Table], options: Options) -> None:
     for column in options.columns.values():
         if column != "" and not any(table.find(column) for table in tables):
             tables[0].require(column, "columns")
+
+
+def columns_read(tables: Sequence[Table]) -> Diagnostic:
+    """A note whose `data` has the role of each column that was read, and the names of the others."""
+    roles = {name: t.used[name] for t in tables[::-1] for name in t.names if name in t.used}
+    unused = list(dict.fromkeys(n for t in tables for n in t.names if n not in roles and not t.is_empty(n)))
+    text = f"Read {len(roles):,} of the {len(roles) + len(unused):,} columns; `geokrige inspect` shows which."
+    return Diagnostic(text, "columns_read", data={"roles": roles, "unused": unused})
