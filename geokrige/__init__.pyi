@@ -11,6 +11,7 @@ from .errors import GeokrigeWarning as GeokrigeWarning
 from .inference import Fit as Fit
 from .inference import Posterior as Posterior
 from .inference import fit as fit
+from .inference import fit_ensemble as fit_ensemble
 from .inference import sample_posterior as sample_posterior
 from .io import load_model as load_model
 from .io import read_drillholes as read_drillholes

@@ -7,7 +7,8 @@ def as_written(samples):
     """Each result as a laboratory would print it."""
     limits = samples.values * np.nan if samples.detection_limit is None else samples.detection_limit
     return " ".join(
-        f"{v:g}" if np.isnan(n) else f"<{n:g}" for v, n in zip(samples.values, limits, strict=True)
+        f"{'>' * bool(top == np.inf)}{v:g}" if np.isnan(n) else f"<{n:g}"
+        for v, n, top in zip(samples.values, limits, samples.upper, strict=True)
     )
 
 

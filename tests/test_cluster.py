@@ -65,6 +65,7 @@ def test_exceedance_is_the_same_although_a_worker_is_killed(cluster, meuse, grid
     assert there == here
 
 
+@pytest.mark.filterwarnings("ignore:The model's mean over")
 def test_mixtures_and_chains_are_the_same_on_a_cluster(cluster, meuse, grid):
     def run():
         posterior = gk.sample_posterior(MODEL, meuse[::3], draws=400, seed=2)
@@ -72,10 +73,11 @@ def test_mixtures_and_chains_are_the_same_on_a_cluster(cluster, meuse, grid):
             posterior.models(3), meuse, grid, 9000, rtol=0.2, seed=3
         )
 
-    draws, risk = run()
+    (draws, risk), models = run(), gk.fit_ensemble(meuse[::3], seed=1, size=4)
     before = cluster.scheduler.n_tasks
     with connect(cluster.scheduler_address):
         far_draws, far_risk = run()
+        assert gk.fit_ensemble(meuse[::3], seed=1, size=4) == models
     assert cluster.scheduler.n_tasks >= before + 7
     xr.testing.assert_equal(far_draws, draws)
     assert far_risk == risk

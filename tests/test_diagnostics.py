@@ -70,14 +70,14 @@ def test_a_held_code_goes_no_further_and_others_do():
     )
 
 
-def test_rewording_the_fits_caution_leaves_the_average_as_it_was(monkeypatch, tmp_path):
+def test_rewording_the_fits_caution_leaves_the_answer_as_it_was(monkeypatch, tmp_path):
     monkeypatch.setattr(
         "geokrige.inference.selection.cautions.no_structure", lambda *_: major("no_structure", "Reworded.")
     )
     samples = gk.Samples(np.arange(40.0), np.random.default_rng(1).normal(size=40))
     with pytest.warns(gk.GeokrigeWarning):
         found = gk.write_report(samples, 2.6, tmp_path / "a.html", spacing=1, mixture_size=4, seed=1)
-    assert [family["kernel"] for family in found["mixture"]["families"]] == ["nugget"]
+    assert "no pattern" in found["exceedance"][0]["answer"]
     assert found["cautions"][0].startswith("The samples show no spatial pattern")
 
 

@@ -68,7 +68,7 @@ def test_the_maps_and_the_saved_model_keep_a_light_family(tmp_path):
     found, _ = report(samples, 2.5, tmp_path, **options)
     (answer,), saved = found["exceedance"], gk.load_model(found["exports"]["model"])
     light = answer["by_family"][0]["weight"]
-    is_rough = [isinstance(model.kernel, gk.Exponential) for model in saved]
+    is_rough = ["exponential" in model.kernel.structures for model in saved]
     assert light < 0.1 and any(is_rough)
     assert saved.weights[is_rough].sum() == pytest.approx(light)
     local = gk.krige(saved, samples, grid, thresholds=2.5)["probability"]

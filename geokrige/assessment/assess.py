@@ -89,6 +89,8 @@ def _slider_stops(inputs: ReportInputs, curve: xr.Dataset) -> Floats:
     ends = [*np.quantile(inputs.samples.values, [0.02, 0.98]), *np.quantile(_extremes(curve), [0.25, 0.75])]
     count = int(np.clip(_MOST_SLIDER_NUMBERS // np.prod(inputs.region.grid.shape), 4, _SLIDER_STOPS))
     is_log = any(scale_of(model).needs_positive for model in inputs.models)
+    is_wide = bool(max(ends) > 10 * np.median(inputs.samples.values) > 0)
+    is_log |= is_wide and all(scale_of(model).bounds[0] >= 0 for model in inputs.models)
     ends = [end for end in ends if end > 0 or not is_log]  # a Box-Cox field can reach 0
     stops = (np.geomspace if is_log else np.linspace)(min(ends), max(ends), count)
     gaps = np.maximum(np.gradient(stops), 1e-12 * np.abs(stops) + 1e-300)
@@ -146,7 +148,9 @@ def leaves_out_holes(samples: Samples) -> bool:
 def _validation(inputs: ReportInputs) -> CrossValidation | None:
     for models in (inputs.models, inputs.mixture.main):
         try:
-            return cross_validate(models, inputs.samples, holes=leaves_out_holes(inputs.samples))
+            return cross_validate(
+                models, inputs.samples, holes=leaves_out_holes(inputs.samples), thresholds=inputs.limits
+            )
         except GeokrigeError as error:
             cause = str(error)
     warn(major("not_validated", f"The model could not be tested against the samples. {cause}", cause=cause))

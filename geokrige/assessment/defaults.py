@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from geokrige.field.routes import DENSE_LIMIT
-from geokrige.inference.mcmc.sampling import MOST_SAMPLED_EXACTLY
+from geokrige.linalg.factoriser import MOST_REPEATED_EXACTLY
 from geokrige.spatial import Samples
-
-USUAL_MODELS = 20
 
 
 def default_limit(samples: Samples, below: bool) -> float:
@@ -45,17 +43,12 @@ def without_flat_axes(samples: Samples) -> tuple[Samples, str, str | None]:
 class Effort:
     """It follows the size of the problem, never the clock, so that a seed gives the same figures."""
 
-    models: int | None  # to draw from the posterior. With many samples the parameters are well fixed: None
     side_models: int  # for the checks: boreholes and refinement
     fields: int  # for the curve and the zones
-    is_reduced: bool
 
     @classmethod
-    def of(cls, samples: int, nodes: int, dimension: int, mixture_size: int | None) -> Effort:
-        fields = 600 if samples <= DENSE_LIMIT and nodes <= 100_000 else 400
-        if samples > MOST_SAMPLED_EXACTLY:
-            return cls(None, 1, fields, True)
-        is_large = nodes > 20_000 or dimension == 3
+    def of(cls, samples: int, nodes: int) -> Effort:
         return cls(
-            mixture_size or (12 if is_large else USUAL_MODELS), 5, fields, is_large and not mixture_size
+            5 if samples <= MOST_REPEATED_EXACTLY else 1,
+            600 if samples <= DENSE_LIMIT and nodes <= 100_000 else 400,
         )

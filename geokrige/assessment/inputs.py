@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from geokrige.assessment.defaults import Effort, default_limit
-from geokrige.assessment.request import Request
+from geokrige.assessment.request import FITTING, Request
 from geokrige.decisions.region import Region
 from geokrige.errors import GeokrigeError
 from geokrige.field.ensemble import ConditionedEnsemble
-from geokrige.inference import fit
 from geokrige.inference.averaging import ModelAverage
-from geokrige.inference.transforms import choose_transform
+from geokrige.inference.ensemble.fitting import average_models
 from geokrige.model.ensemble import Ensemble, weighted_quantiles
 from geokrige.model.model import scale_of
 from geokrige.model.transforms import Identity, as_transform, transformed_limit
@@ -81,7 +79,7 @@ class ReportInputs:
 
     @classmethod
     def of(cls, samples: Samples, request: Request) -> ReportInputs:
-        seed, reason = settle_seed(request.seed), None
+        seed = settle_seed(request.seed)
         if request.model is None and len(samples) < FEWEST_SAMPLES:
             raise GeokrigeError(
                 f"A report needs at least {FEWEST_SAMPLES} samples to fit a model, and there are only "
@@ -90,14 +88,9 @@ class ReportInputs:
         samples, axis, flattening = request.shaped(samples)
         axis = "date" if samples.dimension == 1 and samples.coord_units == "years" else axis
         limits = request.limits or [default_limit(samples, request.below)]
-        transform = request.transform
-        if request.model is None and isinstance(transform, str) and transform == "auto":
-            transform, reason = choose_transform(samples, limits)
-        scales = (
-            [as_transform(transform, samples) or Identity()]
-            if request.model is None
-            else map(scale_of, Ensemble(request.model))
-        )
+        scales = [] if request.model is None else list(map(scale_of, Ensemble(request.model)))
+        if not (isinstance(request.transform, str) and request.transform == "auto"):
+            scales = [as_transform(request.transform, samples) or Identity()]
         for scale in scales:
             for limit in limits:
                 transformed_limit(scale, limit)
@@ -107,19 +100,24 @@ class ReportInputs:
                 f"area={request.area:g} cannot be exceeded: the {region.measure} of the whole region is "
                 f"{region.size:g}. Give it in the units of the coordinates."
             )
-        effort = Effort.of(len(samples), region.nodes, samples.dimension, request.mixture_size)
-        mixture = _models(samples, request, transform, effort.models, seed)
-        choices = tuple(filter(None, [flattening, reason]))
-        return cls(request, samples, axis, limits, region, mixture, effort, seed, choices)
+        effort, mixture = Effort.of(len(samples), region.nodes), _models(samples, request, seed)
+        assumed = (note for note in mixture.notes if note.severity == "note" and note.code != "seed")
+        return cls(
+            request,
+            samples,
+            axis,
+            limits,
+            region,
+            mixture,
+            effort,
+            seed,
+            tuple(filter(None, [flattening, *assumed])),
+        )
 
 
-def _models(samples: Samples, request: Request, transform: Any, size: int | None, seed: int) -> ModelAverage:
+def _models(samples: Samples, request: Request, seed: int) -> ModelAverage:
     if request.model is not None:
         return ModelAverage.given(request.model)
-    options: dict[str, Any] = {"mean": request.mean, "noise": request.noise, "anisotropy": request.anisotropy}
-    fitted = fit(samples, request.kernel, transform=transform, **options)
-    return (
-        ModelAverage.of(fitted, samples, size, seed)
-        if request.model_uncertainty
-        else ModelAverage.single(fitted)
-    )
+    options = {name: getattr(request, name) for name in FITTING}
+    found = average_models(samples, **options, seed=seed, size=request.mixture_size)
+    return found if request.model_uncertainty else found.single()

@@ -18,7 +18,7 @@ from geokrige.runtime.arrays import as_floats
 from geokrige.spatial import Samples
 
 MOST_LIMITS = 10
-_FITTING = ("kernel", "mean", "transform", "noise", "anisotropy")
+FITTING = ("kernel", "mean", "transform", "noise", "anisotropy", "bounds")
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Request:
     transform: Any = "auto"
     noise: float | None = None
     anisotropy: str = "auto"
+    bounds: Any = None
     model_uncertainty: bool = True
     mixture_size: int | None = None
     method: str = "auto"
@@ -62,7 +63,7 @@ class Request:
         self._check_the_model()
 
     def _check_the_model(self) -> None:
-        fitting = [name for name in _FITTING if getattr(self, name) != getattr(Request, name)]
+        fitting = [name for name in FITTING if getattr(self, name) != getattr(Request, name)]
         if self.model is not None and fitting:
             raise GeokrigeError(
                 f"A model is used as given, so nothing is fitted. Leave out {', '.join(fitting)}."

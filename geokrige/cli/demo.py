@@ -26,7 +26,7 @@ def demo(seed: Seed = 1, export: Export = False, output: Output = None, as_json:
     table, boundary = folder / "meuse.csv", folder / "meuse_area.geojson"
     samples = read_samples(table, value="zinc", crs="EPSG:28992", units="mg/kg")
     request = Request(
-        [500, 2500], boundary=boundary, transform="log", seed=seed, export=export, inputs=[table, boundary],
+        [500, 2500], boundary=boundary, seed=seed, export=export, inputs=[table, boundary],
         title="Zinc in the topsoil of the Meuse flood plain", credit=_CREDIT,
         command=f"geokrige demo --seed {seed}",
     )  # fmt: skip

@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from geokrige.cli.cluster import Scheduler, on_cluster
-from geokrige.cli.modelling import Fitting, Modelling, describe_model, option, protect, takes_groups
+from geokrige.cli.modelling import (
+    BoundsOption,
+    Fitting,
+    Modelling,
+    describe_model,
+    option,
+    parse_bounds,
+    protect,
+    takes_groups,
+)
 from geokrige.cli.options import Json, Output, Source, reads_samples
 from geokrige.cli.output import aligned, emit, note_lines
 from geokrige.errors import GeokrigeError
@@ -40,7 +49,13 @@ def fit(
     posterior: Annotated[
         bool, typer.Option("--posterior", help="Also sample the chosen model's parameters, by MCMC.")
     ] = False,
-    seed: Annotated[int | None, typer.Option(metavar="NUMBER", help="Repeats a run of --posterior.")] = None,
+    ensemble: Annotated[
+        bool, typer.Option("--ensemble", help="Instead, draw the calibrated ensemble that the report uses.")
+    ] = False,
+    bounds: BoundsOption = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="NUMBER", help="Repeats a run of --posterior or --ensemble.")
+    ] = None,
     scheduler: Scheduler = None,
     output: Output = None,
     as_json: Json = False,
@@ -48,7 +63,8 @@ def fit(
     """Fit a model by likelihood. With no options, the family and the anisotropy are chosen.
 
     -o saves the model as JSON, for --model on the other commands. With --posterior it saves a mixture of 200
-    models from the posterior, which carries their uncertainty into those commands.
+    models from the posterior, which carries their uncertainty into those commands. With --ensemble the
+    transform is sampled too, and the intercept is ground: use that for probabilities and means.
 
     Example: geokrige fit data/meuse.csv --value zinc --transform log -o zinc.json
     """
@@ -58,8 +74,26 @@ def fit(
     from geokrige.runtime.seeds import settle_seed
 
     protect(source, output, Modelling(model=model))
+    if ensemble:
+        others = {
+            "--posterior": posterior,
+            "--model": model,
+            "--fixed": fixed,
+            "--neighbors": neighbors,
+            "--method": method != "reml",
+        }
+        if clashes := [flag for flag, given in others.items() if given]:
+            raise GeokrigeError(
+                f"--ensemble samples the whole model by itself. Leave out {', '.join(clashes)}."
+            )
+        with on_cluster(scheduler):
+            found = _ensemble(fitting.read(source), fitting, parse_bounds(bounds), settle_seed(seed), output)
+        emit(found, _ensemble_lines(found), as_json=as_json)
+        return
+    if bounds is not None:
+        raise GeokrigeError("Only an ensemble keeps to --bounds. Add --ensemble.")
     if not posterior and (seed is not None or scheduler is not None):
-        raise GeokrigeError("--seed and --scheduler apply only to the posterior. Add --posterior.")
+        raise GeokrigeError("--seed and --scheduler apply only to sampling. Add --posterior or --ensemble.")
     seed = settle_seed(seed)
     options: dict[str, Any] = {"method": method, "neighbors": neighbors}
     if model is not None:
@@ -91,6 +125,33 @@ def fit(
     if output is not None:
         save_model(result.model if sampled is None else sampled.models(_MODELS_SAVED), output)
     emit(found, _lines(found, result, sampled), as_json=as_json)
+
+
+def _ensemble(
+    samples: "Samples", fitting: Fitting, bounds: Any, seed: int, output: Path | None
+) -> dict[str, Any]:
+    import geokrige as gk
+    from geokrige.io.contents import summarise
+
+    models = gk.fit_ensemble(samples, **fitting.for_an_ensemble, bounds=bounds, seed=seed)
+    if output is not None:
+        gk.save_model(models, output)
+    return {
+        "samples": summarise(samples),
+        "model": describe_model(models)[0],
+        "cross_validation": gk.cross_validate(models, samples)._scores,
+        "seed": seed,
+        "notes": [*samples.notes, *models.notes],
+        "output": output,
+    }
+
+
+def _ensemble_lines(found: dict[str, Any]) -> Iterator[str]:
+    yield f"An ensemble of {len(found['model'])} models, from {found['samples']['count']:,} samples"
+    yield f"\nLeaving out one sample at a time\n  {found['cross_validation']['verdict']}"
+    yield from note_lines(found["notes"])
+    if found["output"] is not None:
+        yield f"\nWrote {found['output']}"
 
 
 def _refit(

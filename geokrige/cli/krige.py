@@ -69,6 +69,7 @@ def krige(
     from geokrige.io.contents import summarise
     from geokrige.io.grids.writer import require_grid_path
     from geokrige.kriging.lazy import in_chunks
+    from geokrige.kriging.predict import warn_if_implausible
     from geokrige.runtime.diagnostics import major, warn
 
     output = output or (None if as_json or at else Path("kriging.nc"))
@@ -85,9 +86,12 @@ def krige(
     with on_cluster(scheduler):
         model, fit = modelling.obtain(samples)
         if scheduler and isinstance(where, gk.Grid):
+            warn_if_implausible(model, samples, where, **near)
             where = in_chunks(where, modelling.covariates)
         result = gk.krige(model, samples, where, measurement=measurement, **asked, **near).compute()
-    check = gk.cross_validate(model, samples, **near) if cross_validate else None
+    check = (
+        gk.cross_validate(model, samples, thresholds=asked["thresholds"], **near) if cross_validate else None
+    )
     if output is not None and output.suffix.lower() == ".asc":
         gk.write_grid(result[["estimate"]], output)
         text = "An .asc file holds one map, so only the estimate was written. Use .tif or .nc for the rest."

@@ -59,6 +59,20 @@ def per_axis(flag: str, text: str | None) -> Any:
     return given[0] if len(given) == 1 else given or None
 
 
+BoundsOption = Annotated[
+    str | None,
+    option(
+        "Model",
+        "LOW,HIGH",
+        "The ensemble's physical limits, such as 0,100 or 0,inf. By default from the units.",
+    ),
+]
+
+
+def parse_bounds(text: str | None) -> tuple[float, ...] | None:
+    return None if text is None else tuple(numbers("--bounds", text))
+
+
 def parse_mean(text: str) -> float | str | list[str]:
     try:
         return float(text)
@@ -108,6 +122,17 @@ class Fitting(OptionGroup):
         """The samples, with the covariates that the mean needs."""
         wanted = list(dict.fromkeys([*source.keywords.get("covariates", []), *self.covariates]))
         return Source(source.path, source.keywords | ({"covariates": wanted} if wanted else {})).read()
+
+    @property
+    def for_an_ensemble(self) -> dict[str, Any]:
+        """As keywords of `fit_ensemble`."""
+        return {
+            "kernel": self.kernel or None,
+            "mean": parse_mean(self.mean or "constant"),
+            "transform": self.transform or "auto",
+            "noise": self.noise,
+            "anisotropy": self.anisotropy or "auto",
+        }
 
     def fit(self, samples: "Samples", **more: Any) -> "Fit":
         """`more` are further keywords of `fit`."""

@@ -50,7 +50,12 @@ _PANELS: dict[str, list[tuple[str, Any, str, str]]] = {
     ],
     "Input: laboratory results": [
         ("units", str, "UNIT", "Convert results to this unit."),
-        ("non_detects", str, "RULE", "half (the default), limit, sqrt2, zero or omit."),
+        (
+            "non_detects",
+            str,
+            "RULE",
+            "censored (the default), or a stand-in: half, limit, sqrt2, zero or omit.",
+        ),
         ("detection_limit", str, "NAME|NUMBER", "For non-detects that state no limit."),
         ("repeats", str, "RULE", "latest, mean, max or keep, for samples at one place."),
     ],

@@ -11,11 +11,12 @@ import typer
 
 from geokrige.cli.cluster import Scheduler, on_cluster
 from geokrige.cli.modelling import (
+    BoundsOption,
     GridOptions,
     Modelling,
     option,
+    parse_bounds,
     parse_limits,
-    parse_mean,
     per_axis,
     takes_groups,
 )
@@ -49,11 +50,12 @@ def report(
     ] = None,
     *,
     modelling: Modelling,
+    bounds: BoundsOption = None,
     single: Annotated[
-        bool, _switch("Model", "--no-model-uncertainty", "Use the best fit alone, and no mixture.")
+        bool, _switch("Model", "--no-model-uncertainty", "Use one typical model alone.")
     ] = False,
     mixture_size: Annotated[
-        int | None, option("Model", "COUNT", "About how many models to draw (20).")
+        int | None, option("Model", "COUNT", "How many models to draw (40, or 20 for large inputs).")
     ] = None,
     region: GridOptions,
     method: Annotated[str, option("Simulation", "NAME", "auto, plain, control or importance.")] = "auto",
@@ -69,7 +71,7 @@ def report(
 ) -> None:
     """Say how likely each limit is exceeded, where and how surely, in one HTML file (report.html).
 
-    Skewed values are transformed unless --transform says otherwise; --transform none keeps them as they are.
+    The transform is sampled with the rest of the model, unless --transform names one to hold, or none.
 
     Example: geokrige report data/meuse.csv --value zinc --threshold 500 --threshold 2500 -o report.html
     """
@@ -86,6 +88,7 @@ def report(
         where = {"grid": region.targets(samples, modelling.covariates)}
     request = Request(
         limits, below=below, area=area, **where, **_model_options(modelling, samples),
+        bounds=parse_bounds(bounds),
         model_uncertainty=not single, mixture_size=mixture_size, method=method, rtol=rtol, seed=seed,
         title=title, export=export, inputs=inputs, command=_typed_command(),
     )  # fmt: skip
@@ -97,13 +100,7 @@ def report(
 def _model_options(modelling: Modelling, samples: Any) -> dict[str, Any]:
     if modelling.model is not None:
         return {"model": modelling.obtain(samples)[0]}
-    return {
-        "kernel": modelling.kernel or None,
-        "mean": parse_mean(modelling.mean or "constant"),
-        "transform": modelling.transform or "auto",
-        "noise": modelling.noise,
-        "anisotropy": modelling.anisotropy or "auto",
-    }
+    return modelling.for_an_ensemble
 
 
 def _typed_command() -> str | None:

@@ -69,10 +69,15 @@ class AveragedExceedance:
 
 
 def _error_of_drawing(family: Family, found: Estimate) -> float:
-    """The standard error of a mean of ordered draws, from successive differences (von Neumann 1941)."""
+    """The standard error of a mean of ordered draws, from successive differences (von Neumann 1941).
+
+    The chains that they were picked from have an error of their own.
+    """
     if family.chains is None:
         return 0.0
-    return float(np.sqrt(np.mean(np.diff(found.by_model) ** 2) / (2 * len(found.by_model))))
+    chances, weights = np.array(found.by_model), family.members.weights
+    of_picking = np.sum(weights[1:] * weights[:-1] * np.diff(chances) ** 2) / 2
+    return math.sqrt(of_picking + weights @ (chances - weights @ chances) ** 2 / max(family.chains[1], 1.0))
 
 
 def _moved(probability: float, shift: float) -> float:

@@ -161,7 +161,7 @@ class Estimation:
 
     def _shares(self) -> Floats:
         """Set by the bounds alone: shares that followed the scores so far would bias the mean."""
-        lower, upper = np.array([(bounds.lower, bounds.upper) for bounds in self.bounds]).T
+        lower, upper = np.array([(bounds.lower, bounds.guess or bounds.upper) for bounds in self.bounds]).T
         spreads = np.sqrt((upper - lower) * (upper if self.method == "importance" else 1.0))
         spreads = (np.ones_like(spreads) if self.method == "plain" else spreads) * (self.counts > 0)
         spreads *= self.weights / self.weights.max()

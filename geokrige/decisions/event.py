@@ -13,6 +13,8 @@ from geokrige.errors import GeokrigeError, counted, finite, positive
 from geokrige.field.joint import JointNormal
 from geokrige.kriging.mixture import standardised
 from geokrige.model import Model
+from geokrige.model.bounds import bounds_in_words
+from geokrige.model.ensemble import Ensemble
 from geokrige.model.model import scale_of
 from geokrige.model.transforms import transformed_limit
 from geokrige.runtime.arrays import Floats
@@ -32,7 +34,10 @@ class Event:
     def of(cls, problem: Problem, threshold: float, below: bool = False, area: float | None = None) -> Event:
         for model in problem.ensemble:
             transformed_limit(scale_of(model), threshold)
-        warn(*_hidden_by_detection_limits(problem.ensemble.samples, threshold))
+        warn(
+            *_hidden_by_detection_limits(problem.ensemble.samples, threshold),
+            *_beyond_bounds(problem.ensemble, threshold),
+        )
         if area is None:
             return cls(finite("threshold", threshold), bool(below), None, 1)
         area, cell = positive("area", area, or_zero=True), cell_size(problem.targets)
@@ -58,7 +63,10 @@ class Event:
 
         Deviations from the mean are symmetric, so from here on "below" is the same problem as "above".
         """
-        limit, mean = self.sign * transformed_limit(scale_of(model), self.threshold), self.sign * joint.mean
+        limit, mean = (
+            self.sign * transformed_limit(scale_of(model), self.threshold, self.below),
+            self.sign * joint.mean,
+        )
         return limit - mean, standardised(limit, mean, joint.sd)
 
     def settling_row(self, problem: Problem, member: int) -> int | None:
@@ -71,21 +79,40 @@ def most_extreme_datum(problem: Problem, member: int, sign: float) -> tuple[floa
     """The highest (or for a sign of -1 the lowest) exact value in the region, and its row."""
     ensemble, model = problem.ensemble, problem.ensemble[member]
     observations = ensemble.observations(model)
-    exact = np.flatnonzero(observations.errors(model.noise) == 0)
+    known, censored = observations.measured.copy(), observations.censored
+    # A censored value is past its bound, unless that is a physical one.
+    ends = observations.trend.known + (observations.lower if sign > 0 else observations.upper)[censored]
+    with np.errstate(all="ignore"):
+        past = scale_of(model).backward(ends + sign * 1e-12 * (1 + np.abs(ends)))
+    known[censored] = np.where(np.isfinite(ends), past, np.nan)
+    exact = np.flatnonzero((observations.errors(model.noise) == 0) & np.isfinite(known))
     if ensemble.samples is not None and len(exact):
         exact = exact[contains(problem.targets, observations.coords[exact], ensemble.samples.crs)]
     if not len(exact):
         return None
-    extreme = exact[(sign * observations.measured[exact]).argmax()]
-    return float(observations.measured[extreme]), int(observations.rows[extreme])
+    extreme = exact[(sign * known[exact]).argmax()]
+    return float(known[extreme]), int(observations.rows[extreme])
+
+
+def _beyond_bounds(ensemble: Ensemble, threshold: float) -> Iterator[Diagnostic]:
+    for low, high in {scale_of(model).bounds for model in ensemble}:
+        if not low <= threshold <= high:
+            text = (
+                f"The limit {threshold:g} is outside the model's bounds of "
+                f"{bounds_in_words((low, high))}, so "
+                "they alone decide the answer. Check its units, or fit with other bounds."
+            )
+            yield major("limit_out_of_bounds", text)
 
 
 def _hidden_by_detection_limits(samples: Samples | None, threshold: float) -> Iterator[Diagnostic]:
     limits = None if samples is None else samples.detection_limit
-    if limits is not None and (count := int((limits > threshold).sum())):
+    if samples is not None and limits is not None and (count := int((limits > threshold).sum())):
+        effect = (
+            "the model weighs both" if samples._is_censored.any() else "its stand-in value sways the answer"
+        )
         text = (
             f"For {counted(count, 'non-detect')} the detection limit is above {threshold:g}. The laboratory "
-            "could not tell which side of that limit such a result is on, and its stand-in value sways the "
-            "answer."
+            f"could not tell which side of that limit such a result is on, and {effect}."
         )
         yield major("high_detection_limits", text, count=count, threshold=float(threshold))

@@ -39,6 +39,7 @@ class Bounds:
     control: tuple[float, float] | None = None  # its mean, and the error of that mean
     is_euler: bool = False
     heaviest: float = 0.5  # the largest weight that importance sampling can give a hit
+    guess: float | None = None  # of its size, where the bounds say nothing
     accuracy: Accuracy = field(default_factory=Accuracy)
 
 

@@ -18,6 +18,7 @@ from geokrige.runtime.arrays import Bools, Floats
 from geokrige.simulation.lattice import Lattice
 from geokrige.spatial import Grid, Samples, Targets
 from geokrige.spatial.boundary import as_boundary
+from geokrige.spatial.coverage import convex_hull, sampled_reach
 from geokrige.spatial.crs import reproject
 from geokrige.spatial.grid import round_step
 
@@ -58,7 +59,7 @@ class Region:
                 "All the samples are at one place, so they span no region. Check the coordinates."
             )
         places = np.unique(samples.coords[:, :2], axis=0)
-        reach, is_trimmed = _reach(places), False
+        reach, is_trimmed = sampled_reach(places), False
         if grid is not None:
             kind, grid = "grid", grid if isinstance(grid, Grid) else Grid.like(grid)
             grid = grid if boundary is None else grid.within(boundary)
@@ -108,18 +109,6 @@ def contains(targets: Targets, coords: Floats, crs: Any) -> Bools:
     return inside & own & (is_kept | ~nodes_own)
 
 
-def _reach(places: Floats) -> float:
-    """Twice the samples' mean spacing. Among random sites, hardly any ground is farther from them."""
-    diameter = float(np.linalg.norm(np.ptp(places, axis=0)))
-    along = diameter / len(places)
-    spacing = 3 * along if places.shape[1] == 1 else max(math.sqrt(_hull(places).area / len(places)), along)
-    return float(f"{max(2 * spacing, 0.025 * diameter):.2g}")
-
-
-def _hull(places: Floats) -> Any:
-    return shapely.convex_hull(shapely.multipoints(places[:, :2]))
-
-
 def _steps(samples: Samples, outline: Any, spacing: Any) -> Any:
     """`spacing`, or else round steps. Sites are far wider than deep, so a lone spacing is that in plan."""
     extent = np.ptp(samples.coords, axis=0)
@@ -153,7 +142,7 @@ def _in_the_ground(grid: Grid, samples: Samples) -> Grid:
 
 def _round_the_samples(samples: Samples, spacing: Any, places: Floats, reach: float) -> tuple[Grid, bool]:
     """Their convex outline, less any ground far from them. A box's empty corners would inflate a maximum."""
-    hull = _hull(places)
+    hull = convex_hull(places)
     spaced = places[np.unique(np.floor(4 * (places - places[0]) / reach), axis=0, return_index=True)[1]]
     near = shapely.union_all(shapely.buffer(shapely.points(spaced), reach, quad_segs=6))
     steps = _steps(samples, hull & near, spacing)

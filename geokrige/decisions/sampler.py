@@ -12,11 +12,12 @@ from geokrige.decisions.event import Event
 from geokrige.decisions.moments import Bounds, moment_sums_of
 from geokrige.decisions.scoring import score_draws
 from geokrige.errors import GeokrigeError
-from geokrige.field.joint import DenseJoint, JointNormal
+from geokrige.field.joint import DenseJoint, JointNormal, joint_normal
 from geokrige.runtime.arrays import Bools, Floats, Ints
 from geokrige.runtime.parallel import serial_blas
 from geokrige.runtime.seeds import Stream, stream
 from geokrige.simulation.accuracy import Accuracy
+from geokrige.simulation.imputation import Imputation
 from geokrige.simulation.problem import Problem
 from geokrige.simulation.simulator import Simulator, batch_size, draw, simulator_for
 
@@ -27,6 +28,7 @@ _PICKS, _AREA_LEVELS, _PROPOSALS = (
     4,
 )  # columns for each field, and values of the chosen node for each sign
 _LEFT_OUT = 0.002  # of the accuracy asked for: the most that the nodes left out may add to P
+_TRIALS = 32  # draws of the censored values, which show how heavy a score can be
 _ROUNDING = 1e-7  # allowed for in the bounds, relative to the nearer of 0 and 1
 
 
@@ -45,12 +47,20 @@ class ExceedanceProblem:
         row = self.event.settling_row(problem, member)
         if row is not None:
             return Bounds(1.0, 1.0, settled_by=row), None
-        joint = problem.joint(member)
+        field, imputer = problem.ensemble.imputed_field(model)
+        joint = joint_normal(field, problem.targets.at)
         unsampled = Accuracy(cautions=joint.cautions)
         gaps, scores = self.event.gaps(model, joint)
-        needed, is_open = self.event.nodes - int((scores == -np.inf).sum()), np.isfinite(scores)
+        is_open = np.isfinite(scores)
+        if imputer is not None and np.isfinite(gaps).all():  # a censored sample fixes nothing
+            is_open[field.bounded_hits(joint.at.coords)[0]] = True
+        needed = self.event.nodes - int(((scores == -np.inf) & ~is_open).sum())
         if needed <= 0 or needed > is_open.sum():
             return Bounds(float(needed <= 0), float(needed <= 0), accuracy=unsampled), None
+        if imputer is not None:
+            return self._censored(
+                member, Imputation.of(imputer, field, joint.keeping(is_open)), is_open, needed
+            )
         chances = special.ndtr(-scores) * is_open
         bounds = _bounds(chances, needed)
         if bounds.upper < NEGLIGIBLE and self.method != "plain":
@@ -72,9 +82,26 @@ class ExceedanceProblem:
                 "The control variate needs exact fields, since its mean would otherwise be wrong, "
                 "and here they are approximate. Use method='auto' or 'importance'."
             )
-        levels = Levels.of(joint, gaps, needed)
+        levels = Levels.of(joint.sd, gaps, _rises(joint, gaps, needed))
         bounds = replace(bounds, heaviest=1 / (2 + needed * levels.rates[0]))
         return bounds, EventSampler(member, self.seed, simulator, joint, gaps, needed, links, levels)
+
+    def _censored(
+        self, member: int, imputation: Imputation, kept: Bools, needed: int
+    ) -> tuple[Bounds, EventSampler]:
+        """The field is Gaussian only given the censored values, so no bound or control's mean is known."""
+        model, joint, lattice = self.problem.ensemble[member], imputation.joint, self.problem.lattice
+        simulator = simulator_for(model.kernel, joint, None if lattice is None else lattice.keeping(kept))
+        gaps, links = self.event.gaps(model, joint)[0], np.zeros((0, 3), dtype=np.int64)
+        levels = Levels.of(joint.sd, gaps, _rises(joint, gaps, needed))
+        sampler = EventSampler(
+            member, self.seed, simulator, joint, gaps, needed, links, levels, imputation, self.event.sign
+        )
+        trials = sampler.given_draws(stream(self.seed, Stream.IMPUTATIONS, member), _TRIALS)
+        heaviest = 1 / (2 + needed * np.array([each.rates[0] for _, _, each in trials]))
+        guess = max(min(2 * _PROPOSALS * levels.picks * float(heaviest.mean()), 1.0), NEGLIGIBLE)
+        accuracy = Accuracy.of(simulator, joint)
+        return Bounds(0.0, 1.0, heaviest=float(heaviest.max()), guess=guess, accuracy=accuracy), sampler
 
     def _matter(self, scores: Floats, chances: Floats, needed: int) -> Bools:
         """Leaving out nodes lowers P by at most the sum of their own chances."""
@@ -104,12 +131,13 @@ class Levels:
     picks: int  # at each level
 
     @classmethod
-    def of(cls, joint: JointNormal, gaps: Floats, needed: int) -> Levels:
-        rises = (
-            np.zeros(1) if needed == 1 else np.linspace(0, _rise_for_area(joint, gaps, needed), _AREA_LEVELS)
-        )
-        picks = _PICKS if needed == 1 else 1
-        sums = [np.cumsum(special.ndtr(-(gaps + rise) / joint.sd) + 1e-300) for rise in rises]
+    def of(cls, sd: Floats, gaps: Floats, rises: Floats) -> Levels:
+        """A node that a datum fixes cannot be moved. If one is beyond the limit, no move is counted."""
+        picks, is_free = _PICKS if len(rises) == 1 else 1, sd > 0
+        spread = np.where(is_free, sd, 1.0)
+        sums = [np.cumsum(is_free * (special.ndtr(-(gaps + rise) / spread) + 1e-300)) for rise in rises]
+        if (gaps[~is_free] < 0).any() or not is_free.any():
+            return cls(rises, [], np.zeros(len(rises)), 0)
         rates = np.array([2 * _PROPOSALS * picks / total[-1] for total in sums])
         return cls(rises, [total / total[-1] for total in sums], rates, picks)
 
@@ -122,12 +150,15 @@ class Levels:
         return np.hstack(nodes), np.repeat(self.rises, self.picks)
 
 
-def _rise_for_area(joint: JointNormal, gaps: Floats, needed: int) -> float:
-    """How far above the limit the likeliest node must be for the mean field to cover the area."""
-    node = int((gaps / joint.sd).argmin())
+def _rises(joint: JointNormal, gaps: Floats, needed: int) -> Floats:
+    """For an area, up to where the likeliest node must be for the mean field to cover it."""
+    if needed == 1 or not joint.sd.any():
+        return np.zeros(1)
+    node = int(np.divide(gaps, joint.sd, out=np.full(len(gaps), np.inf), where=joint.sd > 0).argmin())
     column = joint.columns(np.array([node]))[0]
     lifts = np.where(column > 0, gaps * column[node] / np.maximum(column, 1e-100), np.inf)
-    return float(np.clip(np.partition(lifts, needed - 1)[needed - 1] - gaps[node], 0, 4 * joint.sd[node]))
+    top = np.clip(np.partition(lifts, needed - 1)[needed - 1] - gaps[node], 0, 4 * joint.sd[node])
+    return np.linspace(0, top, _AREA_LEVELS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +171,8 @@ class EventSampler:
     needed: int
     links: Ints
     levels: Levels
+    imputation: Imputation | None = None
+    sign: float = 1.0
 
     def pieces(self, start: int, stop: int) -> list[range]:
         """Batches of draws. Early ones are small, so that the history of the estimate has detail."""
@@ -155,25 +188,47 @@ class EventSampler:
         method, piece = job
         generator, count = stream(self.seed, Stream.EXCEEDANCE, self.member, piece.start), len(piece)
         fields = np.ascontiguousarray(draw(self.simulator, generator, count, count))
+        groups = self.given_draws(generator, count)
+        scores = np.zeros((count, 2, 2))
         if method == "plain":
-            scores = np.zeros((count, 2, 2))
-            scores[:, :, 0] = (np.count_nonzero(fields > self.gaps, axis=1) >= self.needed)[:, None]
+            for draws, gaps, _ in groups:
+                scores[draws, :, 0] = (np.count_nonzero(fields[draws] > gaps, axis=1) >= self.needed)[:, None]
             return moment_sums_of(scores, piece.start)
-        nodes, columns, values = np.zeros((count, 0), dtype=np.int64), np.zeros((0,) * 3), np.zeros((0,) * 4)
-        if method == "importance":
-            nodes, columns, values = self._moves(generator, count)
-        levels = self.levels
-        scores = score_draws(
-            fields, self.gaps, self.needed, self.links, levels.rises, levels.rates, nodes, columns, values
+        moves = [
+            self._moves(generator, len(fields[draws]), gaps, levels if method == "importance" else None)
+            for draws, gaps, levels in groups
+        ]
+        chosen = np.concatenate([nodes.ravel() for nodes, _ in moves])
+        columns = (
+            np.ascontiguousarray(self.joint.columns(chosen)) if len(chosen) else np.zeros((0, len(self.gaps)))
         )
+        for (draws, gaps, levels), (nodes, values) in zip(groups, moves, strict=True):
+            own, columns = columns[: nodes.size].reshape(*nodes.shape, len(gaps)), columns[nodes.size :]
+            scores[draws] = score_draws(
+                fields[draws], gaps, self.needed, self.links, levels.rises, levels.rates, nodes, own, values
+            )
         return moment_sums_of(scores, piece.start)
 
-    def _moves(self, generator: np.random.Generator, count: int) -> tuple[Ints, Floats, Floats]:
-        nodes, rises = self.levels.choose(generator, count)
+    def given_draws(self, generator: np.random.Generator, count: int) -> list[tuple[slice, Floats, Levels]]:
+        """The draws that share gaps and levels. With censored samples each has its own."""
+        if self.imputation is None:
+            return [(slice(None), self.gaps, self.levels)]
+        each = self.gaps - self.sign * self.imputation.shifts(generator, count)
+        return [
+            (slice(k, k + 1), gaps, Levels.of(self.joint.sd, gaps, self.levels.rises))
+            for k, gaps in enumerate(each)
+        ]
+
+    def _moves(
+        self, generator: np.random.Generator, count: int, gaps: Floats, levels: Levels | None
+    ) -> tuple[Ints, Floats]:
+        """The nodes that importance sampling picks, and the values that it moves them to."""
+        if levels is None or not levels.picks:
+            return np.zeros((count, 0), dtype=np.int64), np.zeros((0,) * 4)
+        nodes, rises = levels.choose(generator, count)
         sd = self.joint.sd[nodes][..., None, None]
-        start = (self.gaps[nodes] + rises)[..., None, None] / sd
+        start = (gaps[nodes] + rises)[..., None, None] / sd
         # Stratified draws from the normal tail, on the log scale since the tail can be very thin.
         tails = 1 - (np.arange(_PROPOSALS) + generator.random((*nodes.shape, 2, _PROPOSALS))) / _PROPOSALS
         values = -special.ndtri_exp(special.log_ndtr(-start) + np.log(np.maximum(tails, 1e-300)))
-        columns = np.ascontiguousarray(self.joint.columns(nodes.ravel())).reshape(*nodes.shape, -1)
-        return nodes, columns, sd * np.maximum(values, start + 1e-9)
+        return nodes, sd * np.maximum(values, start + 1e-9)

@@ -12,13 +12,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geokrige.errors import counted
+from geokrige.field.censored import Censoring
 from geokrige.field.support import Support
 from geokrige.linalg.local import jitter_cautions
 from geokrige.model import Model
 from geokrige.model.kernel import compile_kernel, rounding_error
 from geokrige.model.model import scale_of
 from geokrige.model.observations import Observations
-from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.arrays import Bools, Floats, Ints
 from geokrige.runtime.diagnostics import Diagnostic, major
 from geokrige.runtime.parallel import stream_threads, tiles
 from geokrige.spatial.points import Points
@@ -80,6 +81,8 @@ class ConditionalField(ABC):
     tile_size: int  # targets to ask for at a time
     cautions: tuple[Diagnostic, ...] = ()  # for the verb to issue, since a worker's warning would be lost
 
+    censoring: Censoring | None = None  # where some of its observations stand for censored ones
+
     def __init__(self, model: Model, observations: Observations) -> None:
         self.model, self.observations, self.errors = model, observations, observations.errors(model.noise)
         self.program = compile_kernel(model.kernel, observations.coords)
@@ -123,17 +126,30 @@ class ConditionalField(ABC):
         return found
 
     def exact_hits(self, coords: Floats) -> ExactHits:
-        sites, exact = (
-            self.observations.coords,
-            np.flatnonzero(self.observations.errors(self.model.noise) == 0),
+        observed = self.observations
+        targets, rows = hits_on(
+            observed, (observed.errors(self.model.noise) == 0) & (observed.lower == observed.upper), coords
         )
-        if len(exact) == 0 or len(coords) == 0:
-            return ExactHits(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))
-        tree = KDTree(sites[exact], balanced_tree=False)
-        distances, nearest = tree.query(coords, distance_upper_bound=rounding_error(sites, coords))
-        targets = np.flatnonzero(np.isfinite(distances))
-        values = self.observations.measured[exact[nearest[targets]]]
+        values = observed.measured[rows]
         return ExactHits(targets, values, scale_of(self.model).forward(values))
+
+    def bounded_hits(self, coords: Floats) -> tuple[Ints, Ints]:
+        """The targets on a censored sample that has no error, whose bounds are theirs; and its position."""
+        observed = self.observations if self.censoring is None else self.censoring.observed
+        return hits_on(
+            observed, (observed.errors(self.model.noise) == 0) & (observed.lower < observed.upper), coords
+        )
+
+
+def hits_on(observed: Observations, among: Bools, coords: Floats) -> tuple[Ints, Ints]:
+    """The targets that lie on one of these observations, and its position."""
+    sites, chosen = observed.coords, np.flatnonzero(among)
+    if len(chosen) == 0 or len(coords) == 0:
+        return chosen[:0], chosen[:0]
+    tree = KDTree(sites[chosen], balanced_tree=False)
+    distances, nearest = tree.query(coords, distance_upper_bound=rounding_error(sites, coords))
+    targets = np.flatnonzero(np.isfinite(distances))
+    return targets, chosen[nearest[targets]]
 
 
 def gather(work: Callable[[slice], Prediction], count: int, size: int, report: Report | None) -> Prediction:

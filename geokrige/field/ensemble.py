@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from geokrige.field.censored import Censoring, Imputer
 from geokrige.field.conditional import ConditionalField
 from geokrige.field.routes import DENSE, Route
 from geokrige.model import Ensemble, Model
 from geokrige.model.curves import nugget_variance
 from geokrige.model.ensemble import Models
+from geokrige.model.families import SampleNugget
 from geokrige.model.kernel import require_valid_at
-from geokrige.model.observations import Observations
+from geokrige.model.observations import Observations, set_apart
 from geokrige.model.records import provenance
 from geokrige.runtime.memory import memory_limit
 from geokrige.spatial import Samples
+
+PROBED_MODELS = 5  # the check of plausibility conditions about so many, before the verb does
 
 
 class ConditionedEnsemble(Ensemble):
@@ -25,7 +29,7 @@ class ConditionedEnsemble(Ensemble):
         self, models: Models, samples: Samples | None, dimension: int, neighbors: Any, radius: Any, keep: bool
     ) -> None:
         super().__init__(models)
-        self.samples, self._observed, self._fields = samples, dict[Any, Observations](), dict[Model, Any]()
+        self.samples, self._observed, self._fields = samples, dict[Any, Observations](), dict[Any, Any]()
         # Models share observations where they can, and so warn once.
         for model in self:
             if samples is None:
@@ -34,13 +38,17 @@ class ConditionedEnsemble(Ensemble):
             require_valid_at(model.kernel, samples.coords)
             if _key(model) not in self._observed:
                 found = Observations.of(
-                    samples, model.mean, model.transform, merge_duplicates=model.noise == 0
+                    set_apart(samples) if _has_sample_nugget(model) else samples,
+                    model.mean,
+                    model.transform,
+                    merge_duplicates=model.noise == 0,
                 )
                 self._observed[_key(model)] = found
         count = max(map(len, self._observed.values()))
         self.route = Route.of(count, neighbors, radius)
         size = 16 * count**2 if self.route.kind == DENSE else 600 * count
-        self._most_kept = keep * memory_limit() // (8 * size + 1)  # in an eighth of the memory allowed
+        room = memory_limit() // (8 * size + 1)  # an eighth of the memory allowed
+        self._most_kept = room if keep else min(room, PROBED_MODELS)
 
     @classmethod
     def of(
@@ -56,9 +64,28 @@ class ConditionedEnsemble(Ensemble):
         return self._observed[_key(model)]
 
     def field(self, model: Model) -> ConditionalField:
-        field = self._fields.get(model) or self.route.field(model, self.observations(model))
+        """It is Gaussian, so it honours censored observations in its moments alone."""
+        if (field := self._fields.get(model)) is None:
+            observed = self.observations(model)
+            censoring = Censoring(model, observed) if len(observed.censored) else None
+            field = self.route.field(model, observed if censoring is None else censoring.effective())
+            if censoring is not None:
+                field.censoring, field.cautions = censoring, (*field.cautions, *censoring.cautions)
+        return self._kept(model, field)
+
+    def imputed_field(self, model: Model) -> tuple[ConditionalField, Imputer | None]:
+        """For simulation: given censored observations at their means, and what draws their departures."""
+        field = self.field(model)
+        if (censoring := field.censoring) is None:
+            return field, None
+        if (imputed := self._fields.get((model, "imputed"))) is None:
+            imputed = self.route.field(model, censoring.imputed())
+            imputed.cautions += (*censoring.cautions, *censoring.imputer.cautions)
+        return self._kept((model, "imputed"), imputed), censoring.imputer
+
+    def _kept(self, key: Any, field: ConditionalField) -> ConditionalField:
         if len(self._fields) < self._most_kept:
-            self._fields[model] = field
+            self._fields[key] = field
         return field
 
     def __getstate__(self) -> dict[str, Any]:
@@ -84,4 +111,8 @@ class ConditionedEnsemble(Ensemble):
 
 
 def _key(model: Model) -> tuple[Any, ...]:
-    return model.mean, model.transform, model.noise == 0
+    return model.mean, model.transform, model.noise == 0, _has_sample_nugget(model)
+
+
+def _has_sample_nugget(model: Model) -> bool:
+    return any(isinstance(part, SampleNugget) for part in model.kernel._leaves())

@@ -62,6 +62,10 @@ class JointNormal(ABC):
         """The (b, m) estimates from (b, n) measurements of fields with mean zero."""
 
     @abstractmethod
+    def moved_by(self, rows: Ints, changes: Floats) -> Floats:
+        """The (b, m) changes in the mean, from (b, c) changes in the observations at these positions."""
+
+    @abstractmethod
     def columns(self, nodes: Ints) -> Floats:
         """The (len(nodes), m) conditional covariance."""
 
@@ -123,6 +127,10 @@ class DenseJoint(JointNormal):
         white = measured @ self.field.inverse.T
         return self._combine(white, white @ self.field.gls.Q)
 
+    def moved_by(self, rows: Ints, changes: Floats) -> Floats:
+        white = changes @ self.field.inverse[:, rows].T
+        return self._combine(white, white @ self.field.gls.Q)
+
     def columns(self, nodes: Ints) -> Floats:
         explained, from_trend = self.field.loadings(self.at[nodes], self.support)
         columns = covariance(self.program, self.at.coords[nodes], self.at.coords)
@@ -155,6 +163,7 @@ class LocalJoint(JointNormal):
     weights: Floats
     from_trend: Floats  # (m, p): a root of the covariance that the trend's uncertainty adds
     variance: Floats
+    is_used: Bools  # for each of the field's observations
 
     @classmethod
     def of(cls, field: GlobalTrendField, at: Points) -> LocalJoint:
@@ -181,8 +190,8 @@ class LocalJoint(JointNormal):
             f"With {len(sites):,} samples, each target was conditioned on its own neighbourhood of them. "
             "No interval includes the error of that approximation."
         )
-        cautions = (minor("large_data", text), *found.cautions())
-        own: list[Any] = [indices, weights, from_trend, found.variance]
+        cautions = (minor("large_data", text), *found.cautions(), *field.cautions)
+        own: list[Any] = [indices, weights, from_trend, found.variance, np.ones(len(sites), dtype=bool)]
         return cls(at, found.mean, support, sites, field.errors, cautions, *own).keeping(
             np.ones(len(at), bool)
         )
@@ -194,7 +203,11 @@ class LocalJoint(JointNormal):
         kept = {
             name: getattr(self, name)[chosen] for name in ("at", "mean", "weights", "from_trend", "variance")
         }
-        return replace(self, sites=self.sites[used], errors=self.errors[used], indices=indices, **kept)
+        is_used = self.is_used.copy()
+        is_used[self.is_used] = used
+        return replace(
+            self, is_used=is_used, sites=self.sites[used], errors=self.errors[used], indices=indices, **kept
+        )
 
     @cached_property
     def sd(self) -> Floats:
@@ -211,6 +224,12 @@ class LocalJoint(JointNormal):
 
     def kriged(self, measured: Floats, extra: Floats) -> Floats:
         return (self._matrix @ measured.T).T + extra @ self.from_trend.T
+
+    def moved_by(self, rows: Ints, changes: Floats) -> Floats:
+        """The site's trend stays as it is."""
+        spread = np.zeros((len(self.is_used), len(changes)))
+        spread[rows] = changes.T
+        return (self._matrix @ spread[self.is_used]).T
 
     def columns(self, nodes: Ints) -> Floats:
         """The covariance of the kriging errors, which is what the fields really have."""

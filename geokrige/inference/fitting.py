@@ -7,11 +7,12 @@ from dataclasses import replace
 from functools import partial
 
 from geokrige.errors import one_of, positive, whole
+from geokrige.field.censored import require_something_measured
 from geokrige.inference.data import FitData
 from geokrige.inference.likelihood import MOST_EXACT, screens, vecchia_caution
 from geokrige.inference.optimisation.estimates import parameter_table
 from geokrige.inference.optimisation.maximum import Optimum, maximise, refine
-from geokrige.inference.preparation import prepare, require_residuals, require_variation
+from geokrige.inference.preparation import about_censoring, prepare, require_residuals, require_variation
 from geokrige.inference.result import Fit, Rival
 from geokrige.inference.selection import cautions
 from geokrige.inference.selection.candidates import Candidate, Fitter
@@ -76,6 +77,8 @@ def fit(
         >>> round(gk.fit(zinc, "matern32", transform="log", anisotropy="none").model.noise, 1)
         0.1
     """
+    if not isinstance(mean, int | float):
+        require_something_measured(require_samples(samples).lower, samples.upper)
     require_variation(require_samples(samples).coords, samples.values)
     kernels, noise = as_candidates(kernel), None if noise is None else positive("noise", noise, or_zero=True)
     one_of("anisotropy", anisotropy, ("auto", "none", "axes", "rotated"))
@@ -88,6 +91,7 @@ def fit(
     observations, replicate_variance = prepare(
         samples, as_mean(mean), as_transform(transform, samples), noise
     )
+    warn(*about_censoring(samples))
     switched, of_the_samples = neighbors is None and len(observations) > MOST_EXACT, recorded()
     neighbors = DEFAULT_NEIGHBORS if switched else neighbors
     data = FitData(observations, restricted=restricted, neighbors=neighbors)
@@ -114,9 +118,12 @@ def fit(
     route = [] if neighbors is None else [vecchia_caution("The fit used", len(data), neighbors)]
     warn(*(route if switched else ()), *doubts)
     remarks = _remarks(optimum, data, surrogate, found)
+    log_likelihood = optimum.log_likelihood
+    if len(observations.censored):
+        log_likelihood = data.evaluate(optimum.model, corrected=True).log_likelihood
     unspent = FitData(observations, restricted=restricted, neighbors=neighbors)  # a light copy
     return Fit(
-        model=optimum.model, log_likelihood=optimum.log_likelihood, method=method, neighbors=neighbors,
+        model=optimum.model, log_likelihood=log_likelihood, method=method, neighbors=neighbors,
         variogram=fitter.variogram, start=chosen.start, cautions=(*of_the_samples, *doubts),
         notes=as_notes([*of_the_samples, *doubts, *route, *reason, *remarks]),
         _count=len(data), _candidates=_table(found, chosen, optimum, same_likelihood=surrogate is data),

@@ -8,18 +8,20 @@ generalised least-squares trend,
 
 REML's constant is Harville's (1974): it is the density of n − p orthonormal contrasts, so it does
 not depend on how the trend's columns are scaled. With a known mean the two are the same.
+
+Censored values enter by the probability of their bounds, which expectation propagation approximates.
 """
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.linalg.dense import DenseSolver, require_dense_room
-from geokrige.linalg.search import Search
-from geokrige.linalg.solver import GLS, Solver
-from geokrige.linalg.vecchia import ConditioningSets, VecchiaSolver
+from geokrige.field.censored import Sites, pairwise_correction, propagate, require_something_measured
+from geokrige.linalg.factoriser import Factoriser
+from geokrige.linalg.solver import GLS
 from geokrige.model import Kernel, Model
 from geokrige.model.kernel import compile_kernel
 from geokrige.model.observations import Observations
@@ -42,46 +44,53 @@ class Likelihood:
     """Exact if `neighbors` is None, and else Vecchia's, in sets that follow the anisotropy of `kernel`."""
 
     def __init__(self, observations: Observations, kernel: Kernel, neighbors: int | None = None) -> None:
-        self.observations, self._sets, coords = observations, None, observations.coords
-        if neighbors is None:
-            require_dense_room(len(observations))
-        else:
-            search = Search.of(kernel, coords).ordered()
-            self._sets = ConditioningSets.of(search, coords, min(neighbors, len(coords) - 1))
+        if observations.design.size:
+            require_something_measured(observations.lower, observations.upper)
+        self.observations, self.factoriser = observations, Factoriser(observations.coords, kernel, neighbors)
+        self._sites: Sites | None = None
         self._log_det_design = float(np.linalg.slogdet(observations.design.T @ observations.design)[1])
 
     def evaluate(
         self, model: Model, *, restricted: bool, profile: bool = False, gradient: bool = False,
-        free_shapes: bool = False,
+        free_shapes: bool = False, corrected: bool = False,
     ) -> Evaluation:  # fmt: skip
         """The log likelihood at the model's kernel and noise.
 
         With `profile`, the whole covariance (`error_sd` too) is multiplied by the scale that maximises
         the likelihood, and the gradient is that of the profiled likelihood by the unscaled parameters.
-        `free_shapes` asks for the gradient by a Matérn's order too.
+        It is not for censored values.
+        `free_shapes` asks for the gradient by a Matérn's order too. `corrected` makes a censored likelihood
+        more accurate, by a term that the gradient lacks.
 
         Raises:
             numpy.linalg.LinAlgError: the covariance is not positive definite.
         """
-        observed, sets = self.observations, self._sets
+        observed = self.observations
         program = compile_kernel(model.kernel, observed.coords, free_shapes=free_shapes)
-        errors = observed.error_variance + model.noise
-        solver: Solver = (
-            VecchiaSolver(program, sets, errors) if sets else DenseSolver(program, observed.coords, errors)
-        )
-        gls = GLS(solver, observed.design)
-        coefficients, residual = gls.fit(observed.values)
+        errors, values, correction = observed.error_variance + model.noise, observed.values, 0.0
+        if len(observed.censored):
+            # The likelihood's error is of second order in the sites', and its gradient's of first.
+            tolerance, factorise = 1e-5 if gradient or corrected else 0.03, partial(self.factoriser, program)
+            found = propagate(observed, factorise, errors, tolerance, self._sites, restricted)
+            gls, values, correction = found.gls, found.values, found.log_correction
+            correction += pairwise_correction(found, observed, restricted) if corrected else 0.0
+            self._sites = found.sites if gradient else self._sites  # an optimiser's next step is near
+        else:
+            gls = GLS(self.factoriser(program, errors), observed.design)
+        solver, (coefficients, residual) = gls.solver, gls.fit(values)
         degrees, log_det, misfit = len(observed), solver.log_det, float(residual @ residual)
         if restricted:
             degrees, log_det = degrees - len(coefficients), log_det + gls.log_det - self._log_det_design
         scale = misfit / degrees if profile else 1.0
         if not scale > 0:
             raise np.linalg.LinAlgError("The trend leaves no residual, so the profiled covariance is zero.")
-        log_likelihood = -0.5 * (degrees * math.log(2 * math.pi * scale) + log_det + misfit / scale)
+        log_likelihood = correction - 0.5 * (
+            degrees * math.log(2 * math.pi * scale) + log_det + misfit / scale
+        )
         raw, d_noise = np.zeros(0), 0.0
         if gradient:
             # The derivative of −½ log|FᵀK⁻¹F| is that of a misfit in the columns FR⁻¹.
-            misses = (observed.values - observed.design @ coefficients) / math.sqrt(scale)
+            misses = (values - observed.design @ coefficients) / math.sqrt(scale)
             columns = [misses, observed.design @ gls.R_inverse] if restricted else [misses]
             raw, d_noise = solver.gradient(np.column_stack(columns))
         return Evaluation(log_likelihood, scale, coefficients, scale * gls.covariance, raw, d_noise)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from geokrige.errors import GeokrigeError, counted, name_rows
@@ -10,10 +12,11 @@ from geokrige.model.observations import Observations, site_labels
 from geokrige.model.transforms import Transform
 from geokrige.model.trend import Mean
 from geokrige.runtime.arrays import Floats
-from geokrige.runtime.diagnostics import minor, warn
+from geokrige.runtime.diagnostics import Diagnostic, major, minor, warn
 from geokrige.spatial import Samples
 
 _ROUNDING = 1e-13
+_FEW_MEASURED, _FEWEST_MEASURED = 0.2, 8  # a share, and a count
 
 
 def require_variation(coords: Floats, values: Floats) -> None:
@@ -78,3 +81,19 @@ def prepare(
         observations.trend.require_estimable(observations.design)
     means = np.bincount(sites, values)[sites] / np.bincount(sites)[sites]
     return observations, float(((values - means) ** 2).sum() / max(repeats, 1))
+
+
+def about_censoring(samples: Samples) -> Iterator[Diagnostic]:
+    """What few measurements among many bounds can show."""
+    count, measured = len(samples), int((np.isfinite(samples.lower) & np.isfinite(samples.upper)).sum())
+    if measured < count and (
+        measured <= _FEW_MEASURED * count or measured < min(_FEWEST_MEASURED, count / 2)
+    ):
+        text = (
+            f"Of {count:,} values only {measured:,} {'was' if measured == 1 else 'were'} measured, "
+            "and the rest "
+            "are censored. They can show how much of the ground passes the limits reported, and "
+            "roughly where. "
+            "Means, peaks and the chance of passing any other limit rest mostly on the model's assumptions."
+        )
+        yield major("mostly_censored", text, measured=measured, count=count)

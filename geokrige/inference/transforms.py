@@ -1,7 +1,5 @@
 """Choosing a transform from the values."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from geokrige.runtime.arrays import Floats
@@ -16,8 +14,8 @@ def skewness(values: Floats) -> float:
     return float(np.mean(((values - values.mean()) / values.std()) ** 3)) if np.ptp(values) else 0.0
 
 
-def choose_transform(samples: Samples, limits: Sequence[float] = ()) -> tuple[str | None, str]:
-    """The transform under which these limits can be asked about, and the reason for it in a sentence."""
+def choose_transform(samples: Samples) -> tuple[str | None, str]:
+    """The transform's name, and the reason for it in a sentence."""
     values, skew, is_positive = samples.values, skewness(samples.values), samples.values.min() > 0
     if skew <= (_MILDLY_SKEWED if is_positive and values.max() > _WIDE_RATIO * values.min() else SKEWED):
         return (
@@ -28,8 +26,8 @@ def choose_transform(samples: Samples, limits: Sequence[float] = ()) -> tuple[st
         f"The values have a long upper tail (skewness {skew:.1f})",
         "so they were modelled as normal scores.",
     )
-    if values.min() < 0 or (is_positive and min(limits, default=1) <= 0):
-        return None, f"{reason}, but they or a limit reach zero or below, so they were modelled as they are."
+    if values.min() < 0:
+        return None, f"{reason}, but some are negative, so they were modelled as they are."
     if not is_positive:
         return "normal_score", f"{reason} and include zero, {as_scores}"
     logs = np.log(values)

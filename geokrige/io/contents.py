@@ -37,6 +37,7 @@ def summarise(samples: Samples) -> dict[str, Any]:
         "mean": float(values.mean()),
         "median": float(np.median(values)),
         "sd": float(values.std(ddof=1)) if len(values) > 1 else None,
+        "censored": int(samples._is_censored.sum()),
         "non_detects": 0 if samples.non_detect is None else int(samples.non_detect.sum()),
         "holes": None if samples.holes is None else len(np.unique(samples.holes)),
         "dimension": samples.dimension,

@@ -16,7 +16,14 @@ from geokrige.io.units import length_unit
 Column: TypeAlias = str | int
 Notes: TypeAlias = list[str]
 
-NON_DETECT_SHARES = {"half": 0.5, "limit": 1.0, "sqrt2": 2**-0.5, "zero": 0.0, "omit": np.nan}
+NON_DETECT_SHARES = {
+    "censored": 0.5,
+    "half": 0.5,
+    "limit": 1.0,
+    "sqrt2": 2**-0.5,
+    "zero": 0.0,
+    "omit": np.nan,
+}
 NAMED_ROLES = (
     "hole", "date", "ground", "analyte", "result", "units", "qualifier", "from", "to", "at", "azimuth", "dip",
     "detected", "censored", "reportable", "excluded", "sample_type", "matrix", "fraction", "basis", "system",
@@ -66,7 +73,7 @@ class Options:
     where: Mapping[str, Any] = field(default_factory=dict)
     locations: Any = None
     units: str | None = None
-    non_detects: str = "half"
+    non_detects: str = "censored"
     detection_limit: str | float | None = None
     repeats: str | None = None
     depth_range: Any = None

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from geokrige.errors import GeokrigeError
+from geokrige.model.ensemble import weighted_quantiles
 from geokrige.model.transforms import Transform
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.parallel import map_threads, tiles
@@ -47,7 +48,7 @@ class PredictiveMixture:
             moments = transform.moments(mean, variance)
         self.add_moments(weight, *map(require_no_overflow, moments))
         sd = np.sqrt(variance)
-        for above, limit in zip(self._above, transform.forward(self._thresholds), strict=True):
+        for above, limit in zip(self._above, transform._cuts(self._thresholds), strict=True):
             above += weight * special.ndtr(-standardised(limit, mean, sd))
         if len(self._levels):
             self._members.append((transform, weight, mean, sd))
@@ -118,7 +119,9 @@ def _bisected_quantile(
     members = list(zip(transforms, mean, sd, strict=True))
     own = np.array([transform.backward(m + special.ndtri(level) * s) for transform, m, s in members])
     low, high = own.min(axis=0), own.max(axis=0)
-    for _ in range(60):
+    at_low = weights @ special.ndtr([score(t, low, m, s) for t, m, s in members]) >= level
+    high = np.where(at_low, low, high)  # a physical bound can hold the level by itself
+    for _ in range(50):
         middle = (low + high) / 2
         short = weights @ special.ndtr([score(t, middle, m, s) for t, m, s in members]) < level
         low, high = np.where(short, middle, low), np.where(short, high, middle)
@@ -129,5 +132,18 @@ def score(transform: Transform, values: Floats, mean: Floats, sd: Floats) -> Flo
     """The standard normal score of values in the data's units, under one member."""
     possible = values > 0 if transform.needs_positive else np.ones(len(values), dtype=bool)
     return np.where(
-        possible, standardised(transform.forward(np.where(possible, values, 1.0)), mean, sd), -np.inf
+        possible, standardised(transform._cuts(np.where(possible, values, 1.0)), mean, sd), -np.inf
     )
+
+
+def layers_of_atoms(values: Floats, weights: Floats, levels: Floats, thresholds: Floats) -> dict[str, Floats]:
+    """`PredictiveMixture.layers`, for a distribution that is given as weighted values of shape (k, m)."""
+    mean = weights @ values
+    layers = {"estimate": mean, "variance": weights @ (values - mean) ** 2}
+    if len(levels):
+        layers["quantiles"] = weighted_quantiles(values, levels, weights, "hazen")
+    if len(thresholds):
+        layers["probability"] = np.array(
+            [np.minimum(weights @ (values > limit), 1.0) for limit in thresholds]
+        )
+    return layers

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from geokrige.errors import GeokrigeError
 from geokrige.field.ensemble import ConditionedEnsemble
+from geokrige.field.plausibility import implausibilities
 from geokrige.field.routes import DENSE, Route
 from geokrige.kriging.lazy import ChunkedTargets, is_chunked
 from geokrige.kriging.request import KrigingRequest
@@ -93,6 +94,7 @@ def krige(
         layers = chunked.answer(request, list(fields), supports, samples)
     else:
         request.require_room(targets.kept.size)
+        warn(*implausibilities(conditioned, targets.at))
         flat = request.answer(fields, supports, targets.at)
         layers = {name: targets.spread(layer) for name, layer in flat.items()}
     result = _labelled(layers, request, targets, samples)
@@ -101,6 +103,16 @@ def krige(
         about = _about("covariance", samples)
         result["covariance"] = ("point", "other_point"), targets.spread(targets.spread(matrix).T), about
     return result.assign_attrs(conditioned.attrs(), support=_describe_support(block, measurement))
+
+
+@serial_blas()
+def warn_if_implausible(model: Models, samples: Samples, where: Where, neighbors: Any, radius: Any) -> None:
+    """What `krige` warns of, for targets that it is about to be given in chunks, which it cannot read."""
+    targets = Targets.of(where, samples).having(covariates_used(each.mean for each in Ensemble(model)))
+    conditioned = ConditionedEnsemble.of(
+        model, samples, samples.dimension, neighbors=neighbors, radius=radius
+    )
+    warn(*implausibilities(conditioned, targets.at))
 
 
 def _require_covariance_possible(request: KrigingRequest, route: Route, targets: Targets) -> None:

@@ -14,17 +14,18 @@ from geokrige.field.dense import DenseField
 from geokrige.field.ensemble import ConditionedEnsemble
 from geokrige.field.support import Support
 from geokrige.kriging.lognormal import lognormal_blocks, lognormal_covariance
-from geokrige.kriging.mixture import PredictiveMixture
+from geokrige.kriging.mixture import PredictiveMixture, layers_of_atoms
 from geokrige.model.ensemble import Ensemble
 from geokrige.model.model import scale_of
 from geokrige.model.transforms import transformed_limit
-from geokrige.runtime.arrays import Floats
+from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.diagnostics import Diagnostic, recording, warn, worst_of_each
 from geokrige.runtime.memory import require_memory
 from geokrige.runtime.progress import part_of, progress
 from geokrige.spatial.points import Points
 
 _MOST_FOR_PAIRS = 256  # points in a block, where the covariance of every two is needed
+_MOST_ATOMS = 5e6
 _BY_SIMULATION = "Draw fields with gk.simulate, and compute it from those."
 
 
@@ -98,6 +99,7 @@ class KrigingRequest:
     ) -> dict[str, Floats]:
         """The result's layers, each of shape (..., m)."""
         mixture, cautions = PredictiveMixture(len(at), self.levels, self.thresholds), list[Diagnostic]()
+        bounded = []
         with progress("Kriging") as report:
             for index, (field, weight) in enumerate(zip(fields, self.ensemble.weights, strict=True)):
                 model, own = field.model, part_of(report, index, len(supports))
@@ -109,10 +111,30 @@ class KrigingRequest:
                     mixture.add(
                         scale_of(model), weight, found.mean, found.variance + self.measurement * model.noise
                     )
+                bounded.append(self._at_censored_samples(field, at))
                 cautions += found.cautions()
                 cautions += field.cautions
         warn(*worst_of_each(cautions))
-        return mixture.layers()
+        layers, (targets, first) = mixture.layers(), bounded[0]
+        if len(targets) and all(np.array_equal(targets, others) for others, _ in bounded):
+            values, weights = (
+                np.vstack([each for _, each in bounded]),
+                np.repeat(self.ensemble.weights, len(first)),
+            )
+            for name, layer in layers_of_atoms(
+                values, weights / len(first), self.levels, self.thresholds
+            ).items():
+                layers[name][..., targets] = layer
+        return layers
+
+    def _at_censored_samples(self, field: ConditionalField, at: Points) -> tuple[Ints, Floats]:
+        """There the law is cut at the bounds, and far from normal. It is given by evenly spaced quantiles."""
+        if field.censoring is None or self.block is not None:
+            return np.zeros(0, dtype=np.int64), np.zeros(0)
+        targets, rows = field.bounded_hits(at.coords)
+        count = int(np.clip(_MOST_ATOMS // (len(self.ensemble) * len(targets) + 1), 20, 2000))
+        scores = field.censoring.scores_at(rows, (np.arange(count) + 0.5) / count)
+        return targets, scale_of(field.model).backward(scores)
 
     def covariance(self, fields: Iterable[ConditionalField], supports: list[Support], at: Points) -> Floats:
         """The (m, m) covariance in the data's units: the members' average, plus that of their means."""

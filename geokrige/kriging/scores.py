@@ -2,18 +2,65 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
+from geokrige.field.ensemble import ConditionedEnsemble
 from geokrige.kriging.mixture import quantiles
+from geokrige.linalg.truncated import truncated_quantiles
 from geokrige.model.ensemble import Ensemble
 from geokrige.model.model import scale_of
-from geokrige.model.transforms import Identity
+from geokrige.model.transforms import Identity, log_mass
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.parallel import map_threads, tiles
 
 _NODES, _NODES_FOR_MIXTURES = 32, 80  # a mixture's quantiles can turn sharply
+_ATOMS = 4000
 _REACH = 7.0  # in standard deviations
+
+
+class LeftOut(NamedTuple):
+    """Each model's prediction of each measurement from the others: (models, n), on its Gaussian scale."""
+
+    ensemble: ConditionedEnsemble
+    means: Floats
+    sds: Floats
+
+    def _at(self, scores: Iterable[Floats]) -> Floats:
+        """Φ⁻¹ of the mixture's distribution function, where each model has its own scores."""
+        return normal_scores((np.array(list(scores)) - self.means) / self.sds, self.ensemble.weights)
+
+    def _bounds(self) -> tuple[Floats, Floats]:
+        each = list(map(self.ensemble.observations, self.ensemble))
+        return self._at(o.lower + o.trend.known for o in each), self._at(
+            o.upper + o.trend.known for o in each
+        )
+
+    def z_scores(self, of_values: Floats, seed: int) -> Floats:
+        """A censored sample's is drawn from between those of its bounds."""
+        (low, high), found = self._bounds(), of_values.copy()
+        chosen = np.flatnonzero(low < high)
+        found[chosen] = truncated_quantiles(
+            low[chosen], high[chosen], np.random.default_rng(seed).random(len(chosen))
+        )
+        return found
+
+    def said_and_seen(self, limits: Floats) -> Floats:
+        """(2, limits, n): each sample's chance of being above each limit, and whether it was.
+
+        Where its bounds leave that open, the second is the chance given those.
+        """
+        (low, high), found = self._bounds(), np.empty((2, len(limits), self.means.shape[1]))
+        measured = self.ensemble.observations(self.ensemble[0]).measured
+        for row, limit in enumerate(limits):
+            cut = self._at(scale_of(model)._cuts(np.array([limit])) for model in self.ensemble)
+            with np.errstate(all="ignore"):
+                share = np.exp(log_mass(np.clip(cut, low, high), high) - log_mass(low, high))
+            found[:, row] = special.ndtr(-cut), np.where(low < high, np.nan_to_num(share), measured > limit)
+        return found
 
 
 def normal_scores(scores: Floats, weights: Floats) -> Floats:
@@ -33,6 +80,8 @@ def crps(ensemble: Ensemble, means: Floats, sds: Floats, observed: Floats, z: Fl
     if len(transforms) == 1 and isinstance(transforms[0], Identity):  # Gneiting and Raftery 2007
         miss = observed - means[0]
         return miss * (2 * special.ndtr(z) - 1) + sds[0] * (2 * _density(z) - 1 / np.sqrt(np.pi))
+    if len(set(transforms)) > 1:
+        return _crps_of_atoms(ensemble, means, sds, observed)
     rule = special.roots_legendre(_NODES if len(transforms) == 1 else _NODES_FOR_MIXTURES)
     nodes, weights = (part[:, None] / 2 for part in rule)
 
@@ -46,6 +95,24 @@ def crps(ensemble: Ensemble, means: Floats, sds: Floats, observed: Floats, z: Fl
         return total
 
     return np.concatenate(map_threads(work, tiles(len(z), 4096 // len(transforms))))
+
+
+def _crps_of_atoms(ensemble: Ensemble, means: Floats, sds: Floats, observed: Floats) -> Floats:
+    """Members on different scales have no common quantiles to hand, so each is taken as weighted values."""
+    scores = np.linspace(-_REACH, _REACH, max(_ATOMS // len(set(ensemble)), 101))
+    weights = np.outer(ensemble.weights, _density(scores) / _density(scores).sum()).ravel()
+
+    def work(tile: slice) -> Floats:
+        members = zip(map(scale_of, ensemble), means[:, tile, None], sds[:, tile, None], strict=True)
+        misses = (
+            np.hstack([scale.backward(mean + sd * scores) for scale, mean, sd in members])
+            - observed[tile, None]
+        )
+        order = np.argsort(misses, axis=1, kind="stable")
+        misses, shares = np.take_along_axis(misses, order, axis=1), weights[order]
+        return 2 * (shares * misses * ((misses > 0) - shares.cumsum(axis=1) + shares / 2)).sum(axis=1)
+
+    return np.concatenate(map_threads(work, tiles(len(observed), 64)))
 
 
 def _density(z: Floats) -> Floats:

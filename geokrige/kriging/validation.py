@@ -7,13 +7,23 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from geokrige.errors import GeokrigeError, name_rows
+from geokrige.errors import GeokrigeError, name_rows, whole
 from geokrige.field.ensemble import ConditionedEnsemble
 from geokrige.kriging.folds import assign_folds, require_trend_without_each
 from geokrige.kriging.mixture import PredictiveMixture
-from geokrige.kriging.scores import crps, normal_scores
-from geokrige.kriging.verdict import Z95, Dependence, judge
+from geokrige.kriging.reproduction import (
+    error_of_the_mean,
+    faults_of_estimates,
+    faults_of_reliability,
+    faults_of_the_tail,
+    reliability_table,
+    tail_limits,
+)
+from geokrige.kriging.request import KrigingRequest
+from geokrige.kriging.scores import LeftOut, crps, normal_scores
+from geokrige.kriging.verdict import PASSED, Z95, Dependence, judge
 from geokrige.model.ensemble import Models
 from geokrige.model.model import scale_of
 from geokrige.model.observations import Observations
@@ -41,8 +51,13 @@ class CrossValidation:
         transformed_rmse: on the scale of the model's transform. None if a mixture has several.
         mean_squared_z: 1 if the stated variances are right.
         coverage: the share of samples inside their central 95% interval.
-        passed: whether the z-scores' mean, mean square and coverage are acceptable, given sampling error.
-        verdict: the same in words.
+        rmse_of_mean: the RMSE of simply predicting the mean of the other samples.
+        reliability: for each threshold and range of forecasts from `low` to `high`: their `count`, the mean
+            chance that was `said`, the share that was `seen`, and whether that `agrees`.
+        outcome: "passed", "failed" or "too few to tell", from the z-scores and, in the data's units, the
+            errors, the mean, the upper tail and the reliability.
+        passed: whether the outcome is "passed".
+        verdict: the outcome and its reasons in words.
         method: what was left out, and how the rest was used.
 
     Example:
@@ -62,6 +77,9 @@ class CrossValidation:
     passed: bool
     verdict: str
     method: str
+    outcome: str = ""
+    rmse_of_mean: float = np.nan
+    reliability: tuple[dict[str, Any], ...] = ()
 
     @property
     def z_scores(self) -> Floats:
@@ -80,6 +98,7 @@ class CrossValidation:
     def __repr__(self) -> str:
         units = self.residuals.attrs.get("units") or "in the data's units"
         rows = [(label, f"{getattr(self, label.lower()):.4g} {units}") for label in ("RMSE", "bias", "CRPS")]
+        rows.insert(1, ("RMSE of the mean", f"{self.rmse_of_mean:.4g} {units}"))
         if self.transformed_rmse is not None and self.transformed_rmse != self.rmse:
             rows.append(("transformed RMSE", f"{self.transformed_rmse:.4g}"))
         rows += [("mean squared z", f"{self.mean_squared_z:.3g}"), ("95% coverage", f"{self.coverage:.1%}")]
@@ -99,6 +118,7 @@ def cross_validate(
     neighbors: int | None = None,
     radius: float | None = None,
     seed: int = 0,
+    thresholds: ArrayLike | None = None,
 ) -> CrossValidation:
     """Predict each sample from the others, and score the model. By default, leave one out at a time.
 
@@ -111,7 +131,9 @@ def cross_validate(
         block: leave out spatial blocks of this size: one number, or one for each axis, 0 for no division.
         holes: leave out whole boreholes.
         neighbors, radius: as in `krige`.
-        seed: for the dealing into folds.
+        seed: for the dealing into folds, and for the z-scores of censored samples, which are drawn from
+            within their bounds (Dunn and Smyth 1996). In the data's units their stand-ins are scored.
+        thresholds: limits, at which to test that the probabilities come true.
 
     Example:
         >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
@@ -122,6 +144,7 @@ def cross_validate(
     ensemble = ConditionedEnsemble.of(
         model, require_samples(samples), samples.dimension, neighbors=neighbors, radius=radius
     )
+    limits = KrigingRequest.of(ensemble, None, None, thresholds, False).thresholds
     used, *others = dict.fromkeys(map(ensemble.observations, ensemble))
     if not all(np.array_equal(other.rows, used.rows) for other in others):
         raise GeokrigeError(
@@ -139,13 +162,26 @@ def cross_validate(
     means, variances, dependence = _leave_out(ensemble, labels)
     reached = np.isfinite(means).all(axis=0)
     together = labels if holes or block is not None else np.arange(len(used))
-    table, transformed = _residuals(ensemble, used, means, variances, labels, samples.coord_units)
+    left_out = LeftOut(ensemble, means, np.sqrt(variances))
+    table, transformed = _residuals(left_out, used, labels, samples.coord_units, seed)
     residual, z, score = (table[name].values[reached] for name in ("residual", "z_score", "crps"))
     rmse = _root_mean_square(residual)
     misses, spread = (residual, used.measured) if transformed is None else (transformed[reached], used.values)
     explained = 1 - np.mean(misses**2) / max(float(np.var(spread[reached])), 1e-150)
     dependence = dependence or Dependence.assumed(together[reached])
-    passed, verdict = judge(z, used.rows[reached], float(explained), dependence)
+    # Leave-one-out errors all but sum to 0. Those drawn within bounds, or pooled over scales, need not.
+    is_pooled = len({model.transform for model in ensemble}) > 1
+    free = max(max(len(each.censored) for each in (used, *others)) / len(used), 0.25 * is_pooled)
+    dependence = dependence._replace(for_mean=1 / (1 / dependence.for_mean + free / len(z)))
+    observed, worth = used.measured[reached], min(dependence.for_squares / len(z), 1.0)
+    baseline, tail = error_of_the_mean(observed, labels[reached]), tail_limits(observed)
+    reliability = reliability_table(limits, left_out.said_and_seen(limits)[:, :, reached], worth)
+    faults = [
+        *faults_of_estimates(observed, table["estimate"].values[reached], baseline, dependence.for_squares),
+        *faults_of_the_tail(tail, left_out.said_and_seen(tail)[:, :, reached], worth),
+        *faults_of_reliability(reliability),
+    ]
+    outcome, verdict = judge(z, used.rows[reached], float(explained), dependence, faults)
     return CrossValidation(
         residuals=table,
         rmse=rmse,
@@ -154,7 +190,10 @@ def cross_validate(
         transformed_rmse=None if transformed is None else _root_mean_square(misses),
         mean_squared_z=float(np.mean(z**2)),
         coverage=float(np.mean(np.abs(z) <= Z95)),
-        passed=passed,
+        passed=outcome == PASSED,
+        outcome=outcome,
+        rmse_of_mean=baseline,
+        reliability=tuple(reliability),
         verdict=verdict,
         method=f"{scheme} ({ensemble.route.description})",
     )
@@ -172,6 +211,8 @@ def _leave_out(ensemble: ConditionedEnsemble, folds: Ints) -> tuple[Floats, Floa
     with progress("Cross-validating") as report:
         for index, field in enumerate(map(ensemble.field, ensemble)):
             found, root = field.leave_out(folds, part_of(report, index, count))
+            if field.censoring is not None:  # a site's variance is no part of the measurement's
+                found.variance[field.censoring.chosen] -= field.censoring.sites.variances
             if np.isnan(found.mean).all():
                 raise GeokrigeError(
                     f"No sample has another within {ensemble.route.radius:g}. Use a larger radius."
@@ -191,26 +232,25 @@ def _leave_out(ensemble: ConditionedEnsemble, folds: Ints) -> tuple[Floats, Floa
 
 
 def _residuals(
-    ensemble: ConditionedEnsemble,
-    used: Observations,
-    means: Floats,
-    variances: Floats,
-    labels: Ints,
-    units: str | None,
+    left_out: LeftOut, used: Observations, labels: Ints, units: str | None, seed: int
 ) -> tuple[xr.Dataset, Floats | None]:
     """The table of residuals, and those on the transformed scale if the models share one."""
     import xarray as xr
 
-    transforms = [scale_of(model) for model in ensemble]
-    sds, observed = np.sqrt(variances), used.measured.copy()
+    ensemble, means, sds = left_out
+    transforms, observed = [scale_of(model) for model in ensemble], used.measured.copy()
     mixture = PredictiveMixture(len(used), np.zeros(0), np.zeros(0))
-    for member in zip(transforms, ensemble.weights, means, variances, strict=True):
+    for member in zip(transforms, ensemble.weights, means, sds**2, strict=True):
         mixture.add(*member)
     layers = mixture.layers()
     misses = np.array([transform.forward(observed) for transform in transforms]) - means
     z = normal_scores(misses / sds, ensemble.weights)
     columns: dict[str, Any] = {"observed": observed, **layers, "residual": observed - layers["estimate"]}
-    columns |= {"z_score": z, "crps": crps(ensemble, means, sds, observed, z), "fold": labels}
+    columns |= {
+        "z_score": left_out.z_scores(z, whole("seed", seed, least=0)),
+        "crps": crps(ensemble, means, sds, observed, z),
+        "fold": labels,
+    }
     about = {"units": units} if units else {}
     places: dict[str, Any] = {"row": used.rows.copy()}
     places |= {axis: ("row", c, about) for axis, c in zip(AXES, used.coords.T.copy(), strict=False)}

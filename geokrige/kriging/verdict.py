@@ -1,4 +1,4 @@
-"""Whether the z-scores of a cross-validation are what the model promised, in words."""
+"""The verdict of a cross-validation: whether its z-scores are as promised, and any other faults."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ Z95 = float(special.ndtri(0.975))
 _CHANCE = 0.01  # that each of the three checks fails a true model
 # Enough samples make any flaw significant, so a flaw must also be at least this large.
 _HARMLESS_SQUARES, _HARMLESS_MEAN, _HARMLESS_COVERAGE = (0.8, 1.25), 0.1, 0.92
-_WEAK_ABOVE = 2.25  # a mean squared z-score at which intervals are too narrow by a third
+PASSED, FAILED, TOO_FEW = "passed", "failed", "too few to tell"
+_WEAK_ABOVE, _FEWEST = 2.5, 20  # a test that accepts a larger mean squared z-score, or has fewer, is no test
 
 
 class Dependence(NamedTuple):
@@ -39,8 +40,10 @@ class Dependence(NamedTuple):
         return cls(count, count)
 
 
-def judge(z: Floats, rows: Ints, explained: float, dependence: Dependence) -> tuple[bool, str]:
-    """`explained` is the share of the values' variance that the predictions account for."""
+def judge(
+    z: Floats, rows: Ints, explained: float, dependence: Dependence, others: list[str]
+) -> tuple[str, str]:
+    """The outcome and its words. `explained` is the share of the variance that is predicted."""
     squares, coverage = float(np.mean(z**2)), float(np.mean(np.abs(z) <= Z95))
     count = dependence.for_squares
     high, low = special.chdtri(count, [_CHANCE / 2, 1 - _CHANCE / 2]) / count
@@ -64,23 +67,26 @@ def judge(z: Floats, rows: Ints, explained: float, dependence: Dependence) -> tu
             f"by {abs(z.mean()):.2g} standard deviations"
         )
 
+    faults += others
+    outcome = FAILED if faults else TOO_FEW if high > _WEAK_ABOVE or len(z) < _FEWEST else PASSED
+    reasons = {
+        FAILED: "; ".join(faults),
+        TOO_FEW: "with so few independent samples only a gross fault would show, and none did",
+        PASSED: "the errors are of the size that the model states",
+    }
     sentences = [
-        f"Failed: {'; '.join(faults)}."
-        if faults
-        else "Passed: the errors are of the size that the model states.",
+        f"{outcome.capitalize()}: {reasons[outcome]}.",
         f"Its 95% intervals held {round(coverage * len(z)):,} of {len(z):,} left-out samples "
         f"({coverage:.1%}), and the mean squared z-score is {squares:.3g}, "
         f"where {low:.2g} to {high:.3g} is acceptable.",
     ]
-    if not faults and high > _WEAK_ABOVE:
-        sentences.append("With so few independent samples, only a gross fault would show.")
     if explained < 0.05:
         sentences.append("The predictions are hardly better than the samples' average, if at all.")
     outliers = np.flatnonzero(np.abs(z) > -special.ndtri(_CHANCE / 2 / len(z)))
     if 0 < len(outliers) <= max(0.05 * len(z), 1):
         worst = outliers[np.argsort(-np.abs(z[outliers]))]
         sentences.append(f"Check {name_rows(rows[worst], most=5)}: far from what the other samples predict.")
-    return not faults, " ".join(sentences)
+    return outcome, " ".join(sentences)
 
 
 def _chance_of_so_few(coverage: float, count: float) -> float:

@@ -1,7 +1,7 @@
 """What every solver of a covariance system offers, and generalised least squares on any of them."""
 
 from collections.abc import Iterator
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,6 +19,9 @@ class Solver(Protocol):
 
     def whiten(self, columns: Floats) -> Floats:
         """L⁻¹ · columns, for a shape of (n,) or (n, c)."""
+
+    def inverse(self) -> Any:
+        """L⁻¹ as a matrix, dense or sparse."""
 
     def gradient(self, columns: Floats) -> tuple[Floats, float]:
         """The derivatives of −½ log|K| − ½ tr(CᵀK⁻¹C): the kernel's raw ones, and that by the noise."""

@@ -14,6 +14,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from geokrige.errors import GeokrigeError
 from geokrige.linalg.batch import RUN, Batch, factorise, fill_run, new_batch, solve_backward, solve_forward
@@ -86,6 +87,13 @@ class VecchiaSolver:
             tiles(len(ordered), 1 << 15),
         )
         return ((ordered - np.concatenate(predicted)) / self._sd).reshape(columns.shape)
+
+    def inverse(self) -> sparse.csc_array:
+        count, size, source = len(self._sd), self._sets.indices.shape[1], self._sets.source
+        columns = np.column_stack([self._sets.indices, np.arange(count)])
+        entries = np.where(columns < 0, 0.0, np.column_stack([-self._weights, np.ones(count)])) / self._sd
+        starts = np.arange(count + 1) * (size + 1)
+        return sparse.csr_array((entries.ravel(), source[columns].ravel(), starts), (count, count)).tocsc()
 
     def gradient(self, columns: Floats) -> tuple[Floats, float]:
         ordered, program = self._ordered(columns), self._local.program

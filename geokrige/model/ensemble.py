@@ -13,6 +13,7 @@ from geokrige.errors import GeokrigeError, counted
 from geokrige.model.kernel import kernel_dimension
 from geokrige.model.model import Model
 from geokrige.runtime.arrays import Floats, as_floats, read_only
+from geokrige.runtime.diagnostics import Diagnostic, cautions_among
 
 Models: TypeAlias = Model | Sequence[Model]
 
@@ -34,6 +35,8 @@ class Ensemble(Sequence[Model]):
         ([0.75, 0.25], 1.0)
     """
 
+    _notes: tuple[Diagnostic, ...] = ()
+
     def __init__(self, models: Models, weights: ArrayLike | None = None) -> None:
         self._models = _checked_models(models)
         if weights is None:
@@ -44,6 +47,16 @@ class Ensemble(Sequence[Model]):
     def weights(self) -> Floats:
         """They sum to 1."""
         return read_only(self._weights)
+
+    @property
+    def notes(self) -> tuple[Diagnostic, ...]:
+        """What `fit_ensemble` assumed or warned of. They are not saved with the models."""
+        return self._notes
+
+    @property
+    def cautions(self) -> tuple[Diagnostic, ...]:
+        """The notes that were also issued as warnings."""
+        return cautions_among(self._notes)
 
     def __len__(self) -> int:
         return len(self._models)
@@ -60,7 +73,8 @@ class Ensemble(Sequence[Model]):
         return hash(self._content)
 
     def __repr__(self) -> str:
-        return f"<Ensemble: {counted(len(self), 'model')}, weights {np.array2string(self.weights, 90, 3)}>"
+        weights = np.array2string(self.weights, 90, 3, threshold=8)
+        return "\n  - ".join([f"<Ensemble: {counted(len(self), 'model')}, weights {weights}>", *self.notes])
 
     @property
     def _content(self) -> tuple[Any, ...]:

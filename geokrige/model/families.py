@@ -258,6 +258,16 @@ class Nugget(Structure):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
+class SampleNugget(Nugget):
+    """A nugget on a finer scale than places are recorded to, as where two wells share their coordinates.
+
+    Each sample has its own, and so does a target at a sample's place.
+    """
+
+    _name = "sample_nugget"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Brownian(Structure):
     """variance · min(s, t): a random walk from 0. Valid in 1-D, at coordinates of 0 or more.
 

@@ -21,7 +21,7 @@ from geokrige.spatial.samples import require_samples
 
 _DUPLICATE_DISTANCE = 1e-10  # of the site's extent
 _LEAST_CENSORED_ERROR = 0.01  # of a non-detect's censoring variance
-_ARRAYS = ("measured", "values", "error_variance", "censoring_variance", "design", "rows")
+_ARRAYS = ("measured", "values", "lower", "upper", "error_variance", "censoring_variance", "design", "rows")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +30,13 @@ class Observations:
 
     points: Points
     measured: Floats  # in the data's units
-    values: Floats
+    values: Floats  # for a censored one, a stand-in
+    lower: Floats  # what is known of each of `values`: equal to it, unless it is censored
+    upper: Floats
     error_variance: Floats  # from error_sd alone: the model's noise comes on top
-    censoring_variance: Floats  # for a non-detect, that of a uniform value below its limit; else 0
+    censoring_variance: (
+        Floats  # for a substituted non-detect, that of a uniform value below its limit; else 0
+    )
     design: Floats  # (n, p)
     rows: Ints
     trend: Trend
@@ -49,6 +53,10 @@ class Observations:
         samples = _duplicates_averaged(samples) if merge_duplicates else samples
         labels = {} if samples.holes is None else {"hole": samples.holes}
         points, measured = Points(samples.coords.copy(), samples.covariates, labels), samples.values
+        if scale.needs_positive:  # only a censored value's stand-in can still be outside the domain
+            measured = np.where(
+                measured > 0, measured, np.minimum(samples.upper / 2, np.abs(measured).max() or 1.0)
+            )
         trend = Trend.of(mean, points)
         design = trend.design(points)
         trend.require_estimable(design)
@@ -57,13 +65,28 @@ class Observations:
             for sd in (samples.error_sd, _censoring_sd(samples))
         )
         values = scale.forward(measured) - trend.known
-        return cls(points, measured, values, errors, censoring, design, samples.rows, trend, transform)
+        lower, upper = (end - trend.known for end in scale._intervals(samples.lower, samples.upper))
+        return cls(
+            points, measured, values, lower, upper, errors, censoring, design, samples.rows, trend, transform
+        )
 
     @classmethod
     def none(cls, mean: Mean, dimension: int) -> Observations:
         """No data, for the prior."""
         empty, points, rows = np.zeros(0), Points(np.zeros((0, dimension))), np.zeros(0, dtype=np.int64)
-        return cls(points, empty, empty, empty, empty, np.zeros((0, 0)), rows, Trend.of(mean, None), None)
+        return cls(
+            points,
+            empty,
+            empty,
+            empty,
+            empty,
+            empty,
+            empty,
+            np.zeros((0, 0)),
+            rows,
+            Trend.of(mean, None),
+            None,
+        )
 
     def __len__(self) -> int:
         return len(self.values)
@@ -74,6 +97,11 @@ class Observations:
     @property
     def coords(self) -> Floats:
         return self.points.coords
+
+    @cached_property
+    def censored(self) -> Ints:
+        """The positions of those that are known only by their bounds."""
+        return np.flatnonzero(self.lower < self.upper)
 
     @cached_property
     def residuals(self) -> Floats:
@@ -99,7 +127,11 @@ def _censoring_sd(samples: Samples) -> Floats | None:
     # With no limit recorded, the stand-in is taken to be half of it.
     limits = np.nan if samples.detection_limit is None else samples.detection_limit
     widths = np.where(np.isfinite(limits), limits, 2 * np.abs(samples.values))
-    return samples.non_detect * np.where(widths > 0, widths, np.ptp(samples.values) or 1.0) / np.sqrt(12)
+    return (
+        (samples.non_detect & ~samples._is_censored)
+        * np.where(widths > 0, widths, np.ptp(samples.values) or 1.0)
+        / np.sqrt(12)
+    )
 
 
 def _with_covariates(samples: Samples, names: tuple[str, ...]) -> Samples:
@@ -145,7 +177,7 @@ def site_labels(coords: Floats, among: Bools | None = None) -> Ints:
 
 
 def _duplicates_averaged(samples: Samples) -> Samples:
-    """Two exact readings at one place cannot both be honoured. The mean is a non-detect only if all are."""
+    """Two exact readings at one place cannot both be honoured. The mean is censored only if all are."""
     labels = site_labels(samples.coords, None if samples.error_sd is None else samples.error_sd == 0)
     first, site, counts = np.unique(labels, return_inverse=True, return_counts=True)
     if len(first) == len(samples):
@@ -164,6 +196,29 @@ def _duplicates_averaged(samples: Samples) -> Samples:
 
     merged = samples[first]
     merged._set(values=mean(samples.values), detection_limit=mean(samples.detection_limit))
+    is_censored = mean(samples._is_censored) == 1
+    with np.errstate(invalid="ignore"):
+        lower, upper = (
+            np.where(is_censored, mean(end), merged.values) for end in (samples.lower, samples.upper)
+        )
+    is_known = np.isfinite(lower) | np.isfinite(upper)
+    merged._set(
+        lower=np.where(is_known, lower, merged.values), upper=np.where(is_known, upper, merged.values)
+    )
     merged._set(covariates={name: mean(column) for name, column in samples.covariates.items()})
     merged._set(non_detect=None if samples.non_detect is None else mean(samples.non_detect) == 1)
     return merged
+
+
+def set_apart(samples: Samples) -> Samples:
+    """Each moved by a hair, so that it shares its place with no other sample and no target."""
+    coords, sites = samples.coords.copy(), site_labels(samples.coords)
+    order = np.argsort(sites, kind="stable")
+    turns = np.empty(len(sites))
+    turns[order] = np.arange(len(sites)) - np.searchsorted(sites[order], sites[order]) + 1
+    axis = int(np.ptp(coords, axis=0).argmax())
+    hair = 100 * max(_DUPLICATE_DISTANCE * np.ptp(coords[:, axis]), rounding_error(coords))
+    coords[:, axis] += np.copysign(hair * turns, coords[:, axis].mean() - coords[:, axis])
+    moved = samples[:]
+    moved._set(coords=coords)
+    return moved

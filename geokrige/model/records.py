@@ -9,15 +9,19 @@ from typing import Any
 
 from geokrige import __version__
 from geokrige.errors import GeokrigeError, finite, one_of
+from geokrige.model.anamorphosis import Anamorphosis
 from geokrige.model.ensemble import Ensemble
-from geokrige.model.families import FAMILIES
+from geokrige.model.families import FAMILIES, SampleNugget
 from geokrige.model.kernel import Composite, Kernel, Product, Structure, Sum
 from geokrige.model.model import Model
 from geokrige.model.transforms import BoxCox, Log, NormalScore, Transform
 from geokrige.runtime.diagnostics import as_attrs, recorded
 from geokrige.spatial import Samples
 
-_TRANSFORMS: dict[str, type[Transform]] = {kind.name: kind for kind in (Log, BoxCox, NormalScore)}
+_TRANSFORMS: dict[str, type[Transform]] = {
+    kind.name: kind for kind in (Log, BoxCox, NormalScore, Anamorphosis)
+}
+_FAMILIES = FAMILIES | {SampleNugget._name: SampleNugget}
 _COMPOSITES: dict[str, type[Composite]] = {"sum": Sum, "product": Product}
 
 
@@ -69,7 +73,7 @@ def model_from_record(record: dict[str, Any]) -> Model:
 def _kernel_from_record(record: dict[str, Any]) -> Kernel:
     options = dict(record)
     if "family" in options:
-        return FAMILIES[one_of("family", options.pop("family"), FAMILIES)](**options)
+        return _FAMILIES[one_of("family", options.pop("family"), _FAMILIES)](**options)
     if len(options) != 1 or not next(iter(options.values())):
         raise GeokrigeError("a kernel needs a 'family', or a 'sum' or 'product' of kernels")
     kind, parts = options.popitem()

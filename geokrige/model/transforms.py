@@ -56,6 +56,25 @@ class Transform(ABC):
         """Whether `backward` gives only values above zero."""
         return self.needs_positive
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Physical limits, for which all scores beyond theirs stand."""
+        return -np.inf, np.inf
+
+    def _cuts(self, limits: Floats, below: bool = False) -> Floats:
+        """The scores above which a value is above each limit, or below which it is below."""
+        (low, high), scores = self.bounds, self.forward(limits)
+        under, over = (limits <= low, limits > high) if below else (limits < low, limits >= high)
+        return np.where(under, -np.inf, np.where(over, np.inf, scores))
+
+    def _intervals(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """What is known of scores, from what is known of values. One at a physical limit is censored."""
+        low, high = self.bounds
+        is_open = lower <= (0 if self.needs_positive else low)
+        with np.errstate(all="ignore"):
+            first, last = self.forward(np.where(is_open, upper, lower)), self.forward(upper)
+        return np.where(is_open, -np.inf, first), np.where(upper >= high, np.inf, last)
+
     def __eq__(self, other: object) -> bool:
         if isinstance(other, str):
             return other == self.name
@@ -136,7 +155,7 @@ class BoxCox(Transform):
     @classmethod
     def of(cls, samples: Samples) -> BoxCox:
         """The power from 0 to 2, to two decimals, that makes the declustered values most nearly normal."""
-        require_in_domain(Log(), samples)
+        require_in_domain(Log(), samples._uncensored())
         weights = cell_weights(samples)
         scaled = samples.values / np.exp(weights @ np.log(samples.values))  # so that the Jacobian is 1
 
@@ -161,7 +180,7 @@ class BoxCox(Transform):
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         if self.power == 0:
             return Log().moments(mean, variance)
-        return _in_tiles(self._integrate, mean, variance)
+        return in_tiles(self._integrate, mean, variance)
 
     def _integrate(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """Gauss-Legendre from the kink at 0 upward, with nodes crowded towards the kink."""
@@ -269,42 +288,52 @@ class NormalScore(Transform):
         return 0.5 / (self.backward(scores + 0.25) - self.backward(scores - 0.25))
 
     def moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        return _in_tiles(self._integrate, mean, variance)
+        return in_tiles(self._integrate, mean, variance)
 
     def _integrate(self, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """Each piece has truncated normal or log-normal moments in closed form."""
         knots, intercepts, slopes = self._pieces()
-        z = np.clip((knots - mean) / np.maximum(sd, 1e-150), -1e3, 1e3)
-        z[:, 0], z[:, -1] = -1e3, 1e3
-        level, tilt = intercepts + slopes * mean, slopes * sd
-        if self.needs_positive:
-            first, second = (
-                np.exp(k * level + (k * tilt) ** 2 / 2 + _log_mass(z[:, :-1] - k * tilt, z[:, 1:] - k * tilt))
-                for k in (1, 2)
+        if not self.needs_positive:
+            return piecewise_linear_moments(knots, intercepts, slopes, self.backward(mean), mean, sd)
+        z, level, tilt = _standard_knots(knots, mean, sd), intercepts + slopes * mean, slopes * sd
+        first, second = (
+            np.exp(k * level + (k * tilt) ** 2 / 2 + log_mass(z[:, :-1] - k * tilt, z[:, 1:] - k * tilt)).sum(
+                axis=1
             )
-            centre = np.zeros_like(mean)
-        else:
-            centre = self.backward(mean)
-            level, density = level - centre, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-            mass, pull = np.diff(special.ndtr(z)), -np.diff(density)
-            first = level * mass + tilt * pull
-            second = level**2 * mass + 2 * level * tilt * pull + tilt**2 * (mass - np.diff(z * density))
-        expected = first.sum(axis=1)
-        spread = np.maximum(second.sum(axis=1) - expected**2, 0.0)
-        return centre[:, 0] + expected, np.where(sd[:, 0] > 0, spread, 0.0)
+            for k in (1, 2)
+        )
+        return first, np.where(sd[:, 0] > 0, np.maximum(second - first**2, 0.0), 0.0)
 
     def __repr__(self) -> str:
         return f"<NormalScore: {len(self.values)} knots>"
 
 
-def _log_mass(low: Floats, high: Floats) -> Floats:
+def _standard_knots(knots: Floats, mean: Floats, sd: Floats) -> Floats:
+    z = np.clip((knots - mean) / np.maximum(sd, 1e-150), -1e3, 1e3)
+    z[:, 0], z[:, -1] = -1e3, 1e3
+    return z
+
+
+def piecewise_linear_moments(
+    knots: Floats, intercepts: Floats, slopes: Floats, centre: Floats, mean: Floats, sd: Floats
+) -> tuple[Floats, Floats]:
+    """Of a normal variable's image, summed about `centre` to spare digits. The end pieces have no end."""
+    z, level, tilt = _standard_knots(knots, mean, sd), intercepts + slopes * mean - centre, slopes * sd
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    mass, pull = np.diff(special.ndtr(z)), -np.diff(density)
+    first = (level * mass + tilt * pull).sum(axis=1)
+    second = (level**2 * mass + 2 * level * tilt * pull + tilt**2 * (mass - np.diff(z * density))).sum(axis=1)
+    return centre[:, 0] + first, np.where(sd[:, 0] > 0, np.maximum(second - first**2, 0.0), 0.0)
+
+
+def log_mass(low: Floats, high: Floats) -> Floats:
     """log P(low < Z < high), accurate in both tails."""
     near, far = special.log_ndtr(np.minimum(high, -low)), special.log_ndtr(np.minimum(low, -high))
     with np.errstate(divide="ignore"):
         return near + np.log(-np.expm1(far - near))
 
 
-def _in_tiles(integrate: Any, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+def in_tiles(integrate: Any, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
     mean, variance = np.broadcast_arrays(mean, variance)
     centres, sds = mean.reshape(-1, 1), np.sqrt(variance).reshape(-1, 1)
     parts = map_threads(lambda tile: integrate(centres[tile], sds[tile]), tiles(len(centres), 512))
@@ -330,7 +359,13 @@ def as_transform(given: Any, samples: Samples | None = None) -> Transform | None
 
 
 def require_in_domain(transform: Transform, samples: Samples) -> None:
-    outside = samples.values <= 0
+    low, high = transform.bounds
+    if (beyond := (samples.upper < low) | (samples.lower > high)).any():
+        raise GeokrigeError(
+            f"The model holds {samples.name} between {low:g} and {high:g}, but it is outside that in "
+            f"{name_rows(samples.rows[beyond])}. Correct the values, or fit again with other bounds."
+        )
+    outside = samples.upper <= 0
     if transform.needs_positive and outside.any():
         raise GeokrigeError(
             f"The {transform.name} transform needs values above zero, but {samples.name} is "
@@ -340,7 +375,7 @@ def require_in_domain(transform: Transform, samples: Samples) -> None:
         )
 
 
-def transformed_limit(transform: Transform, limit: Any) -> float:
+def transformed_limit(transform: Transform, limit: Any, below: bool = False) -> float:
     """A threshold in the data's units, on the Gaussian scale."""
     limit = finite("threshold", limit)
     if transform.needs_positive and limit <= 0:
@@ -348,4 +383,4 @@ def transformed_limit(transform: Transform, limit: Any) -> float:
             f"The limit {limit:g} is outside the domain of the {transform.name} transform, under which every "
             "value is above zero. Give a positive limit, in the data's units."
         )
-    return float(transform.forward(np.array([limit]))[0])
+    return float(transform._cuts(np.array([limit]), below)[0])

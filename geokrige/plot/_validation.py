@@ -37,7 +37,7 @@ def cross_validation(result: CrossValidation, *, kind: str = "scatter", ax: Any 
     table = result.residuals.isel(row=np.isfinite(result.z_scores))
     draw(ax, table, np.abs(table["z_score"].values) > Z95)
     ax.set_title(
-        f"{'Passed' if result.passed else 'Failed'}: {result.coverage:.1%} inside their 95% interval\n"
+        f"{result.outcome.capitalize()}: {result.coverage:.1%} inside their 95% interval\n"
         f"RMSE {figure_text(result.rmse)} {plain(table.attrs.get('units', ''))}".rstrip()
         + f", mean squared z-score {result.mean_squared_z:.3g}",
         fontsize="medium",

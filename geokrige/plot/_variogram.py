@@ -22,7 +22,12 @@ from geokrige.variogram.lags import Lags, mean_and_transform
 if TYPE_CHECKING:
     import xarray as xr
 
-_TRANSFORM_WORDS = {"log": "log", "boxcox": "Box-Cox", "normal_score": "normal-score"}
+_TRANSFORM_WORDS = {
+    "log": "log",
+    "boxcox": "Box-Cox",
+    "normal_score": "normal-score",
+    "anamorphosis": "transformed",
+}
 _MARKERS = "os^Dv<>P"
 _GUIDE: dict[str, Any] = {"linewidth": 0.8, "linestyle": ":", "zorder": 1}
 _BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.4}
@@ -108,7 +113,7 @@ def _trend(mean: Mean) -> Any:
 
 def _check_scale(models: Sequence[Model], lags: Lags, variogram: xr.Dataset) -> None:
     for what, of in (
-        ("transform", lambda model: model.transform),
+        ("transform", lambda model: "anamorphosis" if model.transform == "anamorphosis" else model.transform),
         ("trend", lambda model: _trend(model.mean)),
     ):
         other = next((model for model in models if of(model) != of(lags)), None)

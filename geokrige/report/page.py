@@ -60,7 +60,6 @@ def render(
         trim_blocks=True, lstrip_blocks=True,
     )  # fmt: skip
     assets = files("geokrige.report") / "templates"
-    warned = set(found.warnings)
     return pages.get_template("page.html").render(
         title=inputs.request.title or f"Site assessment: {fmt.name}",
         byline=[counted(len(inputs.samples), "sample"), fmt.size(inputs.region.size, 3), today],
@@ -72,10 +71,8 @@ def render(
         reading_notes=inputs.samples.notes,
         models=[*inputs.choices, *methods.models(inputs)],
         main_model=methods.main_model(inputs),
-        fit_notes=[
-            note for note in (inputs.mixture.fit.notes if inputs.mixture.fit else ()) if note not in warned
-        ],
         validation=methods.validation(found, fmt),
+        reliability=methods.reliability(found, fmt),
         sites=methods.sites(found, fmt),
         command=recipe(inputs, record["output"]),
         exports=[Path(each).name for each in record["exports"].values()],

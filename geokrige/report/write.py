@@ -45,6 +45,7 @@ def write_report(
     transform: str | Transform | None = "auto",
     noise: float | None = None,
     anisotropy: str = "auto",
+    bounds: tuple[float | None, float | None] | None = None,
     model_uncertainty: bool = True,
     mixture_size: int | None = None,
     method: str = "auto",
@@ -56,8 +57,7 @@ def write_report(
 ) -> dict[str, Any]:
     """Assess a site against one or more limits, and write the answer and its evidence as one HTML file.
 
-    The probability is Σ w P over the plausible families of kernels, with w in proportion to exp(−BIC / 2)
-    (Schwarz 1978) and P the mean of `estimate_exceedance` over posterior draws of that family's parameters.
+    The probability is Σ w P over the models of `fit_ensemble`, with P from `estimate_exceedance`.
 
     Args:
         thresholds: the limits, in the data's units. None takes the value that a tenth of the samples pass.
@@ -67,10 +67,9 @@ def write_report(
         spacing: of the grid, or one for each axis. In 3-D a single number is the spacing in plan.
         grid: instead, the region's own nodes.
         model: a `Model`, an `Ensemble` or a list of models, used as given.
-        kernel, mean, noise, anisotropy: as in `fit`.
-        transform: as in `fit`. "auto" takes logarithms or normal scores of skewed values, and says so.
-        model_uncertainty: False uses the best fit alone.
-        mixture_size: about how many models to draw; by default 20, and fewer for large inputs.
+        kernel, mean, transform, noise, anisotropy, bounds: as in `fit_ensemble`.
+        model_uncertainty: False uses one typical model alone.
+        mixture_size: the `size` of the ensemble.
         seed: the same seed gives the same figures. By default one is drawn, and recorded.
         export: also write the maps, zones and model beside the page.
         inputs: the files that the samples came from, whose checksums the page then records.

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from geokrige.field.conditional import ConditionalField
 from geokrige.field.ensemble import ConditionedEnsemble
 from geokrige.field.joint import JointNormal, joint_normal
+from geokrige.field.plausibility import implausibilities
 from geokrige.kriging.lazy import is_chunked
 from geokrige.model.ensemble import Ensemble, Models
 from geokrige.model.kernel import require_valid_at
 from geokrige.model.trend import covariates_used
+from geokrige.runtime.diagnostics import warn
+from geokrige.runtime.parallel import serial_blas
 from geokrige.simulation.lattice import Lattice
 from geokrige.spatial import Samples, Targets, Where
 from geokrige.spatial.samples import require_samples
@@ -32,11 +35,10 @@ class Problem:
         targets = Targets.of(where, None if samples is None else require_samples(samples)).having(names)
         for member in ensemble:
             require_valid_at(member.kernel, targets.points)
-        return cls(
-            ConditionedEnsemble.of(model, samples, targets.points.shape[1], keep=keep),
-            targets,
-            Lattice.of(targets),
-        )
+        conditioned = ConditionedEnsemble.of(model, samples, targets.points.shape[1], keep=keep)
+        with serial_blas():
+            warn(*implausibilities(conditioned, targets.at))
+        return cls(conditioned, targets, Lattice.of(targets))
 
     def field(self, member: int) -> ConditionalField:
         return self.ensemble.field(self.ensemble[member])

@@ -22,6 +22,7 @@ from geokrige.runtime.parallel import serial_blas, stream_threads
 from geokrige.runtime.progress import progress
 from geokrige.runtime.seeds import Stream, stream
 from geokrige.simulation.accuracy import Accuracy, worst_accuracy
+from geokrige.simulation.imputation import Imputation
 from geokrige.simulation.problem import Problem
 from geokrige.simulation.simulator import Simulator, batch_size, draw, simulator_for
 
@@ -42,15 +43,17 @@ class Member:
     transform: Transform
     hits: ExactHits
     accuracy: Accuracy
+    imputation: Imputation | None
 
     @classmethod
     def of(cls, problem: Problem, index: int, seed: int) -> Member:
         with serial_blas():
-            field = problem.field(index)
+            field, imputer = problem.ensemble.imputed_field(problem.ensemble[index])
             joint = joint_normal(field, problem.targets.at)
             simulator = simulator_for(field.model.kernel, joint, problem.lattice)
             accuracy, hits = Accuracy.of(simulator, joint), field.exact_hits(joint.at.coords)
-        return cls(index, seed, simulator, joint.mean, scale_of(field.model), hits, accuracy)
+        imputation = None if imputer is None else Imputation.of(imputer, field, joint)
+        return cls(index, seed, simulator, joint.mean, scale_of(field.model), hits, accuracy, imputation)
 
     @property
     def batch(self) -> int:
@@ -67,6 +70,10 @@ class Member:
         generator = stream(self.seed, Stream.FIELDS, self.index, number)
         scores = draw(self.simulator, generator, self.batch, first + len(piece))[first:]
         scores += self.mean
+        if self.imputation is not None:
+            generator = stream(self.seed, Stream.IMPUTATIONS, self.index, number)
+            scores += self.imputation.shifts(generator, first + len(piece), self.batch)[first:]
+            self.imputation.hold_within_bounds(scores)
         with np.errstate(over="ignore"):
             fields = self.transform.backward(scores)
         fields[:, self.hits.targets] = self.hits.values

@@ -12,12 +12,23 @@ from numpy.typing import ArrayLike, NDArray
 from geokrige.errors import GeokrigeError, counted, name_rows
 from geokrige.runtime.arrays import Bools, Floats, Ints, as_floats, as_points, read_only
 from geokrige.runtime.diagnostics import Diagnostic, as_notes, minor, warn
+from geokrige.spatial.censoring import settle_censoring
 from geokrige.spatial.crs import as_crs, length_units, true_to_scale
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
-_PER_SAMPLE = ("coords", "values", "error_sd", "rows", "holes", "non_detect", "detection_limit")
+_PER_SAMPLE = (
+    "coords",
+    "values",
+    "lower",
+    "upper",
+    "error_sd",
+    "rows",
+    "holes",
+    "non_detect",
+    "detection_limit",
+)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -30,6 +41,9 @@ class Samples:
     Args:
         coords: shape (n,) or (n, d), in the order x, y, z. z is elevation.
         values: shape (n,), in the data's units.
+        lower, upper: what is known of each value: equal for a measurement, and -inf or inf for an open end.
+            A non-detect has `upper` at its limit. Models then use the bounds, and the value only stands in
+            for it in plots and variograms. Given alone, one bound is open wherever it differs from the value.
         error_sd: the standard deviation of each measurement's error, or one for all, in the data's units.
         covariates: arrays of shape (n,) by name, for an external drift.
         crs: anything that pyproj accepts.
@@ -48,6 +62,8 @@ class Samples:
 
     coords: Floats
     values: Floats
+    lower: Floats
+    upper: Floats
     error_sd: Floats | None
     covariates: Mapping[str, Floats]
     crs: CRS | None
@@ -65,6 +81,8 @@ class Samples:
         coords: ArrayLike,
         values: ArrayLike,
         *,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
         error_sd: ArrayLike | None = None,
         covariates: Mapping[str, ArrayLike] | None = None,
         crs: Any = None,
@@ -82,6 +100,8 @@ class Samples:
         errors = None if error_sd is None else as_floats("error_sd", error_sd)
         columns = {
             "values": np.atleast_1d(as_floats("values", values)),
+            "lower": None if lower is None else np.atleast_1d(as_floats("lower", lower)),
+            "upper": None if upper is None else np.atleast_1d(as_floats("upper", upper)),
             "error_sd": np.full(count, errors) if errors is not None and errors.ndim == 0 else errors,
             "rows": np.arange(count) if rows is None else np.array(rows, dtype=np.int64),
             "holes": None if holes is None else np.array(holes, dtype=np.str_),
@@ -98,6 +118,7 @@ class Samples:
                     f"not {column.shape}. "
                     f"coords was read as {counted(count, 'point')} of shape (n, d) = {points.shape}."
                 )
+        columns |= settle_censoring(columns)
         self._set(coords=points, covariates=drift, crs=as_crs(crs), notes=as_notes(notes), **columns)
         self._set(name=str(name), units=units, coord_units=coord_units)
         self._leave_out_unusable()
@@ -154,6 +175,16 @@ class Samples:
         """The number of coordinates: 1, 2 or 3."""
         return int(self.coords.shape[1])
 
+    @property
+    def _is_censored(self) -> Bools:
+        return self.lower < self.upper
+
+    def _uncensored(self) -> Samples:
+        """With each stand-in taken as a measurement."""
+        plain = self[:]
+        plain._set(lower=plain.values, upper=plain.values)
+        return plain
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -184,10 +215,11 @@ def require_samples(samples: Any) -> Samples:
 
 
 def beyond_limit(samples: Samples, threshold: float, below: bool) -> Any:
-    """Which samples were measured beyond a limit. What stands in for a non-detect is no measurement."""
+    """Which samples are known to be beyond a limit. What stands in for a censored value is no measurement."""
     beyond = samples.values < threshold if below else samples.values > threshold
-    if samples.non_detect is None:
-        return beyond
-    if below and samples.detection_limit is not None:
-        return np.where(samples.non_detect, samples.detection_limit <= threshold, beyond)
-    return beyond & ~samples.non_detect
+    if samples.non_detect is not None and below and samples.detection_limit is not None:
+        beyond = np.where(samples.non_detect, samples.detection_limit <= threshold, beyond)
+    elif samples.non_detect is not None:
+        beyond &= ~samples.non_detect
+    by_bound = samples.upper <= threshold if below else samples.lower >= threshold
+    return np.where(samples._is_censored, by_bound, beyond)

@@ -13,7 +13,7 @@ from geokrige.errors import GeokrigeError, counted, name_rows
 from geokrige.runtime.arrays import Bools, Floats, as_points
 from geokrige.runtime.diagnostics import major, warn
 from geokrige.runtime.memory import require_memory
-from geokrige.spatial.crs import assumed_crs, crs_of, reproject
+from geokrige.spatial.crs import assumed_crs, crs_of, reproject, require_near
 from geokrige.spatial.grid import AXES, Grid
 from geokrige.spatial.points import Points
 from geokrige.spatial.samples import Samples
@@ -61,6 +61,8 @@ class Targets:
             )
         crs = targets.crs or assumed_crs(targets.points, samples.crs)
         at = replace(targets.at, coords=reproject(targets.points, crs, samples.crs))
+        if targets.grid is not None:
+            require_near(at.coords, samples.coords, samples.crs)
         moved = at.coords is not targets.points
         units = None if moved else samples.coord_units
         return replace(targets, at=at, crs=crs, reprojected=moved, coord_units=units)

@@ -24,11 +24,13 @@ def run(*arguments):
 def test_the_demo_answers_for_both_limits(tmp_path, meuse):
     found = json.loads(run("demo", "--json").stdout)
     low, high = found["exceedance"]
-    assert (found["samples"]["count"], found["model"]["transform"]["name"]) == (155, "log")
+    assert (found["samples"]["count"], found["model"]["transform"]["name"]) == (155, "anamorphosis")
     assert (low["threshold"], low["samples_beyond"]) == (500, (meuse.values > 500).sum())
     assert low["interval"][0] > 0.999
     assert high["threshold"] == 2500 and high["model_uncertainty_dominates"]
-    assert found["cross_validation"]["passed"] and not found["warnings"]
+    assert found["cross_validation"]["passed"] and [each["code"] for each in found["diagnostics"]] == [
+        "settled"
+    ]
     assert "Rikken and van Rijn" in (tmp_path / "meuse_report.html").read_text(encoding="utf-8")
 
 

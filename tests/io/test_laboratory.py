@@ -52,7 +52,9 @@ def test_a_non_detect_needs_a_limit(file):
 
 def test_a_result_over_the_range_is_not_passed_over(file):
     with pytest.warns(gk.GeokrigeWarning, match="over the range.*row 2"):
-        assert gk.read_samples(file("x,y,N\n1,1,>50\n2,1,3\n"), value="N").values.tolist() == [50, 3]
+        assert gk.read_samples(
+            file("x,y,N\n1,1,>50\n2,1,3\n"), value="N", non_detects="half"
+        ).values.tolist() == [50, 3]
 
 
 @pytest.mark.parametrize(

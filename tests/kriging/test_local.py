@@ -140,6 +140,7 @@ def test_oversized_neighbourhoods_are_refused():
         gk.krige(model, samples, [1, 1], radius=1000)
 
 
+@pytest.mark.filterwarnings("ignore:.*from any sample")
 def test_the_automatic_route_is_near_exact_deep_in_a_gap(switch_early):
     rng = np.random.default_rng(0)
     coords = rng.uniform(-1, 1, (3200, 2))

@@ -7,7 +7,7 @@ import geokrige as gk
 from geokrige import plot
 
 MODEL = gk.Model(gk.Exponential(variance=1, length=3), mean=0)
-SAMPLES = gk.Samples([[1, 1], [8, 3], [4, 7]], [0.5, -1, 1], units="ppm", coord_units="m")
+SAMPLES = gk.Samples([[1, 1], [8, 3], [4, 7]], [0.5, -1, 1], units="mV", coord_units="m")
 CASE = (MODEL, SAMPLES, gk.Grid(np.arange(9.0), np.arange(9.0)))
 
 
@@ -22,8 +22,8 @@ def test_the_curve_and_histograms_hold_every_field():
     assert_allclose(
         plot.exceedance_curve(curve, scale="log", ax=line).lines[0].get_ydata(), curve["probability"][::-1]
     )
-    assert plot.maximum(curve, threshold=-2, ax=lowest).get_xlabel() == "minimum of value (ppm)"
-    assert plot.area(curve, threshold=-1, ax=area).get_xlabel() == "area below -1 ppm (m²)"
+    assert plot.maximum(curve, threshold=-2, ax=lowest).get_xlabel() == "minimum of value (mV)"
+    assert plot.area(curve, threshold=-1, ax=area).get_xlabel() == "area below -1 mV (m²)"
     for ax, values in ((lowest, curve["minimum"]), (area, curve["area"][:, 1])):
         assert sum(bar.get_height() for bar in ax.containers[0]) == 300
         assert ax.lines[0].get_xdata()[0] == np.median(values)

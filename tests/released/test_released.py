@@ -8,6 +8,8 @@ from released import figures, interface
 from support import REFERENCE
 
 INTERFACE = json.loads((REFERENCE / "released_interface.json").read_text())
+# Halving a non-detect gave wrong results. Its stand-in is still half the limit, but the bounds now count.
+CORRECTED_DEFAULTS = {("non_detects", "'half'"): "'censored'"}
 FIGURES = json.loads((REFERENCE / "released_figures.json").read_text())
 
 
@@ -17,7 +19,10 @@ def test_every_released_name_and_flag_remains():
 
 def test_every_released_call_still_binds():
     for name, now in interface.names().items():
-        then = INTERFACE.get(name, now)
+        then = [
+            [key, kind, CORRECTED_DEFAULTS.get((key, default), default)]
+            for key, kind, default in INTERFACE.get(name, now)
+        ]
         positional = [each for each in then if each[1] == "POSITIONAL_OR_KEYWORD"]
         assert now[: len(positional)] == positional, name
         assert [each for each in then if each not in now] == [], name

@@ -22,6 +22,7 @@ from geokrige.runtime.diagnostics import major, minor
 
 SMOOTH = gk.Model(gk.Matern(nu=2.5, variance=1, length=3), noise=0.02, mean=0)
 ROUGH = gk.Model(gk.Exponential(variance=1, length=3), noise=0.02, mean=0)
+TWO_FAMILIES = {"kernel": ["exponential", "matern52"], "transform": None}
 
 
 def line(count=35, model=SMOOTH, **about):
@@ -49,7 +50,7 @@ def dense_fields(model, samples, points, size=20_000, seed=0):
 @pytest.fixture(scope="module")
 def mixed():
     samples = line()
-    return assess(samples, samples.values.max() + 0.1, kernel=["exponential", "matern52"])
+    return assess(samples, samples.values.max() + 0.1, **TWO_FAMILIES)
 
 
 @pytest.fixture(scope="module")
@@ -57,9 +58,12 @@ def posteriors():
     """Each family's weight and 200 draws of its parameters, without the report."""
     table = gk.fit(line(), ["exponential", "matern52"]).candidates.set_index("kernel")
     odds = np.exp(-(table["bic"] - table["bic"].min()) / 2)
+    starts = {
+        name: gk.Model(model.kernel + gk.Nugget(variance=0.02)) for name, model in table["model"].items()
+    }
     return {
-        name: (odds[name] / odds.sum(), gk.sample_posterior(model, line(), seed=7).models(200))
-        for name, model in table["model"].items()
+        name: (odds[name] / odds.sum(), gk.sample_posterior(start, line(), fixed="noise", seed=7).models(200))
+        for name, start in starts.items()
     }
 
 
@@ -68,12 +72,13 @@ def test_the_answer_and_the_maps_are_the_weighted_mean_of_dense_simulations(mixe
     inputs, (answer,) = found.inputs, record["exceedance"]
     anywhere = at_each = 0
     for family in inputs.mixture.families:
-        fields = np.vstack(
-            [dense_fields(m, inputs.samples, inputs.region.grid.points, 5000) for m in family.members]
-        )
-        beyond, weight = fields > answer["threshold"], posteriors[family.name][0]
-        anywhere += weight * beyond.any(axis=1).mean()
-        at_each += weight * beyond.mean(axis=0)
+        for seed, (model, share) in enumerate(zip(family.members, family.members.weights, strict=True)):
+            beyond = (
+                dense_fields(model, inputs.samples, inputs.region.grid.points, 5000, seed)
+                > answer["threshold"]
+            )
+            anywhere += posteriors[family.name][0] * share * beyond.any(axis=1).mean()
+            at_each += posteriors[family.name][0] * share * beyond.mean(axis=0)
     assert len(inputs.mixture.families) == 2
     assert 0.05 < anywhere < 0.95
     assert answer["probability"] == pytest.approx(anywhere, abs=np.ptp(answer["fields_interval"]) + 0.006)
@@ -84,26 +89,24 @@ def test_the_answer_and_the_maps_are_the_weighted_mean_of_dense_simulations(mixe
 def test_the_models_are_spread_as_each_familys_posterior_is(mixed, posteriors):
     for family in mixed[0].inputs.mixture.families:
         ours, theirs = (
-            [np.log(m.kernel.length) for m in ms] for ms in (family.members, posteriors[family.name][1])
+            [np.log(m.kernel.parts[0].length) for m in ms]
+            for ms in (family.members, posteriors[family.name][1])
         )
-        assert len(set(ours)) == len(ours) >= 4
+        assert len(set(family.members)) == len(ours) >= 4 and len(set(ours)) > 0.75 * len(ours)
         assert np.mean(ours) == pytest.approx(np.mean(theirs), abs=3 * np.std(theirs) / len(ours) ** 0.5)
         assert 0.3 < np.std(ours) / np.std(theirs) < 2.5
 
 
-def test_the_interval_allows_for_drawing_few_models(posteriors):
+def test_the_interval_allows_for_drawing_few_models():
     samples = line()
     limit = samples.values.max() + 0.1
-    found, _, record = assess(samples, limit, kernel=["exponential", "matern52"], mixture_size=4, rtol=0.01)
+    found, _, record = assess(samples, limit, transform=None, mixture_size=4, rtol=0.01)
     (answer,), nodes = record["exceedance"], found.inputs.region.grid.points
-    expected = sum(
-        weight
-        * np.mean(
-            [dense_fields(m, samples, nodes, 400, seed).max(axis=1) > limit for seed, m in enumerate(models)]
-        )
-        for weight, models in posteriors.values()
-    )
-    assert answer["interval"][0] < expected < answer["interval"][1]
+    many = gk.fit_ensemble(samples, transform=None, size=300, seed=2)
+    chances = [
+        (dense_fields(m, samples, nodes, 400, seed).max(axis=1) > limit).mean() for seed, m in enumerate(many)
+    ]
+    assert answer["interval"][0] < many.weights @ chances < answer["interval"][1]
     assert np.ptp(answer["interval"]) > 3 * np.ptp(answer["fields_interval"])
 
 
@@ -126,14 +129,14 @@ def test_a_non_detect_never_settles_the_question():
 
 def test_the_seed_fixes_the_figures(mixed):
     found, _, record = mixed
-    again = assess(found.inputs.samples, found.inputs.limits, kernel=["exponential", "matern52"])
+    again = assess(found.inputs.samples, found.inputs.limits, **TWO_FAMILIES)
     assert again[2] == record
 
 
 def test_model_uncertainty_can_be_turned_off():
     samples = line()
     found, words, record = assess(samples, 1.5, model_uncertainty=False)
-    assert list(found.inputs.models) == [gk.fit(samples).model]
+    assert [model.noise for model in found.inputs.models] == [0]
     assert record["exceedance"][0]["model_spread"] is None
     assert words.details["Model uncertainty"].startswith("Not assessed")
 
@@ -222,13 +225,13 @@ def test_a_region_far_from_the_samples_and_a_coarse_grid_are_told():
     assert "depends on the grid" in said
 
 
-def test_on_the_permeability_boreholes_the_kernels_disagree_at_the_top():
-    _, words, record = assess(permeability(121), 8, spacing=2)
+def test_on_the_permeability_boreholes_each_family_has_its_own_answer():
+    _, words, record = assess(
+        permeability(121), 8, spacing=2, kernel=["exponential", "squared_exponential"], noise=0.03
+    )
     by_name = {family["kernel"]: family["probability"] for family in record["exceedance"][0]["by_family"]}
-    assert by_name["exponential"] > 10 * by_name["squared_exponential"]
-    assert words.headline.startswith("The samples do not settle")
-    assert words.is_undecided and words.model_range and len(words.bars) == 5
-    assert "depends on the model" in record["cautions"][0]
+    assert len(by_name) == len(words.bars) == 2 and words.model_range
+    assert min(by_name.values()) < record["exceedance"][0]["probability"] < max(by_name.values())
 
 
 def test_the_page_words_a_diagnostic_by_its_code_and_keeps_an_unknown_one_whole():
@@ -241,15 +244,14 @@ def test_the_page_words_a_diagnostic_by_its_code_and_keeps_an_unknown_one_whole(
 def test_the_transform_follows_the_values():
     normal = np.random.default_rng(0).normal(size=300)
     cases = [
-        (10 + normal, 12, None),
-        (np.exp(normal), 5, "log"),
-        (np.exp(normal), 0, None),
-        (np.exp(normal) - 1, 5, None),
-        (np.maximum(np.exp(normal) - 1, 0), 5, "normal_score"),
-        (np.where(normal < 0, 1e-3, 10 * np.exp(normal)), 5, "normal_score"),
+        (10 + normal, None),
+        (np.exp(normal), "log"),
+        (np.exp(normal) - 1, None),
+        (np.maximum(np.exp(normal) - 1, 0), "normal_score"),
+        (np.where(normal < 0, 1e-3, 10 * np.exp(normal)), "normal_score"),
     ]
-    for values, limit, expected in cases:
-        assert choose_transform(gk.Samples(np.arange(300), values), [limit])[0] == expected
+    for values, expected in cases:
+        assert choose_transform(gk.Samples(np.arange(300), values))[0] == expected
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-9, 0), (1, 1e6)])
@@ -283,7 +285,13 @@ def test_a_3d_region_follows_the_ground():
 
 
 def test_effort_falls_as_the_input_grows():
-    small, large = Effort.of(155, 4000, 2, None), Effort.of(100_000, 8000, 2, None)
-    assert (small.is_reduced, small.models) == (False, 20)
-    assert (large.is_reduced, large.models) == (True, None)
-    assert large.fields < small.fields
+    small, large = Effort.of(155, 4000), Effort.of(100_000, 8000)
+    assert large.fields < small.fields and large.side_models < small.side_models
+
+
+def test_models_that_give_opposite_answers_lead_the_page():
+    samples = gk.Samples(np.arange(0, 41, 4.0), np.sin(np.arange(11)))
+    models = [gk.Model(kind(length=5), mean=0) for kind in (gk.Exponential, gk.SquaredExponential)]
+    _, words, record = assess(samples, 1.3, model=models)
+    assert words.headline.startswith("The samples do not settle") and words.is_undecided
+    assert "depends on the model" in record["cautions"][0]

@@ -88,7 +88,7 @@ def test_a_failure_at_the_last_step_leaves_the_old_report(meuse, tmp_path, monke
 def test_bad_input_is_refused_before_the_fit(options, message, meuse, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(
-        "geokrige.assessment.inputs.fit", lambda *_, **__: pytest.fail("The fit was started.")
+        "geokrige.assessment.inputs.average_models", lambda *_, **__: pytest.fail("The fit was started.")
     )
     with pytest.raises(gk.GeokrigeError, match=message):
         gk.write_report(**{"samples": meuse, "thresholds": 500, "path": "site.html"} | options)

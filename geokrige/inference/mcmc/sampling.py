@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from geokrige.inference.mcmc.result import Posterior, scalar_columns
 from geokrige.inference.mcmc.sampled import SampledParameters
 from geokrige.inference.mcmc.schedule import ThinnedDraws, run
 from geokrige.inference.preparation import prepare, require_residuals, require_variation
+from geokrige.linalg.factoriser import MOST_REPEATED_EXACTLY
 from geokrige.linalg.vecchia import DEFAULT_NEIGHBORS
 from geokrige.model import Model
 from geokrige.model.ensemble import Ensemble
@@ -34,7 +36,6 @@ from geokrige.spatial.samples import require_samples
 if TYPE_CHECKING:
     import xarray as xr
 
-MOST_SAMPLED_EXACTLY = 600  # samples; a run takes thousands of factorisations where a fit takes tens
 _LEAST_DRAWS = 20
 _TOLERATED_SINGULAR = 0.05  # share of the proposals
 
@@ -96,6 +97,9 @@ def sample_posterior(
     route = [] if used is None else [vecchia_caution("The posterior uses", len(observations), used)]
     warn(*(route if neighbors is None else ()))
     posterior = LogPosterior(space, None if samples is None else Likelihood(observations, model.kernel, used))
+    if posterior.likelihood is not None and len(observations.censored):
+        with suppress(np.linalg.LinAlgError):  # it leaves sites from which every later evaluation starts
+            posterior.likelihood.evaluate(model, restricted=True, gradient=True)
     with progress("Sampling the posterior") as report:
         result = run(posterior, chains, draws, seed, _segment_steps(len(observations), used), report)
     found = _dataset(space, observations.trend, result.kept).assign_attrs(seed=seed, thinning=result.thinning)
@@ -137,7 +141,7 @@ def _neighbors(model: Model, count: int, asked: int | None) -> int | None:
         return asked if asked < count - 1 else None
     return (
         DEFAULT_NEIGHBORS
-        if count > (MOST_SAMPLED_EXACTLY if screens([model.kernel]) else MOST_EXACT)
+        if count > (MOST_REPEATED_EXACTLY if screens([model.kernel]) else MOST_EXACT)
         else None
     )
 

@@ -22,7 +22,8 @@ _VARIANCE_LIMITS = (1e-12, 1e6)  # of the total at the start
 
 def scaling(space: ParameterSpace, model: Model, data: FitData) -> list[str]:
     """The parameters that scale the whole covariance, or none if a part of it is fixed."""
-    if data.observations.error_variance.any() or ("noise" in space.held and model.noise > 0):
+    observed = data.observations
+    if observed.error_variance.any() or len(observed.censored) or ("noise" in space.held and model.noise > 0):
         return []
     variances = scaling_variances(model.kernel, space.held)
     return [*variances, "noise"] if variances else []

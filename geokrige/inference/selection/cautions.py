@@ -44,6 +44,8 @@ def no_structure(model: Model, data: FitData) -> Diagnostic:
 def about_the_values(data: FitData) -> Iterator[Diagnostic]:
     observed = data.observations
     skew, transform = skewness(observed.residuals), observed.transform
+    if len(observed.censored) > 0.1 * len(data):  # the stand-ins' skew is not the values'
+        return
     if abs(skew) <= max(SKEWED if transform is None else 2 * SKEWED, 3 * math.sqrt(6 / len(data))):
         return
     remedy = "Check for outliers, and try transform='normal_score'."

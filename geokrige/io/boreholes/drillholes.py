@@ -48,7 +48,7 @@ def read_drillholes(
     where: Mapping[str, Any] | None = None,
     columns: Mapping[str, Column] | None = None,
     units: str | None = None,
-    non_detects: str = "half",
+    non_detects: str = "censored",
     detection_limit: str | float | None = None,
     depth_range: tuple[float, float] | None = None,
     z_range: tuple[float, float] | None = None,

@@ -20,6 +20,7 @@ from geokrige.runtime.arrays import Bools, Floats
 from geokrige.runtime.diagnostics import major
 
 _RULES = {
+    "censored": "kept as bounds, with half the detection limit standing in for them in plots",
     "half": "set to half the detection limit",
     "limit": "set to the detection limit",
     "sqrt2": "set to the detection limit over √2",
@@ -38,7 +39,10 @@ def read_results(choice: Choice, options: Options, notes: Notes) -> tuple[dict[s
     mark_bounds(choice, numbers, labels, options, notes)
     scale, unit = _to_one_unit(choice, numbers, labels, options, notes)
     below, above = numbers.bounds == "<", numbers.bounds == ">"
-    if above.any():
+    is_censored = options.non_detects == "censored"
+    if above.any() and is_censored:
+        notes.append(f"Results over the range (>) were kept as lower bounds: {name_rows(table.rows[above])}.")
+    elif above.any():
         text = (
             "Results over the range (>) were set to that bound, which is too low: "
             f"{name_rows(table.rows[above])}."
@@ -50,6 +54,7 @@ def read_results(choice: Choice, options: Options, notes: Notes) -> tuple[dict[s
     if (below | above).any():
         bounds = _bounds(choice, numbers, labels, scale, unit, options, notes)
         columns["value"][above] = bounds[above]
+        columns |= {"over": 1.0 * above} if is_censored else {}
     if below.any():
         limits, share = np.where(below, bounds, np.nan), NON_DETECT_SHARES[options.non_detects]
         columns["value"][below] = share * limits[below] if share else 0.0

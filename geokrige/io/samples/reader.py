@@ -39,7 +39,7 @@ def read_samples(
     where: Mapping[str, Any] | None = None,
     columns: Mapping[str, Column] | None = None,
     units: str | None = None,
-    non_detects: str = "half",
+    non_detects: str = "censored",
     detection_limit: str | float | None = None,
     repeats: str | None = None,
     depth_range: tuple[float, float] | None = None,
@@ -76,8 +76,9 @@ def read_samples(
             "analyte", "result", "units", "qualifier", "from", "to" and the others in docs/files.md.
             "" switches a role off.
         units: the unit to convert results to. By default the commonest in the file.
-        non_detects: what stands in for a non-detect: "half" the limit, the "limit", the limit over √2
-            ("sqrt2") or "zero"; or "omit" to leave them out.
+        non_detects: "censored" keeps `<0.5` and `>50` as bounds, which every model honours. Or else what is
+            taken as the measurement: "half" the limit, the "limit", the limit over √2 ("sqrt2") or "zero";
+            or "omit".
         detection_limit: a number or a column, for non-detects that state none.
         repeats: "latest", "mean", "max" or "keep", for samples at one place. By default dated visits
             to a named well give way to the latest, and all other repeats are kept.

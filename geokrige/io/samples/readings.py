@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,8 @@ from geokrige.runtime.diagnostics import cautions_among, major, minor, warn
 from geokrige.spatial import Samples
 
 # Readings are a DataFrame indexed by row, with x, value and, as present, y, z, depth, length, hole,
-# error_sd, limit, non_detect, and each covariate under this prefix.
+# error_sd, limit, non_detect, and each covariate under this prefix. Where results are kept as bounds, `over`
+# is the share of each that was over the range.
 COVARIATE = "covariate:"
 POSITION = "position"  # in the table that was read
 
@@ -216,6 +218,7 @@ def to_samples(readings: pd.DataFrame, plan: Places, name: str, units: str | Non
     samples = Samples(
         readings[axes_of(readings)].to_numpy(),
         readings["value"].to_numpy(),
+        **_bounds(readings),
         error_sd=readings.get("error_sd"),
         covariates=covariates,
         crs=plan.crs,
@@ -230,6 +233,16 @@ def to_samples(readings: pd.DataFrame, plan: Places, name: str, units: str | Non
     )
     warn(*cautions_among(notes))
     return samples
+
+
+def _bounds(readings: pd.DataFrame) -> dict[str, Any]:
+    """A mean is a non-detect only if all its parts are, and is over the range if any is."""
+    if "over" not in readings:
+        return {}
+    values = readings["value"].to_numpy()
+    below = readings["non_detect"].to_numpy() if "non_detect" in readings else False
+    upper = np.where(readings["over"] > 1e-12, np.inf, np.where(below, readings.get("limit", np.nan), values))
+    return {"lower": np.where(below, -np.inf, values), "upper": upper}
 
 
 def _names(holes: pd.Series) -> np.ndarray:

@@ -109,7 +109,7 @@ class Maps:
             best = maps["estimate"]
         best = best.rename("estimate").assign_attrs(long_name=self.fmt.name)
         doubt, kind, about = layer_of(maps, "sd"), "value", "The uncertainty, as a standard deviation"
-        if self.inputs.is_positive:
+        if self.inputs.is_positive and float(low.min()) > 0:
             doubt, kind = doubt.copy(data=np.sqrt(high.values / low.values)), "factor"
             doubt.attrs = {"long_name": "uncertainty factor"}
             about = "The uncertainty: nine times in ten the truth is within about this factor of the estimate"

@@ -10,6 +10,7 @@ from geokrige.assessment.answer import Answer
 from geokrige.assessment.assess import Assessment
 from geokrige.assessment.inputs import ReportInputs
 from geokrige.errors import counted
+from geokrige.kriging.verdict import FAILED, TOO_FEW
 from geokrige.plot._frame import figure_text
 from geokrige.report.text.diagnostics import Caution, in_plain_words
 from geokrige.report.text.formatter import Formatter, listed
@@ -28,7 +29,9 @@ def cautions(found: Assessment, fmt: Formatter) -> list[Caution]:
         *_about_the_answers(found, fmt),
         *_about_the_model(found, fmt),
         *_about_the_samples(found.inputs, fmt),
-        *in_plain_words([each for each in found.warnings if each not in no_pattern]),
+        *in_plain_words(
+            [each for each in found.warnings if each not in no_pattern and each.code != "far_from_samples"]
+        ),
         *_about_the_grid(found.answers, fmt),
     ]
 
@@ -59,19 +62,28 @@ def _about_the_answers(found: Assessment, fmt: Formatter) -> Iterator[Caution]:
     if undecided := [answer for answer in answers if answer.chance.is_undecided]:
         yield Caution(
             f"The answer for {_limits(undecided, fmt)} depends on the model.",
-            "The samples cannot tell how much the ground varies between them. Rough ground hides sharp "
-            "peaks and smooth ground does not. Do not rest a decision on the single figure: samples taken "
-            "close to existing ones would tell the models apart.",
+            "The samples cannot tell how much the ground varies between them, or how far it can go beyond "
+            "the values seen. Do not rest a decision on the single figure: more samples, some of them close "
+            "to existing ones, would tell the models apart.",
         )
 
 
 def _about_the_model(found: Assessment, fmt: Formatter) -> Iterator[Caution]:
-    if found.validation is not None and not found.validation.passed:
+    if found.validation is not None and found.validation.outcome == FAILED:
         yield Caution(
             "The model failed its test against the samples.",
-            "When samples were hidden and predicted from the rest, the errors were not of the size that "
-            "the model claims. Treat every chance here as rough.",
+            "When samples were hidden and predicted from the rest, the results were not as the model "
+            "said they would be. Treat every chance here as rough.",
             details=(found.validation.verdict,),
+        )
+    if (
+        found.validation is not None
+        and found.validation.outcome == TOO_FEW
+        and len(found.inputs.samples) >= _FEW_SAMPLES
+    ):
+        yield Caution(
+            "The samples are too few to test the model.",
+            "Those that lie together vouch for each other, so only a gross fault would have shown.",
         )
     share = found.inputs.noise_share
     if found.inputs.is_noisy:
@@ -98,8 +110,11 @@ def _about_the_samples(inputs: ReportInputs, fmt: Formatter) -> Iterator[Caution
     if samples.non_detect is not None and samples.non_detect.mean() > _MANY_NON_DETECTS:
         yield Caution(
             f"{rough_percent(float(samples.non_detect.mean())).capitalize()} of the results are non-detects.",
-            "A stand-in value was used for each, which distorts the model most at low values. Chances for "
-            "a limit near the detection limit are not reliable.",
+            "Each counts only as being below its detection limit. What the maps show under that limit comes "
+            "from the model, and not from measurements."
+            if samples._is_censored.any()
+            else "A stand-in value was used for each, which distorts the model most at low values. Chances "
+            "for a limit near the detection limit are not reliable.",
         )
     if region.far_share > _MUCH_FAR:
         yield Caution(

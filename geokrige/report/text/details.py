@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import xarray as xr
 
 from geokrige.assessment.answer import CONFIDENCE, Answer
@@ -33,8 +34,11 @@ def _measured(answer: Answer, fmt: Formatter) -> str:
     if outside := int((answer.measured & ~fmt.inputs.region.holds).sum()):
         text += f" ({outside:,} outside the region)"
     worst = int(samples.values.argmin() if below else samples.values.argmax())
-    is_non_detect = samples.non_detect is not None and samples.non_detect[worst]
-    reading = "a non-detect" if is_non_detect else fmt.reading(samples.values[worst])
+    reading = fmt.reading(samples.values[worst])
+    if samples.non_detect is not None and samples.non_detect[worst]:
+        reading = "a non-detect"
+    elif np.isinf(samples.upper[worst]):
+        reading = f"over {fmt.reading(samples.lower[worst])}"
     source = f"{'' if samples.holes is None else f'{samples.holes[worst]}, '}row {samples.rows[worst]}"
     text += f". The {'lowest' if below else 'highest'} is {reading} ({source})."
     return (
@@ -104,7 +108,7 @@ def _sampling_error(chance: AveragedExceedance) -> str:
 def _model_uncertainty(chance: AveragedExceedance, fmt: Formatter) -> str:
     kind = fmt.inputs.mixture.kind
     if chance.spread is None:
-        why = {"given": "One model was given", "single": "Only the best-fitting model was used"}
+        why = {"given": "One model was given", "single": "Only one typical model was used"}
         return (
             f"Not assessed. {why.get(kind, 'Only one model is plausible')}, and it was taken as true. "
             "Another that fits about as well may give a different answer."

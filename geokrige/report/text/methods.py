@@ -8,7 +8,6 @@ from geokrige.assessment.assess import Assessment, leaves_out_holes
 from geokrige.assessment.inputs import ReportInputs
 from geokrige.errors import counted
 from geokrige.inference.averaging import PLAUSIBLE
-from geokrige.inference.mcmc.sampling import MOST_SAMPLED_EXACTLY
 from geokrige.model.model import describe
 from geokrige.report.text.formatter import Formatter
 from geokrige.report.text.probabilities import rough_percent
@@ -58,33 +57,23 @@ def models(inputs: ReportInputs) -> list[str]:
         what = "model was" if count == 1 else f"mixture of {count:,} models was"
         return [f"The {what} supplied, and used as given."]
     if mixture.kind == "single":
-        return ["The model was fitted by restricted maximum likelihood, and used alone, as was asked."]
-    text = "The model was fitted by restricted maximum likelihood."
+        return ["One typical model was used alone, as was asked."]
+    chains = [family.chains for family in mixture.families if family.chains]
+    what = "how far the pattern reaches and how rough it is"
+    if len({model.transform for model in mixture.ensemble}) > 1:
+        what += ", in how the values are distributed, and in how far they can go beyond those seen"
+    text = (
+        f"No one model is known to be right, so {count} that agree with the samples were drawn from their "
+        f"posterior distribution (R-hat at most {max(each[0] for each in chains):.2f}, and at least "
+        f"{min(each[1] for each in chains):.0f} effective draws). They differ in {what}. The chance reported "
+        "is their weighted mean."
+    )
     if len(mixture.families) > 1:
-        text = (
-            f"The samples leave {len(mixture.families)} families of model open. Each was fitted by "
-            "restricted maximum likelihood and given a weight in proportion to exp(−BIC/2), which rewards "
-            f"fit and penalises complexity; any under {PLAUSIBLE:.0%} was dropped. The chance reported is "
-            "their weighted mean."
-        )
-    if chains := [family.chains for family in mixture.families if family.chains]:
         text += (
-            f" To allow for doubt about the parameters, {count} sets of them were drawn from their posterior "
-            f"distribution (R-hat at most {max(each[0] for each in chains):.2f}, and at least "
-            f"{min(each[1] for each in chains):.0f} effective draws a family)."
+            f" They come from {len(mixture.families)} families, each with a weight in proportion to "
+            f"exp(−BIC/2), which rewards fit and penalises complexity; any under {PLAUSIBLE:.0%} was dropped."
         )
-    return [text, *_economies(inputs)]
-
-
-def _economies(inputs: ReportInputs) -> list[str]:
-    if not inputs.effort.is_reduced:
-        return []
-    if inputs.effort.models:
-        return ["Because the grid is large or 3-D, fewer models were drawn than usual."]
-    return [
-        f"To save time, with more than {MOST_SAMPLED_EXACTLY} samples each family is represented by its best "
-        "fit alone. The doubt about its parameters, which so many samples make small, is not counted."
-    ]
+    return [text]
 
 
 def main_model(inputs: ReportInputs) -> list[tuple[str, str]]:
@@ -99,11 +88,24 @@ def validation(found: Assessment, fmt: Formatter) -> tuple[str, str]:
             each.data["cause"] for each in found.warnings if each.code == "not_validated"
         )
     left_out = "borehole" if leaves_out_holes(found.inputs.samples) else "sample"
-    return "Passed" if check.passed else "Failed", (
+    return check.outcome.capitalize(), (
         f"Each {left_out} was hidden in turn and predicted from the rest. A sound model's 95% ranges hold "
         f"about 95% of the hidden values; here they held {check.coverage:.0%}. The typical error (root mean "
-        f"square) was {fmt.value(check.rmse)}."
+        f"square) was {fmt.value(check.rmse)}, against {fmt.value(check.rmse_of_mean)} from simply "
+        "predicting the samples' mean."
     )
+
+
+def reliability(found: Assessment, fmt: Formatter) -> list[list[str]]:
+    """Rows that set the hidden samples' chances beside what was measured."""
+    return [
+        [
+            fmt.limit(row["threshold"]), f"{row['low']:.0%} to {row['high']:.0%}", f"{row['count']:,}",
+            f"{row['said'] * row['count']:,.1f}",
+            f"{row['seen'] * row['count']:,.0f}" + ("" if row["agrees"] else " (disagrees)"),
+        ]
+        for row in (found.validation.reliability if found.validation else ())
+    ]  # fmt: skip
 
 
 def sites(found: Assessment, fmt: Formatter) -> list[list[tuple[str, str]]]:

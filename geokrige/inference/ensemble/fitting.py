@@ -1,0 +1,282 @@
+"""The verb `fit_ensemble`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geokrige.errors import GeokrigeError, name_rows, positive, whole
+from geokrige.field.censored import require_something_measured
+from geokrige.inference.averaging import Family, ModelAverage, plausible_families
+from geokrige.inference.data import FitData
+from geokrige.inference.ensemble.chains import sample, settled
+from geokrige.inference.ensemble.covariances import TWO_SCALES, CovariancePrior, GivenKernel, TwoScales
+from geokrige.inference.ensemble.joint import JointPosterior
+from geokrige.inference.ensemble.marginal import MarginalPrior
+from geokrige.inference.ensemble.members import central, members
+from geokrige.inference.fitting import fit
+from geokrige.inference.likelihood import MOST_EXACT, screens
+from geokrige.inference.preparation import about_censoring, prepare, require_variation
+from geokrige.inference.transforms import choose_transform
+from geokrige.linalg.factoriser import Factoriser
+from geokrige.model import Ensemble, Kernel, Model, Nugget
+from geokrige.model.bounds import settle_bounds
+from geokrige.model.families import SampleNugget
+from geokrige.model.kernel import Sum
+from geokrige.model.model import with_kernel
+from geokrige.model.observations import set_apart, site_labels
+from geokrige.model.transforms import Identity, Transform, as_transform
+from geokrige.model.trend import Mean, as_mean
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.diagnostics import (
+    Diagnostic,
+    as_notes,
+    cautions_among,
+    major,
+    minor,
+    recorded,
+    recording,
+    warn,
+)
+from geokrige.runtime.parallel import serial_blas
+from geokrige.runtime.progress import part_of, progress
+from geokrige.runtime.seeds import Stream, settle_seed, stream
+from geokrige.spatial import Samples
+from geokrige.spatial.samples import require_samples
+
+_MOST_SAMPLED_EXACTLY, _NEIGHBORS, _MOST_SAMPLED = 300, 20, 5000
+_FEWEST_MEMBERS = 4  # of each family, so that even the least has a range
+_MOST_R_HAT, _LEAST_EFFECTIVE = 1.1, 40
+_FEW_REPEATS, _MOST_FOR_A_LABORATORY = 0.1, 0.15  # shares of the samples, and of their variance
+
+
+def fit_ensemble(
+    samples: Samples,
+    kernel: str | Kernel | Sequence[str | Kernel] | None = None,
+    *,
+    mean: float | str | Sequence[str] = "constant",
+    transform: str | Transform | None = "auto",
+    noise: float | None = None,
+    anisotropy: str = "auto",
+    bounds: tuple[float | None, float | None] | None = None,
+    seed: int | None = None,
+    size: int | None = None,
+) -> Ensemble:
+    """Models that agree with the samples, weighted, for probabilities that allow for doubt about the model.
+
+    The transform t and the covariance θ are drawn together from p(t, θ | y) ∝ p(t) p(θ) p(t(y) | θ) Π t′(y)
+    (De Oliveira, Kedem and Short 1997), and each model gets its own tails beyond the samples. The
+    variogram's intercept is ground, a `Nugget`, unless repeated samples, `error_sd` or `noise` claim some.
+
+    Args:
+        samples: the observations. Censored ones count by their bounds.
+        kernel: as for `fit`, with a nugget added. None blends a rough and a smooth structure.
+        mean: as in `Model`.
+        transform: "auto" samples it. None, "log" and the others of `fit` hold it.
+        noise: the variance of the measurement error. It and a known mean are on the scale of
+            `fit(transform="auto")`, to which every sampled transform is matched.
+        anisotropy: "none", "axes", or "auto" and "rotated", which let the axes turn.
+        bounds: the lowest and highest possible values, with None for an open end. By default they follow
+            from units such as % and mg/kg, or else the ground is 0 or more if the samples are.
+        seed: by default one is drawn.
+        size: how many models: by default 40, or 20 in 3-D or above 600 samples.
+
+    Returns:
+        An `Ensemble`. Its `notes` say what was assumed and the seed, and its `cautions` what was warned of.
+
+    Example:
+        >>> zinc = gk.read_samples("data/meuse.csv", value="zinc", units="mg/kg")
+        >>> models = gk.fit_ensemble(zinc[::2], seed=1)
+        >>> len(models), models[0].noise, models[0].transform.bounds
+        (40, 0.0, (0.0, 1000000.0))
+    """
+    return average_models(
+        samples, kernel, mean=mean, transform=transform, noise=noise, anisotropy=anisotropy, bounds=bounds,
+        seed=seed, size=size,
+    ).ensemble  # fmt: skip
+
+
+@serial_blas()
+@recording()
+def average_models(
+    samples: Samples, kernel: Any, *, mean: Any, transform: Any, noise: float | None, anisotropy: str,
+    bounds: Any, seed: int | None, size: int | None,
+) -> ModelAverage:  # fmt: skip
+    """`fit_ensemble`, with its families apart."""
+    is_large = len(require_samples(samples)) > 600 or samples.dimension == 3
+    size = (20 if is_large else 40) if size is None else whole("size", size)
+    seed, noise = settle_seed(seed), None if noise is None else positive("noise", noise, or_zero=True)
+    scale = _Scale.of(samples, as_mean(mean), transform, bounds, noise)
+    with recording(hold=True) as said:
+        # Its intercept is free whatever the noise, since every member gets a nugget.
+        plain = samples._uncensored()
+        pilot = fit(plain, kernel or "exponential", mean=mean, transform=scale.first, anisotropy=anisotropy)
+    warn(*(each for each in said if each.code == "no_structure"), *about_censoring(samples))
+    rivals = [(1.0, pilot._candidates[0])] if kernel is None else plausible_families(pilot)
+    families = []
+    with progress("Sampling the models") as report:
+        for place, (weight, best) in enumerate(rivals):
+            count = size if len(rivals) == 1 else max(round(weight * size), _FEWEST_MEMBERS)
+            own_seed = int(stream(seed, Stream.FAMILIES, place).integers(2**31))
+            form = anisotropy if kernel is None else None
+            found = _drawn(scale, best.model, form, count, own_seed, part_of(report, place, len(rivals)))
+            families.append(Family(TWO_SCALES if kernel is None else best.kernel, weight, *found))
+    return ModelAverage(
+        "posterior",
+        families,
+        as_notes(
+            [*recorded(), *scale.notes, Diagnostic(f"The seed was {seed}.", "seed", data={"seed": seed})]
+        ),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Scale:
+    """The samples, and what is settled about their transform and noise."""
+
+    samples: Samples
+    mean: Mean
+    marginal: MarginalPrior | None
+    first: Transform | None  # the one that is held, or else a start
+    noise: float | None  # None if it is sampled
+    are_apart: bool  # samples that share a place were drawn from different ground
+    notes: list[str]
+
+    @classmethod
+    def of(cls, samples: Samples, mean: Mean, transform: Any, bounds: Any, noise: float | None) -> _Scale:
+        marginal, notes = None, list[str]()
+        require_something_measured(samples.lower, samples.upper)
+        require_variation(samples.coords, samples.values)
+        if isinstance(transform, str) and transform == "auto":
+            limits, note = settle_bounds(bounds, samples)
+            notes += [note] if note else []
+            warn(*cautions_among(notes))
+            reference = as_transform(choose_transform(samples)[0], samples)
+            marginal = MarginalPrior.of(samples, limits, reference or Identity())
+            transform = reference
+        elif bounds is not None:
+            raise GeokrigeError("Only a sampled transform keeps to bounds. Leave out transform, or bounds.")
+        transform = as_transform(transform, samples)
+        repeats = _kind_of_repeats(samples, mean, transform) if noise is None else "stated"
+        noise = None if repeats == "duplicates" else noise or 0.0
+        samples = set_apart(samples) if repeats == "apart" else samples
+        prepare(samples, mean, transform, noise)  # warns of what it leaves out or averages
+        notes.append(_about_the_intercept(samples, noise))
+        return cls(samples, mean, marginal, transform, noise, repeats == "apart", notes)
+
+    def data(self, coefficients: Floats, pilot: Model) -> FitData:
+        transform = self.first if self.marginal is None else self.marginal.transform(coefficients)
+        with recording(hold=True):  # it has been said
+            observed, _ = prepare(self.samples, self.mean, transform, self.noise)
+        data = FitData(observed, restricted=True)
+        if len(data) <= (_MOST_SAMPLED_EXACTLY if screens([pilot.kernel]) else MOST_EXACT):
+            return data
+        return data.surrogate(_MOST_SAMPLED, _NEIGHBORS)
+
+
+def _kind_of_repeats(samples: Samples, mean: Mean, transform: Transform | None) -> str:
+    """There are "none", or they are a laboratory's "duplicates", or they lie "apart" in the ground."""
+    with recording(hold=True):
+        observed, variance = prepare(samples, mean, transform, None)
+    sites = site_labels(observed.coords, observed.error_variance == 0)
+    repeats = np.flatnonzero(sites != np.arange(len(sites)))
+    if not len(repeats):
+        return "none"
+    holes = observed.points.labels.get("hole")
+    if holes is not None and 2 * np.count_nonzero(holes[repeats] != holes[sites[repeats]]) > len(repeats):
+        reason = "come from different holes"
+    elif len(repeats) < _FEW_REPEATS * len(sites) and variance > _MOST_FOR_A_LABORATORY * np.var(
+        observed.values
+    ):
+        reason = "are few, and differ too much for a laboratory's duplicates"
+    else:
+        return "duplicates"
+    text = (
+        f"The samples that share a place {reason}, so their differences were taken as ground, not as "
+        "measurement error: "
+        f"{name_rows(observed.rows[repeats])}. If they are true duplicates, give their variance as noise=."
+    )
+    warn(minor("duplicates", text))
+    return "apart"
+
+
+def _about_the_intercept(samples: Samples, noise: float | None) -> str:
+    if noise is None:
+        return (
+            "Repeated samples show the measurement error. Any other scatter between near samples is ground."
+        )
+    if noise or (samples.error_sd is not None and samples.error_sd.any()):
+        return (
+            "The stated measurement error is filtered out. Any other scatter between near samples is ground."
+        )
+    return (
+        "Nothing shows a measurement error, so all scatter between near samples is taken to be in the ground."
+    )
+
+
+def _drawn(
+    scale: _Scale,
+    pilot: Model,
+    anisotropy: str | None,
+    count: int,
+    seed: int,
+    report: Callable[[float], None],
+) -> tuple[Ensemble, Model, tuple[float, float]]:
+    """With `anisotropy` None the pilot's kernel is sampled, and else the two scales in that form."""
+    rng, coefficients = stream(seed, Stream.WARM_UP), np.zeros(scale.marginal.size if scale.marginal else 0)
+    data = scale.data(coefficients, pilot)
+    prior: CovariancePrior = (
+        GivenKernel.of(pilot, data, scale.noise)
+        if anisotropy is None
+        else TwoScales.of(pilot, data, anisotropy, scale.noise)
+    )
+    state, kernel = None, pilot.kernel
+    # Stated errors follow the transform's slope, and Vecchia's neighbours the kernel. Both are then held.
+    for _ in range(2):
+        posterior = JointPosterior(
+            prior, scale.marginal, data.observations, Factoriser(data.coords, kernel, data.neighbors)
+        )
+        state = settled(posterior, state or posterior.start(prior.start(), coefficients), rng)
+        data, kernel = scale.data(state.coefficients, pilot), (prior.at(state.position)[0] or pilot).kernel
+    assert state is not None
+    draws = sample(posterior, state, seed, _is_enough, report)
+    quality = draws.quality()
+    warn(*_doubts(data, len(scale.samples), *quality))
+    found, typical = members(posterior, draws, count, stream(seed, Stream.MEMBERS)), central(posterior, draws)
+    if scale.are_apart:
+        found, typical = (
+            Ensemble(list(map(_with_sample_nugget, found)), found.weights),
+            _with_sample_nugget(typical),
+        )
+    return found, typical, quality
+
+
+def _with_sample_nugget(model: Model) -> Model:
+    parts = Sum.parts_of(model.kernel)
+    own = [SampleNugget(variance=part.variance) if isinstance(part, Nugget) else part for part in parts]
+    return with_kernel(model, sum(own[1:], own[0]), model.noise)
+
+
+def _is_enough(r_hat: float, effective: float) -> bool:
+    return r_hat < _MOST_R_HAT and effective >= _LEAST_EFFECTIVE
+
+
+def _doubts(data: FitData, count: int, r_hat: float, effective: float) -> Iterator[Diagnostic]:
+    if data.neighbors is not None:
+        part = f", on {len(data):,} of the {count:,} samples, in patches and scattered" * (
+            len(data) == _MOST_SAMPLED < count
+        )
+        yield minor(
+            "large_data",
+            f"The ensemble was drawn with Vecchia's likelihood and {_NEIGHBORS} neighbours{part}.",
+        )
+    if not _is_enough(r_hat - 0.1, 2 * effective):
+        text = (
+            f"The chains behind the ensemble mixed slowly: R-hat is {r_hat:.2f}, with "
+            f"{effective:.0f} effective "
+            "draws. See whether the answer holds with another seed."
+        )
+        yield major("chains_not_converged", text)

@@ -1,0 +1,189 @@
+"""The joint posterior of a covariance, a transform and the censored values, and the moves that explore it.
+
+It is the prior, times the restricted likelihood of the transformed values, times the transform's Jacobian
+(De Oliveira, Kedem and Short 1997). Scores are linear in the transform's rises, so once those columns are
+whitened, a move of the transform costs the same for any number of samples.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrige.inference.data import FitData
+from geokrige.inference.ensemble.covariances import CovariancePrior
+from geokrige.inference.ensemble.marginal import SCALE_SHARES, SCALES, MarginalPrior
+from geokrige.linalg.factoriser import Factoriser
+from geokrige.linalg.solver import GLS
+from geokrige.linalg.truncated import TruncatedNormal
+from geokrige.model.curves import semivariance
+from geokrige.model.kernel import compile_kernel
+from geokrige.model.model import Model
+from geokrige.model.observations import Observations
+from geokrige.model.transforms import Identity
+from geokrige.runtime.arrays import Floats
+from geokrige.runtime.compiled import compiled
+
+_SHAPE_STEPS, _SWEEPS = 60, 3
+
+
+class JointState(NamedTuple):
+    position: Floats  # of the covariance
+    coefficients: Floats  # of the transform
+    hidden: Floats  # each censored score's distance past its bound, or its share of the way between two
+
+
+class Factored(NamedTuple):
+    """A covariance, ready for any scores."""
+
+    model: Model
+    gls: GLS
+    log_density: float  # all that does not depend on them
+
+    def of_scores(self, scores: Floats) -> float:
+        residual = self.gls.fit(scores)[1]
+        return self.log_density - float(residual @ residual) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class JointPosterior:
+    covariances: CovariancePrior
+    marginal: MarginalPrior | None  # None keeps the observations' own transform
+    observed: Observations
+    factoriser: Factoriser
+
+    def start(self, position: Floats, coefficients: Floats) -> JointState:
+        spread = float(np.std(self.observed.values))
+        return JointState(position, coefficients, np.where(self._sides == 0, 0.5, spread / 2))
+
+    def factored(self, position: Floats) -> Factored | None:
+        model, prior = self.covariances.at(position)
+        if model is None:
+            return None
+        try:
+            with np.errstate(all="ignore"):
+                program = compile_kernel(model.kernel, self.observed.coords)
+                solver = self.factoriser(program, self.observed.errors(model.noise))
+                gls = GLS(solver, self.observed.design)
+        except np.linalg.LinAlgError:
+            return None
+        return Factored(model, gls, prior - (solver.log_det + gls.log_det) / 2)
+
+    def semivariances(self, model: Model) -> Floats:
+        """Between neighbours, a little farther, and across a quarter of the site: what predictions feel."""
+        return np.log(semivariance(model, self._lags).reshape(3, -1).mean(axis=1))
+
+    @cached_property
+    def _lags(self) -> Floats:
+        data = FitData(self.observed, restricted=True)
+        steps = data.steps[:: len(data.steps) // 20 + 1]
+        across = (data.coords[:: len(data) // len(steps)][: len(steps)] - data.coords.mean(axis=0)) / 2
+        return np.vstack([steps, 3 * steps, across])
+
+    def scores(self, state: JointState) -> Floats:
+        return self._columns(state.hidden) @ self._weights(state.coefficients)
+
+    @cached_property
+    def _sides(self) -> Floats:
+        """For each censored score: −1 if it is below a bound, +1 if above one, and 0 between two."""
+        chosen = self.observed.censored
+        return 1.0 * np.isinf(self.observed.upper[chosen]) - np.isinf(self.observed.lower[chosen])
+
+    @cached_property
+    def _ends(self) -> tuple[Floats, Floats]:
+        """The columns that give the score of each lower and upper bound. An open end has the other's."""
+        observed, ends = self.observed, []
+        for own, other in ((observed.lower, observed.upper), (observed.upper, observed.lower)):
+            scores = np.where(np.isfinite(own), own, other)[:, None]
+            if self.marginal is not None:
+                values = (observed.transform or Identity()).backward(scores[:, 0] + observed.trend.known)
+                constant = np.full(len(values), self.marginal.centre - observed.trend.known)
+                scores = np.column_stack([self.marginal.basis(values), constant])
+            ends.append(scores)
+        return ends[0], ends[1]
+
+    def _weights(self, coefficients: Floats) -> Floats:
+        return np.ones(1) if self.marginal is None else np.append(self.marginal.rises(coefficients), 1.0)
+
+    def _columns(self, hidden: Floats) -> Floats:
+        (lower, upper), chosen = self._ends, self.observed.censored
+        if not len(chosen):
+            return lower
+        columns = lower.copy()
+        columns[chosen] += hidden[:, None] * (upper - lower)[chosen]
+        columns[chosen, -1] += self._sides * hidden
+        return columns
+
+    def imputed(self, state: JointState, factored: Factored, rng: np.random.Generator) -> JointState:
+        """After Gibbs sweeps over the censored scores."""
+        chosen, sides = self.observed.censored, self._sides
+        if not len(chosen):
+            return state
+        scores, (first, last) = (
+            self.scores(state),
+            (end[chosen] @ self._weights(state.coefficients) for end in self._ends),
+        )
+        lower, upper = np.where(sides < 0, -np.inf, first), np.where(sides > 0, np.inf, last)
+        scores[chosen] = np.clip(scores[chosen], lower, upper)
+        law = TruncatedNormal.of(factored.gls, scores, chosen, lower, upper)
+        past = scores[chosen] + law.draw(rng, 1, _SWEEPS)[0] - first
+        return state._replace(
+            hidden=np.abs(past) / np.where(sides == 0, np.maximum(last - first, 1e-300), 1.0)
+        )
+
+    def reshaped(self, state: JointState, factored: Factored, rng: np.random.Generator) -> JointState:
+        """After Metropolis steps of the transform."""
+        if (marginal := self.marginal) is None:
+            return state
+        white = factored.gls.solver.whiten(self._columns(state.hidden))
+        white = white - factored.gls.Q @ (factored.gls.Q.T @ white)
+        rows, counts, root = self._jacobian
+        steps = (
+            rng.standard_normal((_SHAPE_STEPS, marginal.size))
+            @ root
+            * np.exp(rng.uniform(-2, 0.3, (_SHAPE_STEPS, 1)))
+        )
+        found = _metropolis(
+            state.coefficients, steps, rng.standard_exponential(_SHAPE_STEPS), marginal.offsets,
+            marginal.features, marginal.is_scaled, marginal.scatter, white.T @ white, rows, counts,
+        )  # fmt: skip
+        return state._replace(coefficients=found)
+
+    @cached_property
+    def _jacobian(self) -> tuple[Floats, Floats, Floats]:
+        """Rows whose products with the rises are its factors, their counts, and the root of a good step."""
+        assert self.marginal is not None
+        observed, (lower, upper), knots = self.observed, self._ends, self.marginal.knots
+        pieces = np.eye(len(knots) - 1)[
+            np.searchsorted(knots[1:-1], observed.measured[observed.lower == observed.upper])
+        ]
+        widths = (upper - lower)[observed.censored[self._sides == 0], :-1]
+        rows, counts = np.unique(np.vstack([pieces, widths[widths.any(axis=1)]]), axis=0, return_counts=True)
+        features = rows @ self.marginal.features / rows.sum(axis=1, keepdims=True)
+        features -= counts @ features / max(counts.sum(), 1)
+        information = np.eye(self.marginal.size) + (features.T * counts) @ features
+        return rows, counts.astype(np.float64), np.linalg.cholesky(np.linalg.inv(information)).T
+
+
+@compiled
+def _metropolis(
+    start: Floats, steps: Floats, slack: Floats, offsets: Floats, features: Floats, is_scaled: Floats,
+    scatter: Floats, misfit: Floats, rows: Floats, counts: Floats,
+) -> Floats:  # fmt: skip
+    now, best, weights = start, -math.inf, np.ones(len(misfit))
+    for step in range(-1, len(steps)):
+        offer = start if step < 0 else now + steps[step]
+        rises = np.exp(offsets + features @ offer)
+        rises /= math.sqrt(rises @ (scatter @ rises))
+        weights[:-1] = rises
+        squares = (is_scaled * offer**2).sum()
+        priors = np.log(SCALE_SHARES) - is_scaled.sum() * np.log(SCALES) - squares / (2 * SCALES**2)
+        density = priors.max() + math.log(np.exp(priors - priors.max()).sum()) - (offer @ offer - squares) / 2
+        density += (counts * np.log(rows @ rises)).sum() - weights @ (misfit @ weights) / 2
+        if step < 0 or density + slack[step] > best:
+            now, best = offer, density
+    return now

@@ -1,0 +1,129 @@
+"""Normal distributions held within bounds: the moments of one variable, and draws of many."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from geokrige.linalg.solver import GLS
+from geokrige.model.transforms import log_mass
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.compiled import compiled_in_order, compiled_inner
+
+
+def truncated_moments(low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+    """For a standard normal variable between bounds: the log of their mass, its mean and its variance."""
+    low, high = np.maximum(low, -1e100), np.minimum(high, 1e100)
+    log_share = np.maximum(log_mass(low, high), -1e300)
+    with np.errstate(all="ignore"):
+        first, last = (np.exp(-(end**2) / 2 - log_share) / math.sqrt(2 * math.pi) for end in (low, high))
+        variance = 1 + low * first - high * last - (first - last) ** 2
+    # Far in a tail or in a narrow interval those differences cancel, and the limits serve instead.
+    nearest, width = np.clip(0, low, high), high - low
+    is_lost = (np.abs(nearest) > 100) | (width < 1e-3)
+    reach = np.minimum(1 / np.maximum(np.abs(nearest), 1e-9), width / 2)
+    mean = np.where(is_lost, np.where(high < 0, high - reach, low + reach), first - last)
+    return log_share, mean, np.where(is_lost, np.minimum(reach**2, width**2 / 12), np.clip(variance, 1e-9, 1))
+
+
+def truncated_quantiles(low: Floats, high: Floats, levels: Floats) -> Floats:
+    """Of a standard normal variable between bounds, accurate in both tails."""
+    sign = np.where(low > -high, -1.0, 1.0)
+    shares = np.where(sign > 0, levels, 1 - levels)
+    first, last = (special.log_ndtr(end) for end in np.sort([sign * low, sign * high], axis=0))
+    return np.clip(
+        sign * special.ndtri_exp(np.logaddexp(first + np.log1p(-shares), last + np.log(shares))), low, high
+    )
+
+
+class TruncatedNormal(NamedTuple):
+    """Changes δ to some values given the rest, with the density exp(−slopeᵀδ − ½ δᵀ(A − UUᵀ)δ) in a box."""
+
+    starts: Ints  # A, by compressed rows
+    columns: Ints
+    entries: Floats
+    trend: Floats  # U, from the trend's coefficients, which are integrated out
+    precision: Floats  # the diagonal of A − UUᵀ
+    slope: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, gls: GLS, values: Floats, chosen: Ints, lower: Floats, upper: Floats) -> TruncatedNormal:
+        """`lower` and `upper` are the bounds of the `chosen` values, which must lie within them."""
+        root = gls.solver.inverse()[:, chosen]
+        matrix, trend = sparse.csr_array(root.T @ root), np.ascontiguousarray(root.T @ gls.Q)
+        matrix.sort_indices()
+        precision = np.maximum(matrix.diagonal() - (trend**2).sum(axis=1), 1e-12 * matrix.diagonal())
+        rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+        ends = lower - values[chosen], upper - values[chosen]
+        return cls(*rows, trend, precision, root.T @ gls.fit(values)[1], *ends)
+
+    def draw(self, generator: np.random.Generator, count: int, thinning: int, burn_in: int = 0) -> Floats:
+        """States of one Gibbs sampler that starts at δ = 0, so many sweeps apart."""
+        return _gibbs(self, generator, count, thinning, burn_in)
+
+
+@compiled_in_order
+def _gibbs(
+    law: TruncatedNormal, generator: np.random.Generator, count: int, thinning: int, burn_in: int
+) -> Floats:
+    size = len(law.slope)
+    found, state, along_trend = np.empty((count, size)), np.zeros(size), np.zeros(law.trend.shape[1])
+    for draw in range(count):
+        for _ in range(thinning + (burn_in if draw == 0 else 0)):
+            for i in range(size):
+                pull = law.slope[i] + _row_product(
+                    law.columns, law.entries, law.starts[i], law.starts[i + 1], state
+                )
+                for term in range(len(along_trend)):
+                    pull -= law.trend[i, term] * along_trend[term]
+                mean, sd = state[i] - pull / law.precision[i], 1 / math.sqrt(law.precision[i])
+                new = mean + sd * _standard_draw(
+                    generator, (law.lower[i] - mean) / sd, (law.upper[i] - mean) / sd
+                )
+                new = min(max(new, law.lower[i]), law.upper[i])
+                for term in range(len(along_trend)):
+                    along_trend[term] += law.trend[i, term] * (new - state[i])
+                state[i] = new
+        found[draw] = state
+    return found
+
+
+@compiled_inner
+def _row_product(columns: Ints, entries: Floats, start: int, stop: int, state: Floats) -> float:
+    total = 0.0
+    if stop - start == len(state):  # a full row needs no look-up, and vectorises
+        row = entries[start:stop]
+        for i in range(len(state)):
+            total += row[i] * state[i]
+    else:
+        for place in range(start, stop):
+            total += entries[place] * state[columns[place]]
+    return total
+
+
+@compiled_in_order
+def _standard_draw(generator: np.random.Generator, low: float, high: float) -> float:
+    """By rejection from a uniform, a normal or an exponential variable, whichever fits (Robert 1995)."""
+    sign = -1.0 if high < -low else 1.0
+    if sign < 0:
+        low, high = -high, -low
+    nearest = max(low, 0.0)
+    if not nearest < 1e8:
+        return sign * nearest
+    rate = (nearest + math.sqrt(nearest**2 + 4)) / 2
+    while True:
+        if (high - low) * rate < 2:
+            offer = low + (high - low) * generator.random()
+            misfit = (offer - nearest) * (offer + nearest) / 2
+        elif low < 0:
+            offer, misfit = generator.standard_normal(), 0.0
+        else:
+            offer = low + generator.standard_exponential() / rate
+            misfit = (offer - rate) ** 2 / 2
+        if low <= offer <= high and (misfit == 0 or generator.standard_exponential() > misfit):
+            return sign * offer
