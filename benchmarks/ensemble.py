@@ -35,10 +35,8 @@ def reported(seed):
     """The report's own steps, less the maps and the page."""
     samples, grid = meuse(3, 200)
     inputs = ReportInputs.of(samples, Request(LIMITS, grid=grid, seed=seed))
-    questions = (
-        ExceedanceProblem(inputs.problem, Event.of(inputs.problem, limit), "auto", 0.05, seed)
-        for limit in LIMITS
-    )
+    events = (Event.of(inputs.problem, limit) for limit in LIMITS)
+    questions = (ExceedanceProblem(inputs.problem, event, "auto", 0.05, seed) for event in events)
     found = [AveragedExceedance.of(inputs.mixture.families, question) for question in questions]
     return [(*each.interval, *each.whole.interval) for each in found]
 
@@ -76,9 +74,7 @@ def wells(path):
         order = np.random.default_rng([2001, split]).permutation(len(everything))
         known, others = everything[np.sort(order[:1500])], everything[np.sort(order[1500:])]
         found = gk.krige(gk.fit_ensemble(known, seed=split), known, others, thresholds=50, measurement=True)
-        print(
-            f"Mean {float(found['estimate'].mean()):.1f}, where the wells average {others.values.mean():.1f}"
-        )
+        print(f"Mean {float(found['estimate'].mean()):.1f}, against the wells' {others.values.mean():.1f}")
         said.append(found["probability"].values[0])
         seen.append(others.values > 50)
     print("\n| Forecast | Wells | Said | Seen | Seen less said, by split |\n|---|---|---|---|---|")

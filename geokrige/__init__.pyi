@@ -1,9 +1,12 @@
 # The public interface. `__init__.py` reads this file, and loads each name on first use.
 from . import plot as plot
 from .decisions import Exceedance as Exceedance
+from .decisions import assess_areas as assess_areas
 from .decisions import estimate_exceedance as estimate_exceedance
 from .decisions import exceedance_curve as exceedance_curve
 from .decisions import excursion_zones as excursion_zones
+from .decisions import grade_tonnage as grade_tonnage
+from .decisions import plan_excavation as plan_excavation
 from .decisions import refine_exceedance as refine_exceedance
 from .decisions import suggest_boreholes as suggest_boreholes
 from .errors import GeokrigeError as GeokrigeError
@@ -19,6 +22,7 @@ from .io import read_grid as read_grid
 from .io import read_samples as read_samples
 from .io import save_model as save_model
 from .io import write_grid as write_grid
+from .io import write_table as write_table
 from .io import write_zones as write_zones
 from .kriging import CrossValidation as CrossValidation
 from .kriging import cross_validate as cross_validate

@@ -61,17 +61,17 @@ class Answer:
     def of(
         cls, inputs: ReportInputs, limit: float, maps: xr.Dataset, extents: Floats, zones: xr.DataArray
     ) -> Answer:
-        request, where, problem = inputs.request, (inputs.samples, inputs.region.grid), inputs.problem
+        request, where, problem = inputs.request, (inputs.samples, inputs.region.grid), inputs.anywhere
         event = Event.of(problem, limit, request.below, request.area)
         question = ExceedanceProblem(problem, event, request.method, request.rtol, inputs.seed)
         chance = AveragedExceedance.of(inputs.mixture.families, question)
-        sites = suggest_boreholes(inputs.side_models, *where, limit, count=_SITES)
-        is_open = chance.interval[0] < _ALL_BUT_CERTAIN
+        sites = suggest_boreholes(inputs.side_models, *where, limit, count=_SITES, support=request.support)
+        is_open = chance.interval[0] < _ALL_BUT_CERTAIN and request.support is None
         refinement = _refinement(inputs, limit) if is_open and len(_factors(inputs)) > 1 else None
         measured = beyond_limit(inputs.samples, limit, request.below)
         local = maps["probability"].sel(threshold=limit)
         peak = _peak(local, maps["quantiles"].sel(level=0.5).values * (-1 if request.below else 1))
-        new_sample = _new_sample(inputs, peak, limit)
+        new_sample = _new_sample(inputs, peak, limit) if request.support is None else 0.0
         return cls(limit, chance, measured, local, peak, new_sample, extents, zones, sites, refinement)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from geokrige.assessment.answer import CONFIDENCE, Answer
 from geokrige.assessment.inputs import ReportInputs
 from geokrige.assessment.request import Request
-from geokrige.decisions.curve import curve_of, curve_statistics, exceedance_columns
+from geokrige.decisions.curve import curve_for, curve_of, curve_statistics, exceedance_columns
 from geokrige.decisions.statistics import measure
 from geokrige.decisions.zones import FirstMistake
 from geokrige.errors import GeokrigeError
@@ -19,6 +19,7 @@ from geokrige.kriging import CrossValidation, cross_validate, krige
 from geokrige.model.model import scale_of
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.diagnostics import Diagnostic, cautions_among, major, recording, warn
+from geokrige.runtime.memory import require_memory
 from geokrige.runtime.parallel import serial_blas
 from geokrige.runtime.progress import progress
 from geokrige.simulation import simulate
@@ -51,15 +52,15 @@ def assess(samples: Samples, request: Request) -> Assessment:
         inputs = ReportInputs.of(samples, request)
         report(0.25)
         where, limits = (inputs.samples, inputs.region.grid), inputs.limits
-        curve, zones = _curve_and_zones(inputs)
-        maps = _maps(inputs, _slider_stops(inputs, curve))
+        curve, zones, patches = _curve_and_zones(inputs)
+        maps = _maps(inputs, _slider_stops(inputs, curve), patches)
         report(0.35)
         answers = []
         for limit, its_zones in zip(limits, zones, strict=True):
             extents = curve["area"].sel(threshold=limit).values
             answers.append(Answer.of(inputs, limit, maps, extents, its_zones))
             report(0.35 + 0.55 * len(answers) / len(limits))
-        fields = simulate(inputs.models, *where, size=REALIZATIONS, seed=inputs.seed)
+        fields = simulate(inputs.models, *where, size=REALIZATIONS, seed=inputs.seed, support=request.support)
         found = Assessment(
             inputs, answers, maps, _over_all_limits(curve, limits), fields, _variograms(inputs),
             _validation(inputs),
@@ -70,14 +71,23 @@ def assess(samples: Samples, request: Request) -> Assessment:
 
 @serial_blas()
 @recording()
-def _curve_and_zones(inputs: ReportInputs) -> tuple[xr.Dataset, list[xr.DataArray]]:
-    """`exceedance_curve`, and `excursion_zones` at each limit, from one pass over the same fields."""
-    below = inputs.request.below
+def _curve_and_zones(inputs: ReportInputs) -> tuple[xr.Dataset, list[xr.DataArray], Floats | None]:
+    """`exceedance_curve`, and `excursion_zones` at each limit. With a support, also fields for maps."""
+    below, limits, support = inputs.request.below, np.array(inputs.limits), inputs.request.support
     realizations = Realizations(inputs.problem, inputs.effort.fields, inputs.seed)
     mistakes = [FirstMistake(inputs.problem, limit) for limit in inputs.limits]
-    measured = measure(realizations, [*mistakes, *curve_statistics(inputs.limits, below)])
+    if support is None:
+        measured, patches = measure(realizations, [*mistakes, *curve_statistics(limits, below)]), None
+        curve = curve_of(realizations, limits, below, measured[len(mistakes) :])
+    else:
+        require_memory(
+            24 * realizations.size * inputs.region.nodes, "Maps of patches", "Use a wider spacing."
+        )
+        patches = np.vstack(list(realizations.results(lambda _, fields: fields)))
+        measured = np.array([each(patches) for each in mistakes])
+        curve = curve_for(inputs.at_points, limits, below, support, realizations.size, inputs.seed)
     zones = [each.zones(realizations, row, CONFIDENCE) for each, row in zip(mistakes, measured, strict=False)]
-    return curve_of(realizations, np.array(inputs.limits), below, measured[len(mistakes) :]), zones
+    return curve, zones, patches
 
 
 def _extremes(curve: xr.Dataset) -> Floats:
@@ -100,10 +110,21 @@ def _slider_stops(inputs: ReportInputs, curve: xr.Dataset) -> Floats:
     return np.unique([stop for stop in rounded if stop > 0 or not is_log] + inputs.limits)
 
 
-def _maps(inputs: ReportInputs, stops: Floats) -> xr.Dataset:
+def _maps(inputs: ReportInputs, stops: Floats, patches: Floats | None) -> xr.Dataset:
     maps = krige(
         inputs.models, inputs.samples, inputs.region.grid, quantiles=(0.05, 0.5, 0.95), thresholds=stops
     )
+    if patches is not None:  # their means have no closed form, so the same layers are counted from fields
+        layers = {
+            "estimate": patches.mean(axis=0),
+            "variance": patches.var(axis=0, ddof=1),
+            "quantiles": np.quantile(patches, maps["level"].values, axis=0),
+            "probability": np.array([(patches > stop).mean(axis=0) for stop in maps["threshold"].values]),
+        }
+        maps = maps.copy(data={name: inputs.problem.targets.spread(each) for name, each in layers.items()})
+        maps.attrs["support"] = (
+            f"the mean over {' × '.join(f'{size:g}' for size in inputs.problem.support or ())}"
+        )
     if inputs.request.below:
         above = maps["probability"]
         maps["probability"] = above.copy(data=1 - above.values).assign_attrs(

@@ -10,8 +10,10 @@ import numpy as np
 from geokrige.assessment.defaults import Effort, default_limit
 from geokrige.assessment.request import FITTING, Request
 from geokrige.decisions.region import Region
+from geokrige.decisions.sliding import with_sliding_patches
 from geokrige.errors import GeokrigeError
 from geokrige.field.ensemble import ConditionedEnsemble
+from geokrige.field.support import block_sizes
 from geokrige.inference.averaging import ModelAverage
 from geokrige.inference.ensemble.fitting import average_models
 from geokrige.model.ensemble import Ensemble, weighted_quantiles
@@ -47,8 +49,20 @@ class ReportInputs:
         return self.models._thinned(self.effort.side_models)
 
     @cached_property
-    def problem(self) -> Problem:
+    def at_points(self) -> Problem:
         return Problem.of(self.models, self.samples, self.region.grid)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """For the maps: on the region's grid, at the support that was asked for."""
+        return self.at_points.with_support(self.request.support)
+
+    @cached_property
+    def anywhere(self) -> Problem:
+        """For the probability."""
+        if self.request.support is None or self.request.area is not None:
+            return self.problem
+        return with_sliding_patches(self.at_points, self.request.support)[0]
 
     @property
     def is_series(self) -> bool:
@@ -94,6 +108,8 @@ class ReportInputs:
         for scale in scales:
             for limit in limits:
                 transformed_limit(scale, limit)
+        if request.support is not None:
+            block_sizes(request.support, samples.dimension, "support")
         region = Region.of(samples, request.grid, request.boundary, request.spacing, request.covariates)
         if request.area is not None and request.area >= region.size:
             raise GeokrigeError(

@@ -28,6 +28,7 @@ class Request:
     thresholds: Any = None
     below: bool = False
     area: float | None = None
+    support: float | Sequence[float] | None = None
     grid: Any = None
     boundary: Any = None
     spacing: float | Sequence[float] | None = None
@@ -94,5 +95,7 @@ class Request:
         """`without_flat_axes`, unless something was given that needs those axes."""
         needs_all = any(each is not None for each in (self.model, self.grid, self.boundary))
         return (
-            (samples, "x", None) if needs_all or np.asarray(self.spacing).ndim else without_flat_axes(samples)
+            (samples, "x", None)
+            if needs_all or np.iterable(self.spacing) or np.iterable(self.support)
+            else without_flat_axes(samples)
         )

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import geokrige
+from geokrige.cli.decide import areas, boreholes, dig, tonnage
 from geokrige.cli.demo import demo
 from geokrige.cli.fit import fit
 from geokrige.cli.inspect import inspect
@@ -14,7 +15,7 @@ from geokrige.cli.report import report
 from geokrige.cli.simulate import simulate
 from geokrige.cli.variogram import variogram
 
-COMMANDS = [demo, inspect, variogram, fit, krige, simulate, report]
+COMMANDS = [demo, inspect, variogram, fit, krige, simulate, areas, tonnage, dig, boreholes, report]
 
 app = typer.Typer(
     add_completion=False,

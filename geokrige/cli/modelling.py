@@ -43,14 +43,12 @@ def numbers(flag: str, texts: str | list[str] | None) -> list[float]:
         ) from None
 
 
-def parse_limits(texts: list[str] | None) -> list[float]:
+def parse_limits(texts: list[str] | None, flag: str = "--threshold") -> list[float]:
     """A comma is no separator here: 2,500 would become two limits."""
     for text in texts or []:
         if "," in text:
-            raise GeokrigeError(
-                f"--threshold takes one number with no comma, not {text!r}. Repeat it for more."
-            )
-    return numbers("--threshold", texts)
+            raise GeokrigeError(f"{flag} takes one number with no comma, not {text!r}. Repeat it for more.")
+    return numbers(flag, texts)
 
 
 def per_axis(flag: str, text: str | None) -> Any:
@@ -66,6 +64,12 @@ BoundsOption = Annotated[
         "LOW,HIGH",
         "The ensemble's physical limits, such as 0,100 or 0,inf. By default from the units.",
     ),
+]
+
+
+Support = Annotated[
+    str | None,
+    option("Question", "SIZE", "Ask about the mean over patches of this size, or one for each axis."),
 ]
 
 
@@ -185,6 +189,14 @@ class Modelling(Fitting):
         fit = self.fit(samples)
         return fit.model, fit
 
+    def ensemble(self, samples: "Samples", seed: int) -> Any:
+        """The saved model, or else the calibrated ensemble."""
+        from geokrige.inference import fit_ensemble
+
+        return (
+            fit_ensemble(samples, **self.for_an_ensemble, seed=seed) if self._saved is None else self._saved
+        )
+
 
 @dataclass(frozen=True)
 class GridOptions(OptionGroup):
@@ -234,6 +246,15 @@ class GridOptions(OptionGroup):
         crs = like.crs or assumed_crs(like.points, samples.crs)
         grid = Grid(*like.axes, mask=like.mask, covariates=layers, crs=crs)._with(*like._cautions)
         return grid if self.boundary is None else grid.within(self.boundary)
+
+    def sampled(self, samples: "Samples", covariates: list[str], areas: Any = None) -> "Grid":
+        """Unless the nodes are given, the report's region. A file of areas stands in for a boundary."""
+        from geokrige.decisions.region import Region
+
+        if self.shape or self.grid or self.drift or covariates:
+            return self.targets(samples, covariates)
+        boundary = self.boundary or (areas if isinstance(areas, Path) else None)
+        return Region.of(samples, None, boundary, per_axis("--spacing", self.spacing)).grid
 
     def _drifts(self) -> dict[str, Path]:
         parts = [text.partition("=") for text in self.drift or []]

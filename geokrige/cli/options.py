@@ -66,6 +66,7 @@ _PANELS: dict[str, list[tuple[str, Any, str, str]]] = {
         ("collars", Path, "FILE", "The collars of drillholes. FILE then holds the intervals."),
         ("surveys", Path, "FILE", "The surveys of drillholes."),
         ("composite", float, "LENGTH", "Composite drillholes to this length."),
+        ("unassayed", str, "RULE", "Core with no assay is zero, a value, a bound such as <0.05, or ignore."),
         ("downward", str, "SIGN", "The dip that points down: positive, negative or from_vertical."),
     ],
     "Input: where the file leaves doubt": [

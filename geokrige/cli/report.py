@@ -14,6 +14,7 @@ from geokrige.cli.modelling import (
     BoundsOption,
     GridOptions,
     Modelling,
+    Support,
     option,
     parse_bounds,
     parse_limits,
@@ -48,6 +49,7 @@ def report(
         float | None,
         option("Question", "SIZE", "Ask whether more than this length, area or volume is beyond it."),
     ] = None,
+    support: Support = None,
     *,
     modelling: Modelling,
     bounds: BoundsOption = None,
@@ -88,7 +90,7 @@ def report(
         where = {"grid": region.targets(samples, modelling.covariates)}
     request = Request(
         limits, below=below, area=area, **where, **_model_options(modelling, samples),
-        bounds=parse_bounds(bounds),
+        bounds=parse_bounds(bounds), support=per_axis("--support", support),
         model_uncertainty=not single, mixture_size=mixture_size, method=method, rtol=rtol, seed=seed,
         title=title, export=export, inputs=inputs, command=_typed_command(),
     )  # fmt: skip

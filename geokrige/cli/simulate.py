@@ -7,7 +7,16 @@ from pathlib import Path
 from typing import Annotated
 
 from geokrige.cli.cluster import Scheduler, on_cluster
-from geokrige.cli.modelling import GridOptions, Modelling, describe_model, option, protect, takes_groups
+from geokrige.cli.modelling import (
+    GridOptions,
+    Modelling,
+    Support,
+    describe_model,
+    option,
+    per_axis,
+    protect,
+    takes_groups,
+)
 from geokrige.cli.options import Json, Output, Source, reads_samples
 from geokrige.cli.output import emit
 from geokrige.errors import GeokrigeError, counted, whole
@@ -25,13 +34,14 @@ def simulate(
     seed: Annotated[
         int | None, option("Simulation", "NUMBER", "Repeats a run. By default one is drawn.")
     ] = None,
+    support: Support = None,
     scheduler: Scheduler = None,
     output: Output = None,
     as_json: Json = False,
 ) -> None:
     """Draw equally likely fields that honour the samples, with a saved model or an automatic fit.
 
-    -o takes .nc, .zarr, .tif or .csv. Without it the fields go to fields.nc.
+    -o takes .nc, .zarr, .tif, .csv or .gpkg. Without it the fields go to fields.nc.
 
     Example: geokrige simulate data/meuse.csv --value zinc --transform log --size 100 --seed 1 -o zinc.nc
     """
@@ -45,7 +55,8 @@ def simulate(
     from geokrige.simulation.realizations import Realizations
 
     output, size, seed = output or Path("fields.nc"), whole("--size", size), settle_seed(seed)
-    protect(source, require_grid_path(output), modelling, region)
+    box, is_table = per_axis("--support", support), output.suffix.lower() == ".gpkg"
+    protect(source, output if is_table else require_grid_path(output), modelling, region)
     with on_cluster(scheduler):
         samples = modelling.read(source)
         grid = region.targets(samples, modelling.covariates)
@@ -53,10 +64,10 @@ def simulate(
         model, fit = modelling.obtain(samples)
         if scheduler or (is_large and output.suffix.lower() in (".nc", ".zarr") and find_spec("dask")):
             with recording():
-                fields = lazy_fields(Realizations(Problem.of(model, samples, grid), size, seed))
+                fields = lazy_fields(Realizations(Problem.of(model, samples, grid, support=box), size, seed))
         else:
-            fields = gk.simulate(model, samples, grid, size=size, seed=seed)
-        gk.write_grid(fields, output)
+            fields = gk.simulate(model, samples, grid, size=size, seed=seed, support=box)
+        (gk.write_table if is_table else gk.write_grid)(fields, output)
 
     record, text = describe_model(model)
     about = {key: fields.attrs[key] for key in ("seed", "method", "covariance_error")}

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import special
+import shapely
+from scipy import sparse, special
+from scipy.spatial import KDTree
 
 from geokrige.decisions.event import Event
+from geokrige.decisions.partition import Partition
 from geokrige.errors import GeokrigeError, counted, whole
-from geokrige.field.joint import joint_normal
 from geokrige.model.ensemble import Models
 from geokrige.model.records import provenance
 from geokrige.runtime.arrays import Floats, Ints
@@ -18,7 +21,8 @@ from geokrige.runtime.diagnostics import Diagnostic, minor, recording, warn, wor
 from geokrige.runtime.memory import require_memory
 from geokrige.runtime.parallel import map_threads, serial_blas, tiles
 from geokrige.simulation.problem import Problem
-from geokrige.spatial import Samples, Where
+from geokrige.spatial import Samples, Targets, Where
+from geokrige.spatial.boundary import as_boundary
 from geokrige.spatial.crs import reproject
 from geokrige.spatial.grid import AXES
 
@@ -31,7 +35,17 @@ _INTEGRATION_POINTS, _CANDIDATES, _DEPTHS, _MOST_BOREHOLES = 1000, 300, 5, 100
 @serial_blas()
 @recording()
 def suggest_boreholes(
-    model: Models, samples: Samples | None, where: Where, threshold: float, *, count: int = 5
+    model: Models,
+    samples: Samples | None,
+    where: Where,
+    threshold: float,
+    *,
+    count: int = 5,
+    support: float | Sequence[float] | None = None,
+    areas: Any = None,
+    depths: Any = None,
+    within: Any = None,
+    avoid: Any = None,
 ) -> xr.Dataset:
     """The sites whose results are expected to do most to settle where the limit is exceeded.
 
@@ -43,6 +57,11 @@ def suggest_boreholes(
     The sum runs over up to 1,000 targets and the choice over up to 300, both picked in proportion to their
     doubt. In 3-D a borehole is vertical and sampled at up to 5 depths. An ensemble's doubt is the weighted
     mean of its models', so the value of telling the models apart is not counted.
+
+    Args:
+        support: aim at the means over patches of this size, as for `grade_tonnage`.
+        areas, depths: or aim at the means over these, as in `assess_areas`. For a dig, give its block.
+        within, avoid: outlines of the ground that may be drilled, and of that which may not.
 
     Returns:
         `reduction` over `point`, best first: the share of the doubt removed by that site and those before it.
@@ -56,11 +75,16 @@ def suggest_boreholes(
 
     if whole("count", count) > _MOST_BOREHOLES:
         raise GeokrigeError(f"count may be at most {_MOST_BOREHOLES}, not {count}. Plan in stages.")
-    problem = Problem.of(model, samples, where, keep=True)
+    if support is not None and (areas is not None or depths is not None):
+        raise GeokrigeError("support and areas are different aims. Give only one.")
+    problem = Problem.of(model, samples, where, keep=True, support=support)
+    allowed = _may_be_drilled(problem.targets, within, avoid)
+    if areas is not None or depths is not None:
+        problem = Partition.of(problem, areas, depths).problem
     event, members = Event.of(problem, threshold), range(len(problem.ensemble))
     scores, cautions, shares = [], list[Diagnostic](), problem.ensemble.weights
     for each, joint in zip(problem.ensemble, map(problem.joint, members), strict=True):
-        scores.append(event.gaps(each, joint)[1])
+        scores.append(event.scores(problem, each, joint))
         cautions += joint.cautions
     warn(*worst_of_each(cautions))
     doubt = np.average([_bernoulli_variance(each, np.zeros(1)) for each in scores], 0, shares)
@@ -69,7 +93,9 @@ def suggest_boreholes(
     if doubt.max() > 1e-200:
         integration_points, weights = _systematic_sample(doubt, _INTEGRATION_POINTS)
         weights = weights / doubt[integration_points]
-        holes = _holes(problem.targets.points, _systematic_sample(doubt, _CANDIDATES)[0])
+        holes = _holes(
+            problem.targets.points, _systematic_sample(_promise(problem, doubt, allowed), _CANDIDATES)[0]
+        )
         stored = 8 * len(members) * holes.size * (holes.size + len(integration_points))
         require_memory(stored, f"Planning under {len(members)} models", "Pass fewer models.")
         plans = map_threads(
@@ -95,6 +121,59 @@ def suggest_boreholes(
     coords |= {name: value for name, value in targets.coords().items() if name == "spatial_ref"}
     attrs = provenance(problem.ensemble, samples) | {"threshold": event.threshold}
     return xr.Dataset({"reduction": ("point", np.array(reductions))}, coords, attrs)
+
+
+def _may_be_drilled(targets: Targets, within: Any, avoid: Any) -> Ints:
+    allowed = np.ones(len(targets), dtype=bool)
+    for outline, is_wanted in ((within, True), (avoid, False)):
+        if outline is not None:
+            if targets.points.shape[1] == 1:
+                raise GeokrigeError("within and avoid need x and y, but there is one coordinate. Use a mask.")
+            allowed &= (
+                shapely.intersects_xy(as_boundary(outline, targets.crs), *targets.as_given.T[:2]) == is_wanted
+            )
+    if not allowed.any():
+        raise GeokrigeError(
+            "No target lies on ground that may be drilled. Check the CRS of within and avoid, or use a "
+            "finer or wider grid."
+        )
+    return np.flatnonzero(allowed)
+
+
+def _promise(problem: Problem, doubt: Floats, allowed: Ints) -> Floats:
+    """For each target that may be drilled, the doubt about the ground that is nearest to it."""
+    points, averaging = problem.targets.points, problem.averaging
+    if averaging is None and len(allowed) == len(points):
+        return doubt
+    places, doubt = (points, doubt) if averaging is None else (averaging.at.coords, averaging.spread(doubt))
+    nearest = allowed[KDTree(points[allowed]).query(places)[1]]
+    return np.bincount(nearest, doubt, len(points)).astype(np.float64)
+
+
+def _covariances(problem: Problem, member: int, measured: Ints, aims: Ints) -> tuple[Floats, Floats, Floats]:
+    """Given the samples: among some targets, between those and the answers aimed at, and the latter's sd."""
+    field, targets, averaging = problem.field(member), problem.targets, problem.averaging
+    if averaging is None:
+        nodes, place = np.unique(np.r_[measured, aims], return_inverse=True)
+        joint, own, theirs = (
+            problem.joint_of(field, targets.at[nodes]),
+            place[: len(measured)],
+            place[len(measured) :],
+        )
+        columns = np.vstack([joint.columns(own[tile]) for tile in tiles(len(own), 256)])
+        return columns[:, own], columns[:, theirs], joint.sd[theirs]
+    weights = averaging.weights(aims)
+    nodes, count = np.unique(weights.indices), len(measured)
+    joint = problem.joint_of(field, targets.at[measured].joined(averaging.at[nodes]))
+    weights = sparse.hstack([sparse.csr_array((len(aims), count)), weights[:, nodes]], format="csr")
+    parts = (joint.columns(np.arange(count)[tile]) for tile in tiles(count, 64))
+    both = np.vstack([np.hstack([columns[:, :count], columns @ weights.T]) for columns in parts])
+    variances = averaging.prior_variances(joint.program, aims) - joint.explained(weights)
+    return (
+        both[:, :count] + joint.support.nugget * np.eye(count),
+        both[:, count:],
+        np.sqrt(np.maximum(variances, 0)),
+    )
 
 
 def _bernoulli_variance(scores: Floats, explained: Floats) -> Floats:
@@ -141,15 +220,10 @@ class _Campaign:
         cls, problem: Problem, member: int, scores: Floats, integration_points: Ints, holes: Ints
     ) -> _Campaign:
         measured = holes.ravel()
-        nodes, place = np.unique(np.r_[np.maximum(measured, 0), integration_points], return_inverse=True)
-        joint = joint_normal(problem.field(member), problem.targets.at[nodes])
-        own, theirs = place[: len(measured)], place[len(measured) :]
-        columns = (
-            np.vstack([joint.columns(own[tile]) for tile in tiles(len(own), 256)]) * (measured >= 0)[:, None]
-        )
-        errors = problem.ensemble[member].noise + 1e-9 * (joint.sd.max() ** 2 or 1.0)
-        among = columns[:, own] * (measured >= 0) + errors * np.eye(len(own))
-        scaled = columns[:, theirs] / np.where(joint.sd[theirs] > 0, joint.sd[theirs], np.inf)
+        among, columns, sd = _covariances(problem, member, np.maximum(measured, 0), integration_points)
+        errors = problem.ensemble[member].noise + 1e-9 * (max(among.max(), sd.max() ** 2) or 1.0)
+        among = among * np.outer(measured >= 0, measured >= 0) + errors * np.eye(len(measured))
+        scaled = columns * (measured >= 0)[:, None] / np.where(sd > 0, sd, np.inf)
         return cls(
             scores,
             np.zeros(len(integration_points)),

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrige.decisions.event import Event, most_extreme_datum
+from geokrige.decisions.measures import about_size
 from geokrige.decisions.moments import binomial_interval
-from geokrige.decisions.region import MEASURES, cell_size
+from geokrige.decisions.region import cell_size
+from geokrige.decisions.sliding import with_sliding_patches
 from geokrige.decisions.statistics import Extreme, NodesBeyond, Statistic, measure
 from geokrige.errors import GeokrigeError, finite, whole
 from geokrige.model.ensemble import Models
@@ -37,6 +39,7 @@ def exceedance_curve(
     below: bool = False,
     size: int = 2000,
     seed: int | None = None,
+    support: float | Sequence[float] | None = None,
 ) -> xr.Dataset:
     """P(max > threshold) at many limits, from one set of `size` fields that are never held together.
 
@@ -47,6 +50,7 @@ def exceedance_curve(
     Args:
         thresholds: in the data's units. By default they span the simulated maxima, and no area is given.
         below: use the minimum, and the area below each limit.
+        support: as in `estimate_exceedance`.
 
     Returns:
         `probability` with its exact 95% interval `low` to `high`, over `threshold`; `maximum` (or `minimum`)
@@ -65,12 +69,20 @@ def exceedance_curve(
     if len(limits):
         finite("threshold", limits.max())
         Event.of(problem, limits.min())
-    realizations = Realizations(problem, size, settle_seed(seed))
-    return curve_of(realizations, limits, below, measure(realizations, curve_statistics(limits, below)))
+    return curve_for(problem, limits, below, support, size, settle_seed(seed))
 
 
-def curve_statistics(limits: Iterable[float], below: bool) -> list[Statistic]:
-    return [Extreme(below), *(NodesBeyond(limit, below) for limit in limits)]
+def curve_for(
+    problem: Problem, limits: Floats, below: bool, support: Any, size: int, seed: int
+) -> xr.Dataset:
+    problem, ground = with_sliding_patches(problem, support)
+    realizations, cell = Realizations(problem, size, seed), cell_size(problem.targets)
+    statistics = curve_statistics(limits, below, None if ground is None or cell is None else ground / cell[0])
+    return curve_of(realizations, limits, below, measure(realizations, statistics))
+
+
+def curve_statistics(limits: Iterable[float], below: bool, weights: Floats | None = None) -> list[Statistic]:
+    return [Extreme(below), *(NodesBeyond(limit, below, weights) for limit in limits)]
 
 
 def curve_of(realizations: Realizations, limits: Floats, below: bool, measured: Floats) -> xr.Dataset:
@@ -85,11 +97,11 @@ def curve_of(realizations: Realizations, limits: Floats, below: bool, measured: 
     attrs = realizations.attrs() | {"side": "below" if below else "above"}
     about = {key: attrs[key] for key in ("long_name", "units") if key in attrs}
     variables: dict[str, Any] = {"minimum" if below else "maximum": ("realization", sign * heights, about)}
-    cell, units = cell_size(problem.targets), problem.targets.coord_units
+    cell = cell_size(problem.targets)
     if not len(limits):
         limits = np.unique(sign * np.linspace(heights.min(), np.quantile(heights, 0.999), _DEFAULT_LIMITS))
     elif cell is not None:
-        kind = {"long_name": MEASURES[cell[1]], "units": units + ["", "²", "³"][cell[1] - 1] if units else ""}
+        kind = about_size(problem.targets, cell[1])
         variables["area"] = ("realization", "threshold"), measured[1:].T * cell[0], kind
     coords = {"threshold": ("threshold", limits, about), "realization": np.arange(len(heights))}
     return xr.Dataset(variables | exceedance_columns(sign * heights, limits, below), coords, attrs)

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from geokrige.decisions.event import Event
-from geokrige.decisions.moments import Bounds, Estimate, draws_in, estimate, no_moment_sums
+from geokrige.decisions.moments import NEGLIGIBLE, Bounds, Estimate, draws_in, estimate, no_moment_sums
 from geokrige.decisions.result import Exceedance
-from geokrige.decisions.sampler import NEGLIGIBLE, EventSampler, ExceedanceProblem
+from geokrige.decisions.sampler import EventSampler, ExceedanceProblem
+from geokrige.decisions.sliding import with_sliding_patches
+from geokrige.decisions.tilting import PatchSampler
 from geokrige.errors import GeokrigeError, one_of, positive, whole
 from geokrige.model.ensemble import Models
 from geokrige.runtime.arrays import Floats, Ints
@@ -43,11 +45,12 @@ def estimate_exceedance(
     rtol: float = 0.05,
     max_fields: int = MAX_FIELDS,
     seed: int | None = None,
+    support: float | Sequence[float] | None = None,
 ) -> Exceedance:
     """The probability that the ground passes `threshold` anywhere on the targets: P(max > threshold).
 
     Conditional fields are drawn in batches until the 95% interval is narrow enough. The probability belongs
-    to its grid, since a rough field has higher peaks between the nodes: see `refine_exceedance`.
+    to its grid, since a rough field has higher peaks between the nodes, unless a `support` is given.
 
     Args:
         model: a `Model`, an `Ensemble`, or a list of models with equal weights.
@@ -62,6 +65,8 @@ def estimate_exceedance(
         rtol: the interval's half-width over the probability.
         max_fields: stop here at the latest, with a warning.
         seed: by default one is drawn, and recorded in the result.
+        support: ask about the mean over a box of this size about each target, as in `simulate`.
+            Where the grid has a boundary, the box may be centred anywhere within that.
 
     Example:
         >>> white = gk.Model(gk.Nugget(), mean=0)  # at two places, P(max > 0) is 3/4
@@ -69,6 +74,7 @@ def estimate_exceedance(
         0.75
     """
     problem = Problem.of(model, samples, where, keep=True)
+    problem = with_sliding_patches(problem, support)[0] if area is None else problem.with_support(support)
     event = Event.of(problem, threshold, below, area)
     question = ExceedanceProblem(problem, event, method, rtol, settle_seed(seed))
     return Estimation.run(question, max_fields).result()
@@ -96,7 +102,7 @@ class Estimation:
     method: str = ""
     bounds: list[Bounds] = field(default_factory=list)
     moment_sums: list[list[Floats]] = field(default_factory=list)  # for each model, running totals so far
-    ready: EventSampler | None = None
+    ready: EventSampler | PatchSampler | None = None
 
     @classmethod
     def run(cls, question: ExceedanceProblem, max_fields: int = MAX_FIELDS) -> Estimation:
@@ -243,6 +249,7 @@ class Estimation:
             covariance_error=accuracy.error,
             notes=as_notes([*recorded(), *notes]),
             _history=self._history(),
+            support=question.problem.support,
             _weights=tuple(self.weights.tolist()),
         )
 

@@ -19,8 +19,11 @@ from geokrige.model.model import scale_of
 from geokrige.model.transforms import transformed_limit
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.diagnostics import Diagnostic, major, warn
+from geokrige.simulation.averaging import Averaging
 from geokrige.simulation.problem import Problem
 from geokrige.spatial.samples import Samples
+
+_SCATTERS = 12
 
 
 @dataclass(frozen=True)
@@ -58,16 +61,48 @@ class Event:
     def sign(self) -> float:
         return -1.0 if self.below else 1.0
 
+    def is_beyond(self, values: Floats) -> np.ndarray:
+        return values < self.threshold if self.below else values > self.threshold
+
+    def limit(self, model: Model) -> float:
+        """On the Gaussian scale, times the sign."""
+        return self.sign * transformed_limit(scale_of(model), self.threshold, self.below)
+
     def gaps(self, model: Model, joint: JointNormal) -> tuple[Floats, Floats]:
         """How far each node's mean is short of the limit: on the Gaussian scale, and in standard deviations.
 
         Deviations from the mean are symmetric, so from here on "below" is the same problem as "above".
         """
-        limit, mean = (
-            self.sign * transformed_limit(scale_of(model), self.threshold, self.below),
-            self.sign * joint.mean,
-        )
+        limit, mean = self.limit(model), self.sign * joint.mean
         return limit - mean, standardised(limit, mean, joint.sd)
+
+    def of_means(self, model: Model, joint: JointNormal, averaging: Averaging) -> tuple[Floats, Floats]:
+        """For means on the Gaussian scale: about how many standard deviations reach the limit, and those.
+
+        The points of a patch scatter about that mean, which is treated as a further nugget.
+        """
+        level = float(joint.mean.mean())
+        (mean, square), sd = (
+            averaging(np.array([joint.mean - level, (joint.mean - level) ** 2 + joint.sd**2])),
+            averaging.sd(joint),
+        )
+        scatter = np.maximum(square - mean**2 - sd**2, 0) + joint.support.nugget
+        knots = np.linspace(scatter.min(), scatter.max(), _SCATTERS)
+        levels = np.full(_SCATTERS, self.sign * self.limit(model))
+        if np.isfinite(levels[0]):
+            for step in (8 * np.sqrt(knots) + knots) / 2 ** np.arange(1, 25)[:, None]:  # bisection
+                with np.errstate(all="ignore"):
+                    levels += np.where(
+                        scale_of(model).moments(levels, knots)[0] > self.threshold, -step, step
+                    )
+        limits = np.interp(scatter, knots, levels)
+        return standardised(self.sign * limits, self.sign * (level + mean), sd), sd
+
+    def scores(self, problem: Problem, model: Model, joint: JointNormal) -> Floats:
+        """The standard deviations by which each answer is short of the limit. For means they are rough."""
+        if problem.averaging is None:
+            return self.gaps(model, joint)[1]
+        return self.of_means(model, joint, problem.averaging)[0]
 
     def settling_row(self, problem: Problem, member: int) -> int | None:
         """The row of the exact datum in the region that is farthest beyond the limit, if one is."""
@@ -77,6 +112,8 @@ class Event:
 
 def most_extreme_datum(problem: Problem, member: int, sign: float) -> tuple[float, int] | None:
     """The highest (or for a sign of -1 the lowest) exact value in the region, and its row."""
+    if problem.averaging is not None:  # a sample does not settle a mean
+        return None
     ensemble, model = problem.ensemble, problem.ensemble[member]
     observations = ensemble.observations(model)
     known, censored = observations.measured.copy(), observations.censored

@@ -20,6 +20,7 @@ from geokrige.decisions.scoring import PAIR, WEIGHTED
 from geokrige.runtime.arrays import Floats
 from geokrige.simulation.accuracy import Accuracy
 
+NEGLIGIBLE = 1e-90  # smaller probabilities would underflow when their scores are cubed
 _Z = 1.959963984540054
 _UNSEEN = -math.log(0.025) / _Z  # so that with no spread at all, the interval is the exact one for no hits
 # The first Cornish-Fisher term of a studentised mean moves a limit by (2z² + 1) / 6 = 1.45 times the third
@@ -53,6 +54,15 @@ class Estimate(NamedTuple):
     def shortfall(self, rtol: float) -> float:
         """The interval's half-width over what was asked for."""
         return (self.high - self.low) / (2 * rtol * self.probability) if self.probability > 0 else math.inf
+
+
+def batches(start: int, stop: int, most: int) -> list[range]:
+    """Of draws. Early ones are small, so that the history of the estimate has detail."""
+    pieces = []
+    while start < stop:
+        pieces.append(range(start, min(start + min(most, max(32, start // 4)), stop)))
+        start = pieces[-1].stop
+    return pieces
 
 
 def no_moment_sums() -> Floats:

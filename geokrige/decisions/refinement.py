@@ -16,6 +16,7 @@ from geokrige.model.records import provenance
 from geokrige.runtime.diagnostics import major, recording, warn
 from geokrige.runtime.seeds import settle_seed
 from geokrige.spatial import Grid, Samples
+from geokrige.spatial.resampling import resampled
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -99,17 +100,9 @@ def _refined(grid: Grid, factor: float) -> Grid | None:
         return grid
     counts = [max(round((len(axis) - 1) * factor) + 1, min(len(axis), 2)) for axis in grid.axes]
     axes = [np.linspace(axis[0], axis[-1], count) for axis, count in zip(grid.axes, counts, strict=True)]
-    Grid(*axes)  # refuses a grid that is too large before its layers are made
-    sizes = zip(grid.shape, counts[::-1], strict=True)
-    nearest = np.ix_(*(np.floor(np.linspace(0, old - 1, new) + 0.5).astype(int) for old, new in sizes))
-    mask = grid.mask
-    if grid.boundary is not None and mask is not None:
-        mask = mask | ~np.asarray(Grid(*grid.axes, crs=grid.crs).within(grid.boundary).mask)
-    covariates = {name: layer[nearest] for name, layer in grid.covariates.items()}
+    Grid(*axes)  # one that is too large is refused, and not left out
     try:
-        refined = Grid(
-            *axes, mask=None if mask is None else mask[nearest], covariates=covariates, crs=grid.crs
-        )
+        refined = resampled(grid, axes)
         return refined if grid.boundary is None else refined.within(grid.boundary)
     except GeokrigeError:
         return None

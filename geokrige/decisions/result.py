@@ -25,7 +25,7 @@ class Exceedance:
         variance_reduction: the variance of plain sampling with as many fields, over `standard_error`².
         converged: whether the interval is as narrow as was asked.
         seed: repeats the run.
-        threshold, below, area: the event.
+        threshold, below, area, support: the event.
         by_model: the probability under each model of an ensemble, each with a Monte Carlo error of its own.
         settled_by: the row of a datum that answers the question by itself.
         covariance_error: of the simulated fields, as a share of the sill.
@@ -55,6 +55,7 @@ class Exceedance:
     notes: tuple[Diagnostic, ...]
     _history: tuple[tuple[int, float, float, float], ...]
     _weights: tuple[float, ...] = (1.0,)
+    support: tuple[float, ...] | None = None
 
     @property
     def cautions(self) -> tuple[Diagnostic, ...]:
@@ -77,6 +78,8 @@ class Exceedance:
         event = f"{'min' if self.below else 'max'} {side} {self.threshold:g}"
         if self.area is not None:
             event = f"more than {self.area:g} of the region {side} {self.threshold:g}"
+        if self.support is not None:
+            event += f", for means over {' × '.join(f'{size:g}' for size in self.support)}"
         low, high = self.interval
         ratio = self.probability / (high - low) if high > low and self.probability else 1.0
         digits = int(np.clip(math.ceil(math.log10(ratio)) + 1, 2, 10))

@@ -9,8 +9,9 @@ from scipy import special
 
 from geokrige.decisions.euler import euler_mean, neighbour_links
 from geokrige.decisions.event import Event
-from geokrige.decisions.moments import Bounds, moment_sums_of
+from geokrige.decisions.moments import NEGLIGIBLE, Bounds, batches, moment_sums_of
 from geokrige.decisions.scoring import score_draws
+from geokrige.decisions.tilting import PatchSampler
 from geokrige.errors import GeokrigeError
 from geokrige.field.joint import DenseJoint, JointNormal, joint_normal
 from geokrige.runtime.arrays import Bools, Floats, Ints
@@ -21,12 +22,8 @@ from geokrige.simulation.imputation import Imputation
 from geokrige.simulation.problem import Problem
 from geokrige.simulation.simulator import Simulator, batch_size, draw, simulator_for
 
-NEGLIGIBLE = 1e-90  # smaller probabilities would underflow when their scores are cubed
-_PICKS, _AREA_LEVELS, _PROPOSALS = (
-    2,
-    4,
-    4,
-)  # columns for each field, and values of the chosen node for each sign
+_PICKS, _AREA_LEVELS = 2, 4  # columns for each field
+_PROPOSALS = 4  # values of the chosen node for each sign
 _LEFT_OUT = 0.002  # of the accuracy asked for: the most that the nodes left out may add to P
 _TRIALS = 32  # draws of the censored values, which show how heavy a score can be
 _ROUNDING = 1e-7  # allowed for in the bounds, relative to the nearer of 0 and 1
@@ -41,9 +38,11 @@ class ExceedanceProblem:
     seed: int
 
     @serial_blas()
-    def prepare(self, member: int) -> tuple[Bounds, EventSampler | None]:
+    def prepare(self, member: int) -> tuple[Bounds, EventSampler | PatchSampler | None]:
         """There is no sampler where the answer needs no fields."""
         problem, model = self.problem, self.problem.ensemble[member]
+        if problem.averaging is not None:
+            return PatchSampler.of(problem, self.event, member, self.seed)
         row = self.event.settling_row(problem, member)
         if row is not None:
             return Bounds(1.0, 1.0, settled_by=row), None
@@ -175,13 +174,7 @@ class EventSampler:
     sign: float = 1.0
 
     def pieces(self, start: int, stop: int) -> list[range]:
-        """Batches of draws. Early ones are small, so that the history of the estimate has detail."""
-        most = batch_size(self.simulator, len(self.gaps), 2048)
-        pieces = []
-        while start < stop:
-            pieces.append(range(start, min(start + min(most, max(32, start // 4)), stop)))
-            start = pieces[-1].stop
-        return pieces
+        return batches(start, stop, batch_size(self.simulator, len(self.gaps), 2048))
 
     def __call__(self, job: tuple[str, range]) -> Floats:
         """The moment sums of one batch, by the method "plain", "control" or "importance"."""

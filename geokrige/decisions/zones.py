@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,6 +38,7 @@ def excursion_zones(
     confidence: float = 0.95,
     size: int | None = None,
     seed: int | None = None,
+    support: float | Sequence[float] | None = None,
 ) -> xr.DataArray:
     """Where the ground is above the limit (1), below it (−1), or undecided (0).
 
@@ -48,6 +50,7 @@ def excursion_zones(
     Args:
         threshold: in the data's units.
         size: the number of fields; by default 100 / (1 − confidence).
+        support: as in `simulate`.
 
     Example:
         >>> model, samples = gk.Model(gk.Exponential(length=50), mean=0), gk.Samples([0, 20], [-3, 3])
@@ -60,7 +63,7 @@ def excursion_zones(
         )
     fewest, usual = (round(misses / (1 - confidence)) for misses in (_FEWEST_MISSES, _DEFAULT_MISSES))
     size = usual if size is None else whole("At this confidence, size", size, least=fewest)
-    problem = Problem.of(model, samples, where, keep=True)
+    problem = Problem.of(model, samples, where, keep=True, support=support)
     realizations, mistake = Realizations(problem, size, settle_seed(seed)), FirstMistake(problem, threshold)
     return mistake.zones(realizations, measure(realizations, [mistake])[0], confidence)
 
@@ -72,10 +75,12 @@ class FirstMistake:
         self.event = Event.of(problem, threshold)
         above, below = np.zeros((2, len(problem.targets)))
         for member, weight in enumerate(problem.ensemble.weights):
-            scores = self.event.gaps(problem.ensemble[member], problem.joint(member))[1]
+            scores = self.event.scores(problem, problem.ensemble[member], problem.joint(member))
             above += weight * special.ndtr(-scores)
             below += weight * special.ndtr(scores)
         self.risk, self.is_above = np.minimum(above, below), above > below
+        if problem.averaging is not None:  # these chances are rough, so none is certain
+            self.risk = np.maximum(self.risk, 1e-300)
         self.ranks = np.argsort(np.argsort(self.risk, kind="stable"))
 
     def __call__(self, fields: Floats) -> np.ndarray:

@@ -117,7 +117,7 @@ class ConditionalField(ABC):
             self.tile_size,
             report,
         )
-        return found if support.is_block else self.with_exact_hits(found, at)
+        return self.with_exact_hits(found, at) if support.meets_data else found
 
     def with_exact_hits(self, found: Prediction, at: Points) -> Prediction:
         likely = np.flatnonzero(found.variance <= _EXACT_AT_MOST * self.model.kernel.sill)

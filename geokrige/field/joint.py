@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from geokrige.field.dense import DenseField
 from geokrige.field.local import GlobalTrendField
 from geokrige.field.support import Support
 from geokrige.model.assembly import CompiledKernel, covariance, paired_covariance
+from geokrige.model.observations import site_labels
 from geokrige.runtime.arrays import Bools, Floats, Indices, Ints
 from geokrige.runtime.diagnostics import Diagnostic, minor
 from geokrige.runtime.memory import require_memory
@@ -53,6 +55,26 @@ class JointNormal(ABC):
         """The normal numbers that `kriged` needs for each field."""
         return 0
 
+    @property
+    def measurable(self) -> Floats:
+        """The targets' coordinates, or none of them if a sample at one would not give its value."""
+        return self.at.coords if self.support.meets_data else self.at.coords[:0]
+
+    @cached_property
+    def _site_labels(self) -> Ints:
+        return site_labels(self.sites)
+
+    @property
+    def error_width(self) -> int:
+        """The normal numbers that `measured` needs for each field."""
+        return len(self.sites) * (2 if self.support.nugget else 1)
+
+    def measured(self, at_sites: Floats, normals: Floats) -> Floats:
+        """Fields at the sites, with errors, and with any nugget that the support leaves out."""
+        errors, white = np.split(normals, [len(self.sites)], axis=1)
+        found = at_sites + errors * np.sqrt(self.errors)
+        return found + white[:, self._site_labels] * self.support.nugget**0.5 if white.size else found
+
     @abstractmethod
     def keeping(self, chosen: Bools) -> JointNormal:
         """The distribution at some of the targets."""
@@ -69,17 +91,26 @@ class JointNormal(ABC):
     def columns(self, nodes: Ints) -> Floats:
         """The (len(nodes), m) conditional covariance."""
 
+    @abstractmethod
+    def columns_of(self, weights: sparse.csr_array, prior: Floats) -> Floats:
+        """The same for weighted sums of targets, from their (r, m) weights and `prior` covariance."""
+
+    @abstractmethod
+    def explained(self, weights: sparse.csr_array) -> Floats:
+        """How much the samples take from the prior variance of each weighted sum."""
+
     def matrix(self) -> Floats:
         """The whole conditional covariance."""
         nodes = np.arange(len(self))
         return np.vstack(map_threads(lambda tile: self.columns(nodes[tile]), tiles(len(self), 128)))
 
 
-def joint_normal(field: ConditionalField, at: Points) -> JointNormal:
+def joint_normal(field: ConditionalField, at: Points, support: Support | None = None) -> JointNormal:
+    support = support or field.at_points(at)
     if isinstance(field, DenseField):
-        return DenseJoint.of(field, at)
+        return DenseJoint.of(field, at, support)
     assert isinstance(field, GlobalTrendField), "separate moving means give no joint distribution"
-    return LocalJoint.of(field, at)
+    return LocalJoint.of(field, at, support)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +120,14 @@ class DenseJoint(JointNormal):
     field: DenseField
 
     @classmethod
-    def of(cls, field: DenseField, at: Points) -> DenseJoint:
-        support, hits = field.at_points(at), field.exact_hits(at.coords)
+    def of(cls, field: DenseField, at: Points, support: Support) -> DenseJoint:
         parts = map_threads(
             lambda tile: field.mean(*field.regressors(at[tile], support)), field.tiles(len(at))
         )
         mean = np.concatenate(parts)
-        mean[hits.targets] = hits.scores
+        if support.meets_data:
+            hits = field.exact_hits(at.coords)
+            mean[hits.targets] = hits.scores
         return cls(at, mean, support, field.observations.coords, field.errors, field.cautions, field)
 
     @cached_property
@@ -137,6 +169,23 @@ class DenseJoint(JointNormal):
         columns -= self._combine(explained, -from_trend)
         return columns
 
+    def _loadings(self, weights: sparse.csr_array) -> tuple[Floats, Floats]:
+        nodes, trend = np.unique(weights.indices), self.field.gls
+        own, sums = sparse.csc_array(weights[:, nodes]), 0.0
+        for tile in self.field.tiles(len(nodes)):
+            sums += own[:, tile] @ np.hstack(self.field.regressors(self.at[nodes[tile]], self.support))
+        cross, design = np.split(np.asarray(sums), [len(self.sites)], axis=1)
+        explained = cross @ self.field.inverse.T
+        return explained, design @ trend.R_inverse - explained @ trend.Q
+
+    def columns_of(self, weights: sparse.csr_array, prior: Floats) -> Floats:
+        explained, from_trend = self._loadings(weights)
+        return prior - self._combine(explained, -from_trend)
+
+    def explained(self, weights: sparse.csr_array) -> Floats:
+        explained, from_trend = self._loadings(weights)
+        return (explained**2).sum(axis=1) - (from_trend**2).sum(axis=1)
+
     def matrix(self) -> Floats:
         return self.field.covariance(self.at, self.support)
 
@@ -166,8 +215,8 @@ class LocalJoint(JointNormal):
     is_used: Bools  # for each of the field's observations
 
     @classmethod
-    def of(cls, field: GlobalTrendField, at: Points) -> LocalJoint:
-        shape, support, sites = (len(at), field.neighbours), field.at_points(at), field.observations.coords
+    def of(cls, field: GlobalTrendField, at: Points, support: Support) -> LocalJoint:
+        shape, sites = (len(at), field.neighbours), field.observations.coords
         require_memory(12 * len(at) * shape[1], f"Conditioning {len(at):,} targets", "Use a wider spacing.")
         indices, weights = np.empty(shape, dtype=np.int32), np.empty(shape)
         root, seen = (
@@ -185,7 +234,8 @@ class LocalJoint(JointNormal):
             from_trend[tile] = trend_residual[:, 0] @ root
             return update.applied_to(support.variance(coords))
 
-        found = field.with_exact_hits(gather(solve, len(at), field.tile_size, None), at)
+        found = gather(solve, len(at), field.tile_size, None)
+        found = field.with_exact_hits(found, at) if support.meets_data else found
         text = (
             f"With {len(sites):,} samples, each target was conditioned on its own neighbourhood of them. "
             "No interval includes the error of that approximation."
@@ -232,13 +282,43 @@ class LocalJoint(JointNormal):
         return (self._matrix @ spread[self.is_used]).T
 
     def columns(self, nodes: Ints) -> Floats:
+        chosen = sparse.eye_array(len(self), format="csr")[nodes]
+        return self.columns_of(chosen, covariance(self.program, self.at.coords[nodes], self.at.coords))
+
+    def columns_of(self, weights: sparse.csr_array, prior: Floats) -> Floats:
         """The covariance of the kriging errors, which is what the fields really have."""
-        everywhere = np.vstack([self.at.coords, self.sites])
-        with_error = np.empty((len(nodes), len(everywhere)))
-        for row, node in zip(with_error, nodes, strict=True):
-            near, weights = self.indices[node], self.weights[node]
-            own = np.vstack([self.at.coords[node], self.sites[near]])
-            for tile in tiles(len(everywhere), _TILE_ENTRIES // len(own)):
-                row[tile] = np.r_[1.0, -weights] @ covariance(self.program, own, everywhere[tile])
-            np.subtract.at(row, len(self) + near, weights * self.errors[near])
-        return with_error[:, : len(self)] - self.kriged(with_error[:, len(self) :], -self.from_trend[nodes])
+        with_targets, with_sites = prior.copy(), np.empty((len(prior), len(self.sites)))
+        for row, (own, near, pulls) in enumerate(self._kriging_weights(weights)):
+            with_targets[row] -= weighted_covariance(self.program, pulls, self.sites[near], self.at.coords)
+            with_sites[row] = weighted_covariance(
+                self.program, own.data, self.at.coords[own.indices], self.sites
+            )
+            with_sites[row] -= self._with_measurements(near, pulls, slice(None))
+        return with_targets - self.kriged(with_sites, -(weights @ self.from_trend))
+
+    def explained(self, weights: sparse.csr_array) -> Floats:
+        found = -((weights @ self.from_trend) ** 2).sum(axis=1)
+        for row, (own, near, pulls) in enumerate(self._kriging_weights(weights)):
+            cross = weighted_covariance(self.program, own.data, self.at.coords[own.indices], self.sites[near])
+            found[row] += pulls @ (2 * cross - self._with_measurements(near, pulls, near))
+        return found
+
+    def _kriging_weights(self, weights: sparse.csr_array) -> Iterator[tuple[Any, Ints, Floats]]:
+        """For each weighted sum: its own weights, the sites that it is kriged from, and theirs."""
+        pulls = weights @ self._matrix
+        for row in range(weights.shape[0]):
+            yield weights[[row]], (theirs := pulls[[row]]).indices, theirs.data
+
+    def _with_measurements(self, near: Ints, pulls: Floats, among: Any) -> Floats:
+        """The covariance of a weighted sum of measurements with each of some."""
+        white = np.bincount(near, pulls, len(self.sites)) * self.errors
+        if self.support.nugget:
+            labels = self._site_labels
+            white += np.bincount(labels[near], pulls, len(labels))[labels] * self.support.nugget
+        return white[among] + weighted_covariance(self.program, pulls, self.sites[near], self.sites[among])
+
+
+def weighted_covariance(program: CompiledKernel, weights: Floats, a: Floats, b: Floats) -> Floats:
+    """Between a weighted sum of the points `a` and each of `b`, in bounded memory."""
+    parts = tiles(len(b), _TILE_ENTRIES // max(len(a), 1))
+    return np.concatenate([np.zeros(0), *(weights @ covariance(program, a, b[tile]) for tile in parts)])

@@ -5,6 +5,7 @@ from geokrige.io.grids.reader import read_grid
 from geokrige.io.grids.writer import write_grid
 from geokrige.io.grids.zones import write_zones
 from geokrige.io.models import load_model, save_model
+from geokrige.io.results import write_table
 from geokrige.io.samples.reader import read_samples
 
 __all__ = [
@@ -14,5 +15,6 @@ __all__ = [
     "read_samples",
     "save_model",
     "write_grid",
+    "write_table",
     "write_zones",
 ]

@@ -113,7 +113,7 @@ def _grid(opened: GridFile) -> dict[str, Any]:
 def _boundary(path: Path) -> dict[str, Any] | None:
     import shapely
 
-    shapes, crs = read_shapes(path)
+    shapes, crs, _ = read_shapes(path)
     if not any(shape is not None and shapely.get_dimensions(shape) > 0 for shape in shapes):
         return None
     outline = as_boundary(path, crs)

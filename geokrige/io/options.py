@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from geokrige.errors import GeokrigeError, finite, one_of, whole
-from geokrige.io.units import length_unit
+from geokrige.units import length_unit
 
 Column: TypeAlias = str | int
 Notes: TypeAlias = list[str]
@@ -87,6 +87,7 @@ class Options:
     encoding: str | None = None
     dates: str | None = None
     downward: str | None = None
+    unassayed: str | float | None = None
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Options:

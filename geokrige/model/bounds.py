@@ -11,9 +11,9 @@ import numpy as np
 from geokrige.errors import GeokrigeError, name_rows
 from geokrige.runtime.diagnostics import Diagnostic, major
 from geokrige.spatial import Samples
+from geokrige.units import is_concentration, mass_fraction
 
-_GRAMS = {"pg": 1e-12, "ng": 1e-9, "ug": 1e-6, "mg": 1e-3, "g": 1.0, "kg": 1e3, "t": 1e6}
-_WHOLES = {"%": 1e2, "percent": 1e2, "pct": 1e2, "ppm": 1e6, "ppmv": 1e6, "ppb": 1e9, "ppbv": 1e9}
+_BY_VOLUME = {"ppmv": 1e6, "ppbv": 1e9}
 _PER_VOLUME = re.compile(r"([pnum]?(g|mol|eq|bq)|kg|cfu|pci)/(100ml|[mdu]?l|[cd]?m[3³])")
 # Levels and temperatures have no floor at zero, although a survey of them may be all above it.
 _SIGNED = re.compile(r"(m|metres?|meters?|ft|feet)(a?od|asl|amsl)?|(°|deg(rees?)?_?)[cf]|c|celsius|mv")
@@ -21,14 +21,12 @@ _SIGNED = re.compile(r"(m|metres?|meters?|ft|feet)(a?od|asl|amsl)?|(°|deg(rees?
 
 def bounds_of_units(units: str | None) -> tuple[float, float] | None:
     """A share lies between none and the whole, and any concentration is 0 or more."""
-    word = _plain(units)
-    word = re.sub(r"^(wt|vol|mass)\.?(?=%)|(?<=%)(w/w|v/v|wt|vol)$|(?<=g)(dw|dry|dryweight)$", "", word)
-    part, _, whole = word.partition("/")
-    if word in _WHOLES:
-        return 0.0, _WHOLES[word]
-    if part in _GRAMS and whole in _GRAMS:
-        return 0.0, float(f"{_GRAMS[whole] / _GRAMS[part]:.3g}")
-    return (0.0, math.inf) if _PER_VOLUME.fullmatch(word) else None
+    word = re.sub(r"^(vol|mass)\.?(?=%)|(?<=%)(v/v|wt|vol)$|(?<=g)(dw|dry|dryweight)$", "", _plain(units))
+    if share := mass_fraction(units) or mass_fraction(word):
+        return 0.0, float(f"{1 / share:.3g}")
+    if word in _BY_VOLUME:
+        return 0.0, _BY_VOLUME[word]
+    return (0.0, math.inf) if is_concentration(units) or _PER_VOLUME.fullmatch(word) else None
 
 
 def _plain(units: str | None) -> str:

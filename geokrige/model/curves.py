@@ -1,5 +1,7 @@
 """A model's variogram as a curve."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize
 
@@ -26,6 +28,12 @@ def nugget_variance(kernel: Kernel) -> float:
     """The part of the sill that is lost at any distance above zero."""
     white = [term for term in terms(kernel) if any(isinstance(factor, Nugget) for factor in term)]
     return float(sum(np.prod([factor.variance for factor in term]) for term in white))
+
+
+def without_nugget(kernel: Kernel) -> Kernel:
+    return kernel._rebuilt(
+        replace(leaf, variance=0.0) if isinstance(leaf, Nugget) else leaf for leaf in kernel._leaves()
+    )
 
 
 def practical_range(kernel: Kernel, direction: Floats) -> float | None:

@@ -68,6 +68,7 @@ def _exceedance(answer: Answer, fmt: Formatter) -> dict[str, Any]:
         "threshold": answer.limit,
         "below": whole.below,
         "area": whole.area,
+        "support": whole.support,
         "probability": chance.probability,
         "interval": chance.interval,
         "fields_interval": whole.interval,

@@ -36,6 +36,7 @@ def write_report(
     *,
     below: bool = False,
     area: float | None = None,
+    support: float | Sequence[float] | None = None,
     boundary: Any = None,
     spacing: float | Sequence[float] | None = None,
     grid: Grid | None = None,
@@ -62,7 +63,7 @@ def write_report(
     Args:
         thresholds: the limits, in the data's units. None takes the value that a tenth of the samples pass.
         path: the page, ending in .html. It is written whole or not at all.
-        below, area, method, rtol: as in `estimate_exceedance`.
+        below, area, support, method, rtol: as in `estimate_exceedance`.
         boundary: the site's outline, as in `Grid.within`. By default the region is drawn round the samples.
         spacing: of the grid, or one for each axis. In 3-D a single number is the spacing in plan.
         grid: instead, the region's own nodes.

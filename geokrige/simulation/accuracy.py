@@ -31,8 +31,9 @@ class Accuracy(NamedTuple):
         probes = np.zeros(len(joint), dtype=bool)
         probes[np.random.default_rng(0).permutation(len(joint))[:_PROBES]] = True
         probed = joint.keeping(probes)
-        is_open = probed.sd > 0
-        left = probed.sd[is_open] ** 2 / point_variance(joint.program, probed.at.coords[is_open])
+        prior = point_variance(joint.program, probed.at.coords)
+        is_open = (probed.sd > 0) & (prior > 0)
+        left = probed.sd[is_open] ** 2 / prior[is_open]
         given_data = sampler.error / max(float(np.median(left)), _LEAST_LEFT) if len(left) else 0.0
         return cls(sampler.error, given_data, sampler.method, (*joint.cautions, *sampler.cautions))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,7 +25,13 @@ if TYPE_CHECKING:
 
 @recording()
 def simulate(
-    model: Models, samples: Samples | None, where: Where, *, size: int = 1, seed: int | None = None
+    model: Models,
+    samples: Samples | None,
+    where: Where,
+    *,
+    size: int = 1,
+    seed: int | None = None,
+    support: float | Sequence[float] | None = None,
 ) -> xr.DataArray:
     """Equally likely fields of the ground, given the data, in the data's units.
 
@@ -38,6 +45,8 @@ def simulate(
         where: a Grid, an xarray object, points or Samples. A chunked xarray object gives a lazy result.
         size: the number of realizations. Realization k is the same for any size and thread count.
         seed: by default one is drawn.
+        support: give the mean over a box of this size about each target: one number, or one for each axis.
+            It is taken in the data's units, so a `Nugget` averages out and keeps its mass.
 
     Returns:
         An array over (realization, z, y, x) or (realization, point). Its attributes hold the `seed`, the
@@ -50,8 +59,8 @@ def simulate(
     """
     size, seed = whole("size", size), settle_seed(seed)
     if is_chunked(where):
-        return simulate_lazily(model, samples, where, size, seed)
-    problem = Problem.of(model, samples, where)
+        return simulate_lazily(model, samples, where, size, seed, support)
+    problem = Problem.of(model, samples, where, support=support)
     require_memory(
         8 * size * problem.targets.kept.size,
         f"{size:,} fields of {problem.targets.kept.size:,} nodes",

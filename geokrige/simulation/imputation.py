@@ -22,7 +22,10 @@ class Imputation:
 
     @classmethod
     def of(cls, imputer: Imputer, field: ConditionalField, joint: JointNormal) -> Imputation:
-        (targets, rows), observed = field.bounded_hits(joint.at.coords), field.observations
+        (targets, rows), observed = (
+            field.bounded_hits(joint.measurable),
+            field.observations,
+        )
         lower, upper = (observed.trend.known + end[rows] for end in (observed.lower, observed.upper))
         return cls(imputer, joint, targets, lower, upper)
 

@@ -24,12 +24,15 @@ if TYPE_CHECKING:
 _CHUNK_BYTES = 1 << 26
 
 
-def simulate_lazily(model: Models, samples: Samples | None, where: Any, size: int, seed: int) -> xr.DataArray:
+def simulate_lazily(
+    model: Models, samples: Samples | None, where: Any, size: int, seed: int, support: Any
+) -> xr.DataArray:
     """Only a drift's covariates and scattered points have to be read at once."""
     if "point" in where.dims or covariates_used(member.mean for member in Ensemble(model)):
-        return lazy_fields(Realizations(Problem.of(model, samples, where), size, seed))
+        return lazy_fields(Realizations(Problem.of(model, samples, where, support=support), size, seed))
     return _masked_like(
-        where, lazy_fields(Realizations(Problem.of(model, samples, Grid.like(where)), size, seed))
+        where,
+        lazy_fields(Realizations(Problem.of(model, samples, Grid.like(where), support=support), size, seed)),
     )
 
 

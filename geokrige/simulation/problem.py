@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from geokrige.field.conditional import ConditionalField
 from geokrige.field.ensemble import ConditionedEnsemble
 from geokrige.field.joint import JointNormal, joint_normal
 from geokrige.field.plausibility import implausibilities
+from geokrige.field.support import Support
 from geokrige.kriging.lazy import is_chunked
+from geokrige.model.curves import without_nugget
 from geokrige.model.ensemble import Ensemble, Models
 from geokrige.model.kernel import require_valid_at
 from geokrige.model.trend import covariates_used
 from geokrige.runtime.diagnostics import warn
 from geokrige.runtime.parallel import serial_blas
+from geokrige.simulation.averaging import Averaging
 from geokrige.simulation.lattice import Lattice
+from geokrige.simulation.patches import Patches, patches
+from geokrige.simulation.simulator import Simulator, simulator_for
 from geokrige.spatial import Samples, Targets, Where
+from geokrige.spatial.points import Points
 from geokrige.spatial.samples import require_samples
 
 
@@ -24,9 +31,12 @@ class Problem:
     ensemble: ConditionedEnsemble
     targets: Targets
     lattice: Lattice | None
+    averaging: Averaging | None = None  # where the answers are means of other points
 
     @classmethod
-    def of(cls, model: Models, samples: Samples | None, where: Where, *, keep: bool = False) -> Problem:
+    def of(
+        cls, model: Models, samples: Samples | None, where: Where, *, keep: bool = False, support: Any = None
+    ) -> Problem:
         """A chunked target is read here, since its NaNs mark the region."""
         ensemble = Ensemble(model)
         if is_chunked(where):
@@ -38,10 +48,37 @@ class Problem:
         conditioned = ConditionedEnsemble.of(model, samples, targets.points.shape[1], keep=keep)
         with serial_blas():
             warn(*implausibilities(conditioned, targets.at))
-        return cls(conditioned, targets, Lattice.of(targets))
+        return cls(conditioned, targets, Lattice.of(targets)).with_support(support)
+
+    def with_support(self, support: Any) -> Problem:
+        return (
+            self
+            if support is None
+            else replace(self, averaging=patches(self.ensemble, self.targets, support))
+        )
+
+    @property
+    def support(self) -> tuple[float, ...] | None:
+        return (
+            tuple(self.averaging.about["support"].tolist()) if isinstance(self.averaging, Patches) else None
+        )
 
     def field(self, member: int) -> ConditionalField:
         return self.ensemble.field(self.ensemble[member])
 
     def joint(self, member: int) -> JointNormal:
-        return joint_normal(self.field(member), self.targets.at)
+        return self.joint_of(self.field(member))
+
+    def joint_of(self, field: ConditionalField, at: Points | None = None) -> JointNormal:
+        """By default at the points that are drawn."""
+        at = (self.targets if self.averaging is None else self.averaging).at if at is None else at
+        if self.averaging is None or not self.averaging.is_continuous:
+            return joint_normal(field, at)
+        return joint_normal(
+            field, at, Support.continuous(field.model.kernel, at.coords, field.observations.coords)
+        )
+
+    def simulator(self, member: int, joint: JointNormal) -> Simulator:
+        kernel = self.ensemble[member].kernel
+        lattice = self.lattice if self.averaging is None else self.averaging.lattice
+        return simulator_for(without_nugget(kernel) if joint.support.nugget else kernel, joint, lattice)

@@ -3,31 +3,34 @@
 from __future__ import annotations
 
 import dataclasses
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from geokrige.field.conditional import ExactHits
-from geokrige.field.joint import joint_normal
+from geokrige.field.joint import JointNormal
 from geokrige.kriging.mixture import require_no_overflow
 from geokrige.model.model import scale_of
 from geokrige.model.records import provenance
-from geokrige.model.transforms import Transform
 from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.diagnostics import recording
 from geokrige.runtime.parallel import serial_blas, stream_threads
 from geokrige.runtime.progress import progress
 from geokrige.runtime.seeds import Stream, stream
 from geokrige.simulation.accuracy import Accuracy, worst_accuracy
+from geokrige.simulation.averaging import Averaging, Backward
 from geokrige.simulation.imputation import Imputation
 from geokrige.simulation.problem import Problem
-from geokrige.simulation.simulator import Simulator, batch_size, draw, simulator_for
+from geokrige.simulation.simulator import Simulator, batch_size, draw
 
 if TYPE_CHECKING:
     import xarray as xr
+
+Result = TypeVar("Result")
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
@@ -40,20 +43,27 @@ class Member:
     seed: int
     simulator: Simulator
     mean: Floats
-    transform: Transform
+    backward: Backward
     hits: ExactHits
     accuracy: Accuracy
     imputation: Imputation | None
+    averaging: Averaging | None
 
     @classmethod
     def of(cls, problem: Problem, index: int, seed: int) -> Member:
-        with serial_blas():
-            field, imputer = problem.ensemble.imputed_field(problem.ensemble[index])
-            joint = joint_normal(field, problem.targets.at)
-            simulator = simulator_for(field.model.kernel, joint, problem.lattice)
-            accuracy, hits = Accuracy.of(simulator, joint), field.exact_hits(joint.at.coords)
+        return cls.with_joint(problem, index, seed)[0]
+
+    @classmethod
+    @serial_blas()
+    def with_joint(cls, problem: Problem, index: int, seed: int) -> tuple[Member, JointNormal]:
+        field, imputer = problem.ensemble.imputed_field(problem.ensemble[index])
+        simulator = problem.simulator(index, joint := problem.joint_of(field))
+        backward, accuracy = Backward.of(scale_of(field.model), joint), Accuracy.of(simulator, joint)
+        hits = field.exact_hits(joint.measurable)
         imputation = None if imputer is None else Imputation.of(imputer, field, joint)
-        return cls(index, seed, simulator, joint.mean, scale_of(field.model), hits, accuracy, imputation)
+        return cls(
+            index, seed, simulator, joint.mean, backward, hits, accuracy, imputation, problem.averaging
+        ), joint
 
     @property
     def batch(self) -> int:
@@ -74,10 +84,14 @@ class Member:
             generator = stream(self.seed, Stream.IMPUTATIONS, self.index, number)
             scores += self.imputation.shifts(generator, first + len(piece), self.batch)[first:]
             self.imputation.hold_within_bounds(scores)
-        with np.errstate(over="ignore"):
-            fields = self.transform.backward(scores)
-        fields[:, self.hits.targets] = self.hits.values
+        fields = self.values(scores)
         return fields if fields is scores else require_no_overflow(fields)
+
+    def values(self, scores: Floats) -> Floats:
+        """In the data's units, and averaged."""
+        fields = self.backward(scores)
+        fields[:, self.hits.targets] = self.hits.values
+        return fields if self.averaging is None else self.averaging(fields)
 
 
 @dataclass(eq=False)
@@ -99,26 +113,35 @@ class Realizations:
         levels = (generator.random() + _GOLDEN_RATIO * np.arange(self.size)) % 1
         return np.searchsorted(totals / totals[-1], levels, side="right")
 
-    def members(self) -> Iterator[tuple[Member, Ints]]:
+    def members(self, among: slice = slice(None)) -> Iterator[tuple[Member, Ints]]:
         """Each with the numbers of its realizations. They come one at a time, since each may be large."""
-        for index in self.turns[np.sort(np.unique(self.turns, return_index=True)[1])].tolist():
+        turns = self.turns[among]
+        for index in turns[np.sort(np.unique(turns, return_index=True)[1])].tolist():
             member = Member.of(self.problem, index, self.seed)
             self._accuracies.append(member.accuracy)
             yield member, np.flatnonzero(self.turns == index)
 
-    def each(self, use: Callable[[Ints, Floats], None]) -> None:
-        """Call use(numbers, fields) on every batch, from several threads and in no set order."""
-        done = 0
+    def results(self, use: Callable[[Ints, Floats], Result], among: slice = slice(None)) -> Iterator[Result]:
+        """use(numbers, fields) of each batch. It runs on several threads, but yields in order."""
+        done, stop, _ = among.indices(self.size)
+        ends = [done, stop]
         with progress("Simulating") as report:
-            for member, numbers in self.members():
+            for member, numbers in self.members(among):
 
-                def work(piece: range, member: Member = member, numbers: Ints = numbers) -> int:
-                    use(numbers[piece.start : piece.stop], member.fields(piece))
-                    return len(piece)
+                def work(
+                    piece: range, member: Member = member, numbers: Ints = numbers
+                ) -> tuple[int, Result]:
+                    return len(piece), use(numbers[piece.start : piece.stop], member.fields(piece))
 
-                for count in stream_threads(work, member.pieces(0, len(numbers))):
+                for count, result in stream_threads(
+                    work, member.pieces(*np.searchsorted(numbers, ends).tolist())
+                ):
                     done += count
                     report(done / self.size)
+                    yield result
+
+    def each(self, use: Callable[[Ints, Floats], None]) -> None:
+        deque(self.results(use), maxlen=0)
 
     def attrs(self) -> dict[str, Any]:
         """The provenance of the fields made so far. Warns of any that were not exact."""
@@ -127,6 +150,7 @@ class Realizations:
         attrs = provenance(self.problem.ensemble, self.problem.ensemble.samples)
         if said:
             attrs["notes"] = "\n".join(filter(None, [attrs.get("notes"), *said]))
+        attrs |= {} if self.problem.averaging is None else self.problem.averaging.about
         return attrs | {"seed": self.seed, "method": accuracy.method, "covariance_error": accuracy.error}
 
     def label(self, fields: Any) -> xr.DataArray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -83,23 +83,39 @@ class CholeskySampler:
         return (noise @ self.root)[:count]
 
 
+class Flat(NamedTuple):
+    """What is left of white noise, once it has been averaged."""
+
+    targets: int
+    sites: int
+    method: str = "constant"
+    width: int = 0
+    error: float = 0.0
+    cautions: tuple[Diagnostic, ...] = ()
+
+    def draw(self, noise: Floats, count: int) -> tuple[Floats, Floats]:
+        return np.zeros((count, self.targets)), np.zeros((len(noise), self.sites))
+
+
 class MatheronSampler:
     """An unconditional field, less the kriging of its own measurements (Matheron's rule)."""
 
     def __init__(self, prior: UnconditionalSampler, joint: JointNormal) -> None:
-        self.prior, self.joint, self.width = prior, joint, prior.width + len(joint.sites) + joint.extra_width
+        self.prior, self.joint, self.width = prior, joint, prior.width + joint.error_width + joint.extra_width
         self.method, self.error, self.cautions = prior.method, prior.error, prior.cautions
 
     def deviations(self, noise: Floats, count: int) -> Floats:
-        own, errors, extra = np.split(noise, np.cumsum([self.prior.width, len(self.joint.sites)]), axis=1)
+        own, errors, extra = np.split(noise, np.cumsum([self.prior.width, self.joint.error_width]), axis=1)
         fields, at_sites = self.prior.draw(own, count)
         if len(self.joint.sites):
-            fields -= self.joint.kriged(at_sites + errors * np.sqrt(self.joint.errors), extra)[:count]
+            fields -= self.joint.kriged(self.joint.measured(at_sites, errors), extra)[:count]
         return fields
 
 
 def simulator_for(kernel: Kernel, joint: JointNormal, lattice: Lattice | None) -> Simulator:
     count = len(joint)
+    if not kernel.sill:
+        return MatheronSampler(Flat(count, len(joint.sites)), joint)
     most_dense = MOST_DENSE if isinstance(joint, DenseJoint) else _MOST_DENSE_LOCAL
     can_be_dense = count <= most_dense and 32 * count**2 <= memory_limit()
     if lattice is not None and count > _ALWAYS_DENSE:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,27 +25,60 @@ _VERTEX_NAMES = {
     ("x|e|east|easting", "y|n|north|northing"): None,
     ("lon|long|lng|longitude", "lat|latitude"): "EPSG:4326",
 }
+_NAME_FIELD = re.compile(r"(?i)name|plot|label|parcel|garden|(^|_)(id|no|ref)$")
 _NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?(e[-+]?[0-9]+)?")
 
 
 def as_boundary(given: Any, crs: CRS | None) -> Any:
     """One shapely polygon or multipolygon in `crs`, from a path, a geometry, a GeoDataFrame or vertices."""
+    shapes, own_crs, _ = _given_shapes(given)
+    return _in_crs(_merge_polygons(shapes), own_crs, crs)
+
+
+def as_areas(given: Any, crs: CRS | None) -> tuple[Any, Any]:
+    """Arrays of separate polygons in `crs`, and of their names, from a mapping's keys or a file's field."""
+    shapes, own_crs, fields = _given_shapes(list(given.values()) if isinstance(given, Mapping) else given)
+    names = np.array(list(map(str, given))) if isinstance(given, Mapping) else _names(fields, len(shapes))
+    outlines = np.empty(len(shapes), dtype=object)
+    for place, (name, shape) in enumerate(zip(names, shapes, strict=True)):
+        outlines[place] = _merge_polygons([shape], f"area {str(name)!r}")
+    if not len(outlines):
+        raise GeokrigeError("There is no polygon among the areas. Check the file or the list.")
+    return _in_crs(outlines, own_crs, crs), names
+
+
+def _names(fields: Mapping[str, Any], count: int) -> Any:
+    """The field that tells the features apart, or else their positions from 0."""
+    columns = {str(key): np.array(list(map(str, values))) for key, values in fields.items()}
+    distinct = [key for key, texts in columns.items() if len(set(texts)) == count and "None" not in texts]
+    named = [key for key in distinct if _NAME_FIELD.search(key)]
+    worded = [key for key in distinct if np.asarray(fields[key]).dtype.kind in "OU"]
+    best = [key for key in named if key in worded] or named or worded
+    return columns[best[0]] if best else np.arange(count)
+
+
+def _given_shapes(given: Any) -> tuple[list[Any], CRS | None, Mapping[str, Any]]:
     import shapely
 
     if isinstance(given, str | os.PathLike):
-        shapes, own_crs = read_shapes(Path(given).expanduser())
-    elif isinstance(given, shapely.Geometry):
-        shapes, own_crs = [given], None
-    elif hasattr(given, "geometry"):
-        shapes, own_crs = list(given.geometry), as_crs(getattr(given, "crs", None))
-    elif isinstance(given, list | tuple) and given and isinstance(given[0], shapely.Geometry):
-        shapes, own_crs = list(given), None
-    else:
-        vertices = as_points("boundary", given, 2)
-        if len(vertices) < 3 or not np.isfinite(vertices).all():
-            raise GeokrigeError("A boundary needs at least 3 vertices, all finite.")
-        shapes, own_crs = [shapely.Polygon(vertices)], None
-    outline = _merge_polygons(shapes)
+        return read_shapes(Path(given).expanduser())
+    if isinstance(given, shapely.Geometry):
+        return [given], None, {}
+    if hasattr(given, "geometry"):
+        fields = {key: given[key] for key in getattr(given, "columns", ()) if key != given.geometry.name}
+        return list(given.geometry), as_crs(getattr(given, "crs", None)), fields
+    if np.iterable(given) and any(isinstance(each, shapely.Geometry) for each in given):
+        return list(given), None, {}
+    vertices = as_points("boundary", given, 2)
+    if len(vertices) < 3 or not np.isfinite(vertices).all():
+        raise GeokrigeError("A boundary needs at least 3 vertices, all finite.")
+    return [shapely.Polygon(vertices)], None, {}
+
+
+def _in_crs(outline: Any, own_crs: CRS | None, crs: CRS | None) -> Any:
+    """Of one geometry, or an array of them."""
+    import shapely
+
     vertices = shapely.get_coordinates(outline)
     if own_crs is not None and own_crs.is_geographic and not could_be_degrees(vertices):
         warn(
@@ -67,12 +101,12 @@ def as_boundary(given: Any, crs: CRS | None) -> Any:
     if own_crs is None or crs is None or own_crs.equals(crs, ignore_axis_order=True):
         return outline
     require_in_area(vertices, own_crs, crs, "The boundary")
-    outline = shapely.segmentize(outline, outline.length / _DENSIFY_PIECES)
+    outline = shapely.segmentize(outline, shapely.length(outline) / _DENSIFY_PIECES)
     return shapely.make_valid(shapely.transform(outline, lambda points: reproject(points, own_crs, crs)))
 
 
-def read_shapes(path: Path) -> tuple[list[Any], CRS | None]:
-    """The geometries of a file's one polygon layer, and their CRS."""
+def read_shapes(path: Path) -> tuple[list[Any], CRS | None, Mapping[str, Any]]:
+    """The geometries of a file's one polygon layer, their CRS and their fields."""
     import pyogrio
     import shapely
     from pyogrio import errors
@@ -81,7 +115,7 @@ def read_shapes(path: Path) -> tuple[list[Any], CRS | None]:
         raise GeokrigeError(f"The boundary file {path} does not exist. Check the path.")
     try:
         if path.suffix.lower() in (".csv", ".txt", ".tsv") and (listed := _listed_vertices(path)):
-            return listed
+            return *listed, {}
         layers = [
             name for name, kind in pyogrio.list_layers(path) if "Polygon" in str(kind) or kind == "Unknown"
         ]
@@ -92,7 +126,7 @@ def read_shapes(path: Path) -> tuple[list[Any], CRS | None]:
                 f"{path} has several polygon layers ({', '.join(layers)}). Save the site's outline on "
                 "its own."
             )
-        about, _, geometries, _ = pyogrio.raw.read(path, layer=layers[0] if layers else 0, columns=[])
+        about, _, geometries, fields = pyogrio.raw.read(path, layer=layers[0] if layers else 0)
         shapes = [] if geometries is None else list(shapely.from_wkb(geometries))
         require_all_features(path, len(shapes))
     except shapely.errors.GEOSException as error:
@@ -104,7 +138,7 @@ def read_shapes(path: Path) -> tuple[list[Any], CRS | None]:
             f"{path} cannot be read as a boundary. Give GeoJSON, a shapefile, a GeoPackage, KML, DXF or "
             "a CSV of vertices."
         ) from None
-    return shapes, as_crs(about["crs"])
+    return shapes, as_crs(about["crs"]), dict(zip(about["fields"], fields, strict=True))
 
 
 def require_all_features(path: Path, count: int) -> None:
@@ -179,26 +213,28 @@ def _enclosed(lines: Any) -> Any:
     return shapely.get_parts(shapely.build_area(shapely.GeometryCollection(list(lines))))
 
 
-def _merge_polygons(shapes: list[Any]) -> Any:
+def _merge_polygons(shapes: list[Any], what: str = "boundary") -> Any:
     import shapely
 
+    if not all(shape is None or isinstance(shape, shapely.Geometry) for shape in shapes):
+        raise GeokrigeError(f"The {what} is not a shapely geometry. Make it with shapely.Polygon(vertices).")
     parts = shapely.get_parts(shapely.get_parts([shape for shape in shapes if shape is not None]))
     if not any(part.geom_type == "Polygon" for part in parts):
         parts = _enclosed(parts)
     polygons = [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
     if not polygons:
-        raise GeokrigeError("The boundary holds no polygon. Give the site's outline as a closed polygon.")
+        raise GeokrigeError(f"The {what} holds no polygon. Give its outline as a closed polygon.")
     if len(polygons) < len(parts):
         warn(
             major(
                 "boundary_features_left_out",
-                f"Left out {counted(len(parts) - len(polygons), 'point or line feature')} of the boundary.",
+                f"Left out {counted(len(parts) - len(polygons), 'point or line feature')} of the {what}.",
             )
         )
     for polygon in polygons:
         if not polygon.is_valid:
             raise GeokrigeError(
-                f"The boundary is not a valid polygon: {shapely.is_valid_reason(polygon)}. "
+                f"The {what} is not a valid polygon: {shapely.is_valid_reason(polygon)}. "
                 "Repair it in a GIS, or with shapely.make_valid."
             )
     return shapely.force_2d(shapely.union_all(polygons))

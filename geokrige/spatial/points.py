@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from geokrige.runtime.arrays import Floats
 
 
@@ -26,6 +28,11 @@ class Points:
             {k: a[index] for k, a in each.items()} for each in (self.covariates, self.labels)
         )
         return Points(self.coords[index], covariates, labels, None if self.time is None else self.time[index])
+
+    def joined(self, other: Points) -> Points:
+        """Of targets, which have only coordinates and covariates."""
+        covariates = {name: np.r_[values, other.covariates[name]] for name, values in self.covariates.items()}
+        return Points(np.vstack([self.coords, other.coords]), covariates)
 
     def moved(self, offset: Floats) -> Points:
         return replace(self, coords=self.coords + offset)

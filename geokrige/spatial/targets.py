@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrige.errors import GeokrigeError, counted, name_rows
-from geokrige.runtime.arrays import Bools, Floats, as_points
+from geokrige.runtime.arrays import Bools, Floats, as_points, mesh_points
 from geokrige.runtime.diagnostics import major, warn
 from geokrige.runtime.memory import require_memory
 from geokrige.spatial.crs import assumed_crs, crs_of, reproject, require_near
@@ -73,6 +73,12 @@ class Targets:
     @property
     def points(self) -> Floats:
         return self.at.coords
+
+    @property
+    def as_given(self) -> Floats:
+        """The same points, in the CRS of the result."""
+        every = self.given_points if self.grid is None else mesh_points(self.grid.axes)
+        return np.asarray(every)[self.kept.ravel()]
 
     def having(self, names: tuple[str, ...]) -> Targets:
         """These targets, less any that lack a value of the named covariates."""

@@ -295,3 +295,17 @@ def test_models_that_give_opposite_answers_lead_the_page():
     _, words, record = assess(samples, 1.3, model=models)
     assert words.headline.startswith("The samples do not settle") and words.is_undecided
     assert "depends on the model" in record["cautions"][0]
+
+
+def test_a_report_on_patches_is_not_settled_by_a_sample(meuse):
+    model = gk.Model(gk.Spherical(variance=0.59, length=900) + gk.Nugget(variance=0.05), transform="log")
+    found, words, record = assess(
+        meuse, 1500, model=model, spacing=200, support=300, boundary=DATA / "meuse_area.geojson"
+    )
+    (answer,), grid = record["exceedance"], found.inputs.region.grid
+    expected = gk.estimate_exceedance(model, meuse, grid, 1500, support=300, seed=record["seed"])
+    assert answer["samples_beyond"] > 0 and answer["probability"] == expected.probability < 0.95
+    assert "the mean of zinc over a patch of 300 m by 300 m" in words.headline
+    assert found.curve["probability"].sel(threshold=1500) == pytest.approx(expected.probability, abs=0.07)
+    blocks = gk.krige(model, meuse, grid, block=300)
+    assert float(abs(found.maps["estimate"] / blocks["estimate"] - 1).max()) < 0.1

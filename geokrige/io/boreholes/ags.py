@@ -11,7 +11,7 @@ from geokrige.io.boreholes.ags_groups import AgsGroup, read_groups
 from geokrige.io.options import Notes
 from geokrige.io.tables.layout import frame_of
 from geokrige.io.tables.table import Table, distinct_names
-from geokrige.io.units import length_unit
+from geokrige.units import length_unit
 
 # In each, {} stands for the group's name: LOCA in AGS4 and HOLE in AGS3.
 _COORDINATES = (

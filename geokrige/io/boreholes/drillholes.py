@@ -11,6 +11,7 @@ import pandas as pd
 
 from geokrige.errors import GeokrigeError, counted, name_rows, positive
 from geokrige.io.boreholes import desurvey
+from geokrige.io.boreholes.unassayed import TOUCHING, with_unassayed
 from geokrige.io.options import Column, Notes, Options, listed, option
 from geokrige.io.samples import holes, places, readings
 from geokrige.io.samples.choice import choose, find_table
@@ -25,7 +26,6 @@ from geokrige.runtime.diagnostics import major
 from geokrige.runtime.memory import require_memory
 from geokrige.spatial import Samples
 
-_TOUCHING = 1e-6  # intervals closer than this neither overlap nor leave a gap
 _ROUNDED_DIP = 0.01  # degrees: what single precision or a conversion from radians may add
 _STRAIGHT_DOWN = np.zeros(1), np.array([[0.0, 0.0, -1.0]])
 
@@ -58,6 +58,7 @@ def read_drillholes(
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    unassayed: str | float | None = None,
 ) -> Samples:
     """3-D samples at the middle of each interval, on holes desurveyed by minimum curvature.
 
@@ -75,6 +76,9 @@ def read_drillholes(
         x, y, z: the columns of the collars.
         columns: the columns for "hole", "from", "to", "at", "azimuth" and "dip", and as in `read_samples`.
         depth_range: depths along the hole. Intervals are cut at its ends.
+        unassayed: for core with no value, from each collar to its last interval: "zero", another value, a
+            bound such as "<0.05", or "ignore", which lets models give it the grade of the core nearby. By
+            default it is ignored, with a warning.
 
     The other options are those of `read_samples`.
 
@@ -109,9 +113,14 @@ def read_drillholes(
     found |= {readings.COVARIATE + k: v for k, v in read_covariates(table, options, notes).items()}
     # Until the holes are desurveyed, x only marks the rows that can be placed.
     found |= {"collar": collar, "x": places.take(plan.axes["x"], collar) + found["from"] + found["to"]}
-    rows = readings.complete(pd.DataFrame(found, index=table.frame.index), table.source, choice.name, notes)
+    every = pd.DataFrame(found, index=table.frame.index)
+    is_dealt_with = options.unassayed is not None and every["value"].notna().any()
+    rows = readings.complete(
+        every.dropna(subset="value") if is_dealt_with else every, table.source, choice.name, notes
+    )
 
-    rows = _intervals(rows, table, options, notes)
+    _check_intervals(rows, table, notes)
+    rows = _cut(with_unassayed(rows, every, options, notes), options, notes)
     if composite is not None:
         rows = _composites(rows, positive("composite", composite), notes)
     tops = _collar_points(sites, plan, options, notes)
@@ -150,8 +159,8 @@ def _required(table: Table, role: str, options: Options, *fallbacks: str) -> str
     return name
 
 
-def _intervals(rows: pd.DataFrame, table: Table, options: Options, notes: Notes) -> pd.DataFrame:
-    """Check the intervals, report overlaps and gaps, and cut them to the slice."""
+def _check_intervals(rows: pd.DataFrame, table: Table, notes: Notes) -> None:
+    """And report overlaps and gaps."""
     if len(bad := rows[(rows["to"] <= rows["from"]) | (rows["from"] < 0)]):
         raise GeokrigeError(
             f"{table.source}, {table.row_word} {bad.index[0]}: the interval from {bad['from'].iloc[0]:g} to "
@@ -160,18 +169,21 @@ def _intervals(rows: pd.DataFrame, table: Table, options: Options, notes: Notes)
         )
     ordered = rows.sort_values(["collar", "from"], kind="stable")
     step = ordered["from"] - ordered.groupby("collar")["to"].cummax().groupby(ordered["collar"]).shift()
-    if len(overlaps := step[step < -_TOUCHING]):
+    if len(overlaps := step[step < -TOUCHING]):
         notes.append(
             major(
                 "overlapping_intervals",
                 f"Intervals overlap the one above, and both were kept, in {name_rows(overlaps.index)}.",
             )
         )
-    if len(gaps := step[step > _TOUCHING]):
+    if len(gaps := step[step > TOUCHING]):
         notes.append(
             f"Between assays lie {counted(len(gaps), 'gap')}, {gaps.sum():,.6g} long in all, above "
             f"{name_rows(gaps.index)}."
         )
+
+
+def _cut(rows: pd.DataFrame, options: Options, notes: Notes) -> pd.DataFrame:
     if options.depth_range:
         top, bottom = options.depth_range
         rows = rows.assign(**{end: rows[end].clip(top, bottom) for end in ("from", "to")})
@@ -183,7 +195,8 @@ def _intervals(rows: pd.DataFrame, table: Table, options: Options, notes: Notes)
         notes.append(f"Cut the intervals to depths {top:g} to {bottom:g} along each hole.")
     rows = rows.assign(length=rows["to"] - rows["from"], depth=(rows["to"] + rows["from"]) / 2)
     mean = np.average(rows["value"], weights=rows["length"])
-    notes.append(f"{counted(len(rows), 'assayed interval')}, with a length-weighted mean of {mean:.5g}.")
+    kind = "assayed interval" if options.unassayed in (None, "ignore") else "interval"
+    notes.append(f"{counted(len(rows), kind)}, with a length-weighted mean of {mean:.5g}.")
     return rows
 
 

@@ -16,8 +16,8 @@ from geokrige.errors import GeokrigeError, counted
 from geokrige.io.options import Notes
 from geokrige.io.tables.cells import angle, quantity
 from geokrige.io.tables.table import Table, distinct_names
-from geokrige.io.units import length_unit
 from geokrige.runtime.diagnostics import major
+from geokrige.units import length_unit
 
 _PLACES: tuple[dict[str, tuple[str, ...]], ...] = (
     {"x": ("X", "XCOORD", "XWELL", "EAST", "EASTING"), "y": ("Y", "YCOORD", "YWELL", "NORTH", "NORTHING")},

@@ -27,10 +27,10 @@ from geokrige.io.tables.numeric import mask_codes, read_plain
 from geokrige.io.tables.roles import role_of
 from geokrige.io.tables.table import Table, did_you_mean
 from geokrige.io.text import first_bytes, read_text
-from geokrige.io.units import split_name
 from geokrige.runtime.diagnostics import Diagnostic, major
 from geokrige.runtime.memory import require_memory
 from geokrige.spatial.crs import as_crs
+from geokrige.units import split_name
 
 _WIDEST_LIST = 4  # a table of numbers with no header and more columns than this is a matrix
 

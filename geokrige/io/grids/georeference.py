@@ -11,8 +11,8 @@ import xarray as xr
 from geokrige.errors import GeokrigeError
 from geokrige.io.options import Notes
 from geokrige.io.tables.roles import role_of
-from geokrige.io.units import canonical, factor, length_unit
 from geokrige.spatial.crs import WGS84_ASSUMED, as_crs, could_be_degrees, crs_of, length_units, reproject
+from geokrige.units import canonical, factor, length_unit
 
 AXIS_OF = {"x": "x", "longitude": "x", "y": "y", "latitude": "y", "z": "z"}
 _DEGREES = {"degree_east": "longitude", "degree_north": "latitude"}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,7 @@ def write_grid(array: xr.DataArray | xr.Dataset, path: str | os.PathLike[str]) -
     with atomic_path(target) as temporary:
         _WRITERS[target.suffix.lower()](grids, temporary)
         if target.suffix.lower() in (".asc", ".csv"):
-            _write_projection(crs_of(grids), temporary, target)
+            write_projection(crs_of(grids), temporary, target)
     # GDAL would go on showing the statistics and overviews of the old file.
     for stale in (".aux.xml", ".ovr"):
         target.with_name(target.name + stale).unlink(missing_ok=True)
@@ -152,6 +153,10 @@ def _write_csv(grids: xr.Dataset, path: Path) -> None:
     ]
     columns = {str(name): grids[name].variable.set_dims(sizes).values.ravel() for name in [*axes, *labels]}
     columns |= {layer.name: layer.array.values.ravel() for layer in _all_layers(grids, dims)}
+    write_columns(columns, path)
+
+
+def write_columns(columns: Mapping[str, Any], path: Path) -> None:
     frame = pd.DataFrame({inert(name): _cells(column) for name, column in columns.items()})
     frame.to_csv(path, index=False, encoding="utf-8", chunksize=_ROWS_AT_A_TIME)
 
@@ -171,7 +176,7 @@ def inert(text: str) -> str:
     )
 
 
-def _write_projection(crs: Any, temporary: Path, target: Path) -> None:
+def write_projection(crs: Any, temporary: Path, target: Path) -> None:
     sidecar = target.with_suffix(".prj")
     text = crs and (crs.to_wkt("WKT1_ESRI") or crs.to_wkt())
     if sidecar.exists() and sidecar.read_text(errors="replace") != text:

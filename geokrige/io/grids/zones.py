@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from geokrige.errors import GeokrigeError
-from geokrige.io.atomic import atomic_path, require_intact
+from geokrige.io.atomic import atomic_path
+from geokrige.io.features import write_features
 from geokrige.io.grids.rasters import Layer, as_dataset, layers_of, north_up, storable
 from geokrige.io.options import listed
 from geokrige.runtime.diagnostics import major, warn
@@ -35,9 +35,6 @@ def write_zones(array: xr.DataArray, path: str | os.PathLike[str]) -> None:
         >>> len(gk.Grid.like(distance).within("near_river.gpkg").points)  # both zones together
         3103
     """
-    import pyogrio
-    import shapely
-
     target = Path(path).expanduser()
     driver = _DRIVERS.get(target.suffix.lower())
     if driver is None:
@@ -58,39 +55,11 @@ def write_zones(array: xr.DataArray, path: str | os.PathLike[str]) -> None:
         features = features.drop(columns="area")  # square degrees are no area
     if driver == "GeoJSON":
         shapes, crs = _for_geojson(shapes, crs, transform.a)
-    about = {key: str(value) for key, value in storable(grids.attrs).items()}
-    with atomic_path(target) as temporary, warnings.catch_warnings(action="ignore"):
-        try:
-            pyogrio.raw.write(
-                temporary,
-                shapely.to_wkb(shapes),
-                [features[name].to_numpy() for name in features],
-                list(features),
-                driver=driver,
-                geometry_type="MultiPolygon",
-                crs=crs and crs.to_wkt(),
-                layer_metadata=about if driver == "GPKG" and about else None,
-                dataset_options={"VERSION": "1.2"} if driver == "GPKG" else None,  # which older GIS opens too
-            )
-        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-            raise OSError(f"GDAL could not complete it ({str(error)[-100:].strip()})") from None
-        require_intact(lambda: _reads_back(temporary, shapes, features, crs))
+    with atomic_path(target) as temporary:
+        write_features(temporary, driver, features, shapes, crs, storable(grids.attrs))
     if driver == "ESRI Shapefile":
         for stale in (".qix", ".sbn", ".sbx", *([".prj"] if crs is None else [])):
             target.with_suffix(stale).unlink(missing_ok=True)
-
-
-def _reads_back(path: Path, shapes: Any, features: pd.DataFrame, crs: Any) -> bool:
-    import pyogrio
-    import shapely
-
-    about, _, outlines, fields = pyogrio.raw.read(path)
-    return (
-        np.allclose(shapely.area(shapely.from_wkb(outlines)), shapely.area(shapes), rtol=1e-6, atol=0)
-        and (len(fields), fields[0].tolist()) == (features.shape[1], features["zone"].tolist())
-        and (path.suffix.lower() != ".gpkg" or pyogrio.read_info(path)["capabilities"]["fast_spatial_filter"])
-        and (crs is None or about["crs"] is not None)
-    )
 
 
 def _features(layer: Layer, transform: Any) -> Iterator[dict[str, Any]]:

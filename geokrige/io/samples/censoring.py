@@ -18,9 +18,9 @@ from geokrige.io.tables.numeric import Numbers, read_numbers
 from geokrige.io.tables.roles import role_of
 from geokrige.io.tables.table import Table
 from geokrige.io.tables.vocabulary import NO, YES, is_analyte, meaning
-from geokrige.io.units import factor, is_concentration
 from geokrige.runtime.arrays import Bools, Floats
 from geokrige.runtime.diagnostics import major, minor
+from geokrige.units import factor, is_concentration
 
 _EVIDENCE_ROWS = 5000
 # How many times its limit a flagged number can be and still be a limit itself, after dilution.

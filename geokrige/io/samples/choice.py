@@ -26,8 +26,8 @@ from geokrige.io.tables.vocabulary import (
     phase_of,
     quality_controls,
 )
-from geokrige.io.units import split_name
 from geokrige.runtime.diagnostics import major, minor
+from geokrige.units import split_name
 
 _PLURALS = {"matrix": "kinds of sample", "fraction": "fractions", "basis": "bases"}
 

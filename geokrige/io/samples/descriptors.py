@@ -13,8 +13,8 @@ from geokrige.io.tables.cells import number_in, quantity
 from geokrige.io.tables.roles import ROLES, key_of, role_of, words_of
 from geokrige.io.tables.table import Table
 from geokrige.io.tables.vocabulary import NO, YES, is_analyte, meaning, role_by_content
-from geokrige.io.units import factor, is_concentration, is_unit, length_unit, split_name
 from geokrige.runtime.diagnostics import major
+from geokrige.units import factor, is_concentration, is_unit, length_unit, split_name
 
 FLAGS = ("qualifier", "text", "detected", "censored")
 LIMITS = ("limit", "method_limit")

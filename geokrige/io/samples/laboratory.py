@@ -15,9 +15,9 @@ from geokrige.io.samples.censoring import mark_bounds, row_units, stated_limits
 from geokrige.io.samples.choice import Choice
 from geokrige.io.tables.numeric import Numbers, doubt_extremes, read_numbers, read_plain
 from geokrige.io.tables.table import Table
-from geokrige.io.units import assumption, basis_of, canonical, factor
 from geokrige.runtime.arrays import Bools, Floats
 from geokrige.runtime.diagnostics import major
+from geokrige.units import assumption, basis_of, canonical, factor
 
 _RULES = {
     "censored": "kept as bounds, with half the detection limit standing in for them in plots",

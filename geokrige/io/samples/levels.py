@@ -18,9 +18,9 @@ from geokrige.io.tables.cells import quantity
 from geokrige.io.tables.numeric import not_a_number, read_numbers, read_plain
 from geokrige.io.tables.roles import role_of
 from geokrige.io.tables.table import Table
-from geokrige.io.units import factor, length_unit
 from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.diagnostics import major, minor
+from geokrige.units import factor, length_unit
 
 _FEET_AND_INCHES = str.maketrans({"'": "ft", '"': "in"})
 _INTERVAL = re.compile(r"([\d.,]+) ?([a-z]*) ?(?:-|–|—|to) ?([\d.,]+) ?(\D*)", re.IGNORECASE)

@@ -16,7 +16,6 @@ from geokrige.io.tables.dates import holds_dates, read_times
 from geokrige.io.tables.numeric import read_plain
 from geokrige.io.tables.roles import key_of, ranked_role, role_of, words_of
 from geokrige.io.tables.table import Table
-from geokrige.io.units import canonical, factor, length_unit, split_name
 from geokrige.runtime.arrays import Bools, Floats, Ints
 from geokrige.runtime.diagnostics import major
 from geokrige.spatial.crs import (
@@ -28,6 +27,7 @@ from geokrige.spatial.crs import (
     true_to_scale,
     vertical_units,
 )
+from geokrige.units import canonical, factor, length_unit, split_name
 
 if TYPE_CHECKING:
     from pyproj import CRS

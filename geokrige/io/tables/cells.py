@@ -10,7 +10,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from geokrige.io.tables.vocabulary import NOT_DETECTED, meaning
-from geokrige.io.units import is_unit
+from geokrige.units import is_unit
 
 _BLANK = re.compile(
     r"[-–—_.*?=/:]*|n[./]?[asmrt]\.?|nan|<na>|nat|null|none|nil|missing|no ?(data|sample|result|value)|i/?s"

@@ -15,8 +15,8 @@ from geokrige.io.tables.layout import Record, frame_of
 from geokrige.io.tables.roles import AXIS_ROLES, role_of
 from geokrige.io.tables.table import Table, distinct_names
 from geokrige.io.tables.vocabulary import is_analyte, meaning
-from geokrige.io.units import is_concentration, is_unit, split_name
 from geokrige.runtime.diagnostics import major
+from geokrige.units import is_concentration, is_unit, split_name
 
 _PLACING = ("x", "y", "z", "longitude", "latitude", "hole", "label", "depth", "from", "to")
 _OF_SAMPLES = (

@@ -18,8 +18,8 @@ from geokrige.io.tables.cells import as_text, kind_of
 from geokrige.io.tables.roles import role_of
 from geokrige.io.tables.table import Table, distinct_names
 from geokrige.io.tables.vocabulary import fraction_of
-from geokrige.io.units import is_unit
 from geokrige.runtime.diagnostics import major
+from geokrige.units import is_unit
 
 Record: TypeAlias = tuple[int, Sequence[Any]]  # a line or row number, and its cells
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 
 from geokrige.io.tables.cells import quantity
-from geokrige.io.units import is_unit
+from geokrige.units import is_unit
 
 _PARTS = ("xl/styles.xml", "xl/workbook.xml", "xl/_rels/workbook.xml.rels")
 _BUILT_IN: dict[str | None, str] = {"9": "0%", "10": "0.00%"}

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from geokrige.io.units import canonical, length_unit, split_name
+from geokrige.units import canonical, length_unit, split_name
 
 AXIS_ROLES = ("x", "y", "z", "longitude", "latitude")
 _SYSTEM = (

@@ -18,9 +18,9 @@ from geokrige.errors import GeokrigeError
 from geokrige.io.options import Column, Notes, Options, listed, option
 from geokrige.io.tables.cells import as_text
 from geokrige.io.tables.roles import AXIS_ROLES, could_place, key_of, ranked_role
-from geokrige.io.units import split_name
 from geokrige.runtime.arrays import Bools, Ints
 from geokrige.runtime.diagnostics import Diagnostic
+from geokrige.units import split_name
 
 if TYPE_CHECKING:
     from pyproj import CRS

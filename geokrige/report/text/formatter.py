@@ -97,6 +97,14 @@ class Formatter:
         plan = " by ".join(dict.fromkeys(self.length(step) for step in steps[:2] if step))
         return " and ".join(filter(None, [plan, *(f"{self.length(s)} vertically" for s in steps[2:] if s)]))
 
+    @property
+    def patch(self) -> str | None:
+        """Such as "patch of 100 m by 100 m", if the question is about patches."""
+        sizes = self.inputs.problem.support
+        return (
+            None if sizes is None else "patch of " + " by ".join(self.length(size) for size in sizes if size)
+        )
+
     def place(self, node: Any) -> str:
         """The coordinates of a node or site, in degrees if the samples came so."""
         samples, steps = self.inputs.samples, np.abs(self.inputs.region.grid.spacing)

@@ -27,6 +27,18 @@ def region(fmt: Formatter) -> str:
         what += f" and within {fmt.length(found.reach)} of a sample"
     if dimension == 3 and found.kind != "grid":
         what += ", between the highest and lowest samples nearby"
+    if fmt.patch is not None:
+        slid = (
+            "anywhere within it"
+            if fmt.inputs.anywhere is not fmt.inputs.problem and found.grid.boundary
+            else "on one of those points"
+        )
+        return (
+            f"The region is {what}: {fmt.size(found.size, 3)}. Every map, size and chance is for the mean "
+            f"over a {fmt.patch}. The maps have {found.nodes:,} points, spaced {fmt.spacing}, and come from "
+            f"{fmt.inputs.effort.fields:,} simulations. The chance is for a patch centred {slid}, and one at "
+            "the edge takes in ground beyond it."
+        )
     return (
         f"The region is {what}: {fmt.size(found.size, 3)}. It was examined at {found.nodes:,} points, "
         f"spaced {fmt.spacing}. Each chance belongs to that region and that grid: a larger region or a "

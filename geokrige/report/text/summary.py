@@ -67,7 +67,7 @@ def figure(chance: AveragedExceedance) -> str:
 
 def _is_seen(answer: Answer, fmt: Formatter) -> bool:
     """A measurement speaks to the question by itself."""
-    return bool(answer.measured.any()) and fmt.inputs.request.area is None
+    return bool(answer.measured.any()) and fmt.inputs.request.area is None and fmt.patch is None
 
 
 def is_seen_inside(answer: Answer, fmt: Formatter) -> bool:
@@ -92,6 +92,7 @@ def headline(answer: Answer, fmt: Formatter) -> str:
     if _is_seen(answer, fmt):
         return f"Measured {fmt.name} is {beyond} in {counted(int(answer.measured.sum()), 'sample')}."
     subject = f"the underlying level of {fmt.name}" if fmt.inputs.is_noisy else fmt.name
+    subject = subject if fmt.patch is None else f"the mean of {fmt.name} over a {fmt.patch}"
     event = f"{subject} is {beyond} {_extent_asked(fmt)}"
     if fmt.inputs.mixture.has_no_pattern and answer.chance.probability >= 0.01:
         return f"The samples show no pattern, so they cannot settle whether {event}."

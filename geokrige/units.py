@@ -15,6 +15,7 @@ _FAMILIES = (
     {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "0.1in": 0.00254, "in": 0.0254, "ft": 0.3048}
     | {"us ft": 1200 / 3937, "yd": 0.9144},
     {"pa": 1.0, "kpa": 1e3, "mpa": 1e6, "kn/m2": 1e3, "mn/m2": 1e6},
+    {"t/m3": 1.0, "g/cm3": 1.0, "g/cc": 1.0, "kg/m3": 1e-3, "lb/ft3": 0.45359237e-3 / 0.3048**3},
     {"us/cm": 1.0, "ms/cm": 1e3, "ms/m": 10.0},
 )
 _DATUM = r"(?:[ _]?(?:a?od|a?m?sl|bgl|bgs|bls|btoc|ahd|nap|navd ?88|rl|below \w+(?: \w+)?))?\.?"
@@ -107,6 +108,11 @@ def assumption(source: str, target: str) -> str:
     pair = {canonical(source), canonical(target)}
     is_by_volume = pair & _PARTS.keys() and pair & _IN_WATER.keys()
     return "A litre was taken to weigh a kilogram, so that 1 ppb is 1 ug/l." if is_by_volume else ""
+
+
+def mass_fraction(unit: str | None) -> float | None:
+    """The share of the ground's mass that 1 of this unit is. None for whatever is no share by mass."""
+    return _BY_MASS[key] / 1e6 if (key := canonical(unit or "")) in _BY_MASS else None
 
 
 def length_unit(unit: str | None) -> str | None:
