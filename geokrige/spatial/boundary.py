@@ -67,7 +67,7 @@ def _given_shapes(given: Any) -> tuple[list[Any], CRS | None, Mapping[str, Any]]
     if hasattr(given, "geometry"):
         fields = {key: given[key] for key in getattr(given, "columns", ()) if key != given.geometry.name}
         return list(given.geometry), as_crs(getattr(given, "crs", None)), fields
-    if np.iterable(given) and any(isinstance(each, shapely.Geometry) for each in given):
+    if np.iterable(given) and (not list(given) or any(isinstance(each, shapely.Geometry) for each in given)):
         return list(given), None, {}
     vertices = as_points("boundary", given, 2)
     if len(vertices) < 3 or not np.isfinite(vertices).all():

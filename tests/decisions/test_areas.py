@@ -182,6 +182,7 @@ def test_memory_does_not_grow_with_the_fields_and_the_limits_stay_right():
         ([shapely.box(500, 0, 600, 9)], {}, "None of the areas"),
         ([shapely.Point(5, 5)], {}, "area '0' holds no polygon"),
         ([shapely.Polygon([(0, 0), (9, 9), (9, 0), (0, 9)])], {}, "area '0' is not a valid"),
+        ([], {}, "no polygon among"),
         (0.01, {}, "at most 200,000"),
         (0, {}, "areas is a size"),
         ("plots.gpkg", {}, "does not exist"),

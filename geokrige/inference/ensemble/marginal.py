@@ -23,8 +23,8 @@ _KNOTS, _STEPS = 17, 5  # of the table, by value and again by rank; of the walk
 _POWER, _POWER_SD, _SKEW_SD, _STEP_SD = 0.3, 0.7, 0.25, 0.35
 # The skew and the steps share a scale, so that Gaussian ground stays so and many samples can show any shape.
 SCALES, SCALE_SHARES = np.array([0.25, 1.0, 2.5]), np.array([0.3, 0.5, 0.2])
-_TAIL_POWER, _TAIL_POWER_SD = 0.75, 0.35
-_STRETCH_SD, _SKEWED_STRETCH_SD = 0.3, 1.25  # of the logarithm: where the table is straight, and much curved
+_TAIL_POWER, _TAIL_POWER_SD = 0.9, 0.35
+_STRETCH_SD, _SKEWED_STRETCH_SD = 0.3, 1.5  # of the logarithm: where the table is straight, and much curved
 _TAIL_SCORES = np.array([0.1, 0.25, 0.45, 0.7, 1, 1.35, 1.75, 2.2, 2.8, 3.6, 5])  # standard deviations
 _TOP_SCORES = 0.75  # standard deviations: a tail starts with the mean slope of so much of the table
 
@@ -178,7 +178,9 @@ def _tail(
     # Skewed ground often has a few values far beyond its own curve, and symmetric ground seldom does.
     middle = float(np.diff(np.interp(centre + sd * np.array([-0.5, 0.5]), scores, values))[0]) / sd
     skew = math.tanh(max(math.log(top * slope / middle), 0.0))
-    gains *= math.exp((_STRETCH_SD + (_SKEWED_STRETCH_SD - _STRETCH_SD) * skew) * tails.stretch)
+    stretch = (_STRETCH_SD + (_SKEWED_STRETCH_SD - _STRETCH_SD) * skew) * tails.stretch
+    # It sets in over one standard deviation. Just past the samples it would add much mass, and little height.
+    gains = np.maximum.accumulate(gains * np.exp(stretch * np.minimum(_TAIL_SCORES, 1)))
     if room < np.inf:
         gains = -room * np.expm1(-gains / room) if room > 0 else 0 * gains
     heights = values[-1] + gains

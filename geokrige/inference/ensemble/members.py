@@ -15,7 +15,7 @@ from geokrige.runtime.arrays import Floats
 _POOL = 400  # at least
 # Real ground is rougher in some parts than in others, so samples fix its variance less well than a stationary
 # likelihood says. This over √n is the standard deviation of a further log factor.
-_VARIANCE_DOUBT, _MOST_VARIANCE_DOUBT = 3.2, 0.5
+_VARIANCE_DOUBT, _MOST_VARIANCE_DOUBT = 3.2, 0.32
 _HIGH_SCORE = 3.2  # about the largest of a thousand independent standard normal values
 # The models with the highest peaks decide rare events, so they get more members of less weight.
 _STRATA, _SHARES_OF_MEMBERS = np.array([0.8, 0.18, 0.02]), np.array([0.65, 0.25, 0.1])
