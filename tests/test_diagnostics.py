@@ -76,7 +76,7 @@ def test_rewording_the_fits_caution_leaves_the_answer_as_it_was(monkeypatch, tmp
     )
     samples = gk.Samples(np.arange(40.0), np.random.default_rng(1).normal(size=40))
     with pytest.warns(gk.GeokrigeWarning):
-        found = gk.write_report(samples, 2.6, tmp_path / "a.html", spacing=1, mixture_size=4, seed=1)
+        found = gk.write_report(samples, 2.6, tmp_path / "a.html", spacing=0.5, mixture_size=4, seed=1)
     assert "no pattern" in found["exceedance"][0]["answer"]
     assert found["cautions"][0].startswith("The samples show no spatial pattern")
 

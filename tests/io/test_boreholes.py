@@ -134,7 +134,9 @@ def test_a_hole_that_curves_follows_the_circle(sign):
     radius, quarter = 100, 50 * np.pi
     middles = np.array([10, 80, 150, quarter + 20])
     assays = intervals(*((m - 1, m + 1, 1) for m in middles))
-    samples = gk.read_drillholes(COLLARS, assays, surveys((quarter, 30, 0), (0, 0, sign * 90)), value="Cu")
+    samples = gk.read_drillholes(
+        COLLARS, assays, surveys((quarter, 30, 0), (0, 0, sign * 90)), value="Cu", unassayed="ignore"
+    )
     turn = np.minimum(middles, quarter) / radius
     out = radius * (1 - np.cos(turn)) + np.maximum(middles - quarter, 0)
     expected = [100 + out * np.sin(np.pi / 6), 200 + out * np.cos(np.pi / 6), 50 - radius * np.sin(turn)]
@@ -148,13 +150,15 @@ def test_stations_match_the_ratio_factor_formula():
     dogleg = np.arccos((t[:-1] * t[1:]).sum(axis=1))
     segments = (np.array([40, 60]) / dogleg * np.tan(dogleg / 2))[:, None] * (t[:-1] + t[1:])
     samples = gk.read_drillholes(
-        COLLARS, intervals((39, 41, 1), (99, 101, 1)), surveys(*stations), value="Cu"
+        COLLARS, intervals((39, 41, 1), (99, 101, 1)), surveys(*stations), value="Cu", unassayed="ignore"
     )
     assert_allclose(samples.coords, np.array([100, 200, 50]) + segments.cumsum(axis=0), atol=1e-9)
 
 
 def test_composites_are_weighted_by_assayed_length():
-    samples = gk.read_drillholes(COLLARS, intervals((0, 1, 4), (1, 5, 1), (7, 9, 3)), value="Cu", composite=4)
+    samples = gk.read_drillholes(
+        COLLARS, intervals((0, 1, 4), (1, 5, 1), (7, 9, 3)), value="Cu", composite=4, unassayed="ignore"
+    )
     assert_allclose(samples.values, [7 / 4, 2, 3])
     assert_allclose(samples.covariates["length"], [4, 2, 1])
     assert_allclose(samples.coords[:, 2], 50 - np.array([2, 6, 8.5]))

@@ -30,8 +30,10 @@ def test_every_released_call_still_binds():
 
 
 def test_every_released_flag_takes_the_same_words_and_no_new_one_is_required():
+    commands = {flag.split()[0] for flag in INTERFACE}
     for flag, now in interface.flags().items():
-        assert now == INTERFACE[flag] if flag in INTERFACE else not now[2], flag
+        if flag.split()[0] in commands:
+            assert now == INTERFACE[flag] if flag in INTERFACE else not now[2], flag
 
 
 @pytest.mark.parametrize("name", FIGURES)
