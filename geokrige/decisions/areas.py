@@ -9,9 +9,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 from scipy import special
-from scipy.spatial import KDTree
 
-from geokrige.decisions.cells import Cells
 from geokrige.decisions.event import Event
 from geokrige.decisions.measures import about_size, inherited_cautions
 from geokrige.decisions.moments import binomial_interval
@@ -20,7 +18,7 @@ from geokrige.decisions.statistics import FIELDS, summarise
 from geokrige.errors import GeokrigeError, finite, whole
 from geokrige.field.joint import joint_normal
 from geokrige.model.ensemble import Models
-from geokrige.runtime.arrays import Floats, mesh_points
+from geokrige.runtime.arrays import Floats
 from geokrige.runtime.diagnostics import Diagnostic, major, recording, warn
 from geokrige.runtime.parallel import serial_blas
 from geokrige.runtime.seeds import settle_seed
@@ -184,13 +182,8 @@ def _of_patches(parts: Partition, patches: Problem, event: Event, size: int, see
         return parts.problem.averaging(chances[None])[0]
     return (
         as_shares(parts.amounts(parts.cells)[parts.has_ground])
-        @ chances[_nearest_targets(parts.cells, patches)]
+        @ chances[parts.cells.nearest(patches.targets)]
     )
-
-
-def _nearest_targets(cells: Cells, problem: Problem) -> Any:
-    steps = cells.steps[: cells.dimension]
-    return KDTree(problem.targets.points / steps).query(mesh_points(cells.lattice().axes) / steps)[1]
 
 
 def _classical(parts: Partition, samples: Samples, confidence: float, below: bool) -> dict[str, Floats]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from geokrige.errors import GeokrigeError
 from geokrige.runtime.arrays import Bools, Floats, Ints, mesh_points
@@ -81,6 +82,16 @@ class Cells:
         axes = tuple((edges[1:] + edges[:-1]) / 2 for edges in self.edges[: self.dimension])
         steps = (self.steps * (self.counts > 1))[: self.dimension]
         return Lattice(axes, steps, np.ones(self.kept.shape[3 - self.dimension :], dtype=bool))
+
+    def nearest(self, targets: Targets) -> Ints:
+        """The target that stands for each cell."""
+        steps = self.steps[: self.dimension]
+        return KDTree(targets.points / steps).query(mesh_points(self.lattice().axes) / steps)[1]
+
+    def ground_of(self, targets: Targets) -> Floats:
+        """The size that each target stands for. Along a boundary that is more or less than one cell."""
+        sizes = self.in_plan(np.array([self.outline])) @ self.between(-np.inf, np.inf)
+        return np.bincount(self.nearest(targets), sizes.toarray()[0], len(targets)).astype(np.float64)
 
     def column_of(self, coords: Floats) -> Ints:
         """The flat index in plan of the cell that holds each point, or of the nearest."""

@@ -44,9 +44,9 @@ def grade_tonnage(
 ) -> xr.Dataset:
     """The volume, tonnage, mean grade and contained mass of the ground above each cut-off.
 
-    In each field of `simulate`, every node stands for its cell. With ρ the density, v a cell's volume and z
-    the grades at or above a cut-off, the tonnage is Σ ρ v and the mass Σ ρ v z. The samples must state the
-    units of their coordinates and of their values.
+    In each field of `simulate`, every node stands for its cell, cut to any boundary. With ρ the density, v a
+    cell's volume and z the grades at or above a cut-off, the tonnage is Σ ρ v and the mass Σ ρ v z. The
+    samples must state the units of their coordinates and of their values.
 
     Args:
         cutoffs: in the data's units.
@@ -76,26 +76,25 @@ def grade_tonnage(
     if levels.min() <= 0 or levels.max() >= 1:
         raise GeokrigeError(f"levels must lie between 0 and 1, not {levels.tolist()}. For 95%, give 0.95.")
     problem = Problem.of(model, samples, grid)
-    masses, volume = Masses.of(samples, problem.targets, density), _cell_volume(problem, thickness)
+    masses = Masses.of(samples, problem.targets, density)
+    volumes = masses.cubic_metres * _volumes(problem, thickness)
     warn(*inherited_cautions(samples))
     realizations = Realizations(problem.with_support(support), size, settle_seed(seed))
 
     def statistic(fields: Floats) -> Floats:
         above = [
-            (np.count_nonzero(chosen := fields >= cut, axis=1), fields.sum(axis=1, where=chosen))
-            for cut in cutoffs
+            ((own := (fields >= cut) * volumes).sum(axis=1), (own * fields).sum(axis=1)) for cut in cutoffs
         ]
-        counts, sums = np.moveaxis(np.array(above), 0, 2)
-        return np.hstack([counts, sums, sums / np.where(counts > 0, counts, np.nan)])
+        sizes, sums = np.moveaxis(np.array(above), 0, 2)
+        return np.hstack([sizes, sums, sums / np.where(sizes > 0, sizes, np.nan)])
 
     found = summarise(realizations, statistic, 3 * len(cutoffs), levels.tolist())
-    counts, sums, grades = found.quantiles.T.reshape(3, len(cutoffs), -1)
-    means, volume = found.means.reshape(3, -1), volume * masses.cubic_metres
-    tonnes, dims = volume * masses.density, ("cutoff", "level")
+    sizes, sums, grades = found.quantiles.T.reshape(3, len(cutoffs), -1)
+    means, tonnes, dims = found.means.reshape(3, -1), masses.density, ("cutoff", "level")
     grade = {"units": samples.units}
     variables: dict[str, Any] = {
-        "volume": (dims, counts * volume, {"units": "m³"}),
-        "tonnage": (dims, counts * tonnes, {"units": "t"}),
+        "volume": (dims, sizes, {"units": "m³"}),
+        "tonnage": (dims, sizes * tonnes, {"units": "t"}),
         "grade": (dims, grades, grade | {"long_name": "mean grade"}),
         "mass": (
             dims,
@@ -116,8 +115,8 @@ def _numbers(name: str, given: ArrayLike) -> Floats:
     return found[np.sort(np.unique(found, return_index=True)[1])]
 
 
-def _cell_volume(problem: Problem, thickness: Any) -> float:
-    """In coordinate units."""
+def _volumes(problem: Problem, thickness: Any) -> Floats:
+    """Of each node, in coordinate units."""
     cells = Cells.of(problem.targets)
     if cells.dimension == 1:
         raise GeokrigeError(
@@ -127,6 +126,6 @@ def _cell_volume(problem: Problem, thickness: Any) -> float:
         raise GeokrigeError(
             "A site in 2-D has no volume until it has a thickness. Give thickness= (--thickness)."
         )
-    return float(cells.steps.prod()) * (
+    return cells.ground_of(problem.targets) * (
         1.0 if thickness is None else thickness_of(problem.targets, thickness)
     )

@@ -78,7 +78,9 @@ class Anamorphosis(Transform):
 
     def __repr__(self) -> str:
         low, high = self.bounds
-        held = f", from {low:g}" * bool(np.isfinite(low)) + f", up to {high:g}" * bool(np.isfinite(high))
+        held = f", from {low:,.10g}" * bool(np.isfinite(low)) + f", up to {high:,.10g}" * bool(
+            np.isfinite(high)
+        )
         return f"<Anamorphosis: {len(self.values)} knots{held}>"
 
 

@@ -39,7 +39,7 @@ def plain_ticks(axis: Any, low: float = 1.0, high: float = 1.0) -> None:
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
     if axis.get_scale() == "log":
-        subs = (1, 2, 5) if high < 300 * low else (1,)
+        subs = (1, 2, 5) if high < 100 * low else (1,)
         axis.set_major_locator(LogLocator(subs=subs, numticks=7) if high > 8 * low else MaxNLocator(4))
         axis.set_minor_formatter(NullFormatter())
     else:

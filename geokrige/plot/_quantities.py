@@ -72,7 +72,7 @@ def _map(found: xr.Dataset, kind: str, samples: Samples | None, ax: Any) -> Any:
     paint = PathCollection(list(map(outline, shapes)), array=values, edgecolors=GREY, **style)
     ax.add_collection(paint)
     ax.update_datalim(shapely.total_bounds(shapes).reshape(2, 2))
-    if len(values) <= _MOST_NAMED and found["area"].dtype.kind in "OU":
+    if len(values) <= _MOST_NAMED:
         halo = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.8}
         for label, x, y in zip(*(found[key].values for key in ("area", "x", "y")), strict=True):
             ax.text(x, y, plain(label), size=7, ha="center", va="center", bbox=halo, zorder=5)

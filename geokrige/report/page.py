@@ -68,7 +68,7 @@ def render(
         cautions=[caution for caution in cautions if caution.is_major],
         remarks=[caution for caution in cautions if not caution.is_major],
         facts=methods.facts(fmt),
-        reading_notes=inputs.samples.notes,
+        reading_notes=[note for note in inputs.samples.notes if note.code != "columns_read"],
         models=[*inputs.choices, *methods.models(inputs)],
         main_model=methods.main_model(inputs),
         validation=methods.validation(found, fmt),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import shapely
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -38,6 +39,14 @@ def test_white_ground_has_the_lognormal_curve_in_real_units():
     blocks = gk.grade_tonnage(white, samples, grid, [0.5, 0.6], density=2, support=10, size=10)
     assert_allclose(blocks["grade"][0], np.exp(-0.6), rtol=1e-4)
     assert blocks["tonnage"][1].max() == 0 and blocks["grade"][1].isnull().all()
+
+
+def test_the_volume_is_that_within_the_boundary():
+    triangle = shapely.Polygon([(0, 0), (100, 0), (0, 100)])  # its long side runs through nodes
+    found = gk.grade_tonnage(
+        MODEL, site(), gk.Grid.around(site(), 20, boundary=triangle), 0, density=2, thickness=3, size=2
+    )
+    assert_allclose(found["volume"], 15_000)
 
 
 def test_the_curve_counts_the_fields_of_simulate():

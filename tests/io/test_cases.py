@@ -13,7 +13,6 @@ from typer.testing import CliRunner
 
 import geokrige as gk
 from geokrige.cli.app import app
-from geokrige.spatial.crs import require_near
 
 CASES = Path(__file__).parent / "cases"
 
@@ -175,7 +174,7 @@ def test_a_grid_far_from_the_samples_is_refused():
         gk.Grid.like(gk.read_grid(CASES / "far.asc")),
     )
     with pytest.raises(gk.GeokrigeError, match=r"lies 6,1\d\d,\d+ units from the samples.*CRS"):
-        require_near(grid.points, samples.coords, None)
+        gk.krige(gk.Model(gk.Exponential()), samples, grid)
 
 
 def test_a_dip_that_rounding_took_past_the_vertical():
