@@ -5,7 +5,8 @@
 
 The surveys are those of `ground.py`. Each field is answered on a grid of about its own density, which keeps
 the cells that hold a true value. "Plots" are 4 by 4 equal cells, and the blocks of the dig plan 8 by 8. The
-cut-off is the field's own 90th percentile, and the limit for digging is the 75th percentile of the blocks.
+cut-off is the field's own 90th percentile, and the limit for digging the survey's 70th percentile. A limit
+taken from the true blocks would guarantee failures that no forecast could know of.
 """
 
 import argparse
@@ -64,8 +65,7 @@ def trial(case):
     low, _, high = curve["tonnage"].values[1] / curve["tonnage"].values[0]
     least, _, most = 1e9 * curve["mass"].values[1] / curve["tonnage"].values[0]
 
-    blocks = np.floor((field[:, :2] - field[:, :2].min(axis=0)) / extent * 8) @ [1, 8]
-    limit = np.quantile([truth[blocks == each].mean() for each in np.unique(blocks)], 0.75)
+    limit = np.quantile(samples.values, 0.7)
     plan = gk.plan_excavation(models, samples, grid, limit, block=extent / 8, risk=0.2, **options)
     in_blocks = true_means(field, plan["geometry"].values)
     left = (plan["dig"].values == 0) & np.isfinite(in_blocks)

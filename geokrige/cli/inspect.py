@@ -5,6 +5,7 @@ from typing import Any
 
 from geokrige.cli.options import Json, Output, Source, reads_samples
 from geokrige.cli.output import aligned, cautions, emit, to_json
+from geokrige.errors import counted
 
 
 @reads_samples
@@ -45,6 +46,11 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
         yield f"  not used: {', '.join(columns['unused']) or 'none'}"
     for table in found.get("tables", []):
         yield from _table(table, in_brief=len(found["tables"]) > 4)
+    for table in (table for table in found.get("tables", []) if table["strata"]):
+        yield f"\nStrata{table['name'] and ' in ' + table['name']}, for --stratum"
+        yield from aligned(
+            [(name, counted(count, "interval")) for name, count in table["strata"].items()], "  "
+        )
     if grid := found.get("grid"):
         for each in grid["variables"]:
             sizes = " × ".join(f"{count:,} {dim}" for dim, count in each["sizes"].items())

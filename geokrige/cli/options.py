@@ -63,6 +63,8 @@ _PANELS: dict[str, list[tuple[str, Any, str, str]]] = {
         ("depth_range", _Range, "TOP BOTTOM", "Map the samples between these depths."),
         ("z_range", _Range, "LOW HIGH", "Map the samples between these elevations."),
         ("per_hole", str, "RULE", "Map the mean, max or min of each hole."),
+        ("stratum", str, "NAME", "Keep the results in it. --value may then be top, base or thickness."),
+        ("strata", Path, "FILE", "The table of intervals that logs the strata, if FILE holds none."),
         ("collars", Path, "FILE", "The collars of drillholes. FILE then holds the intervals."),
         ("surveys", Path, "FILE", "The surveys of drillholes."),
         ("composite", float, "LENGTH", "Composite drillholes to this length."),

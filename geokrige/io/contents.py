@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from geokrige.errors import GeokrigeError
+from geokrige.io.boreholes.strata import is_log, names_in
 from geokrige.io.grids.formats import GridFile
 from geokrige.io.options import Options
 from geokrige.io.samples.choice import analytes
@@ -81,6 +83,7 @@ def _table(table: Table, options: Options) -> dict[str, Any]:
         "rows": len(table.frame),
         "columns": columns,
         "analytes": dict(found),
+        "strata": dict(Counter(filter(None, names_in(table, options))) if is_log(table, options) else ()),
         "choices": choices,
     }
 

@@ -27,7 +27,7 @@ NON_DETECT_SHARES = {
 NAMED_ROLES = (
     "hole", "date", "ground", "analyte", "result", "units", "qualifier", "from", "to", "at", "azimuth", "dip",
     "detected", "censored", "reportable", "excluded", "sample_type", "matrix", "fraction", "basis", "system",
-    "zone",
+    "zone", "stratum",
 )  # fmt: skip
 _CHOICES = {
     "non_detects": tuple(NON_DETECT_SHARES),
@@ -87,6 +87,8 @@ class Options:
     encoding: str | None = None
     dates: str | None = None
     downward: str | None = None
+    stratum: str | None = None
+    strata: Any = None
     unassayed: str | float | None = None
 
     @classmethod

@@ -64,7 +64,7 @@ def test_a_saved_model_gives_the_librarys_own_answer(tmp_path, meuse, monkeypatc
             "31% of the results",
         ),
         ("gwsdat_comprehensive.xlsx", "Toluene --threshold 0.7 --spacing 4", 27, "latest visit"),
-        ("m621_widening.ags", "ISPT_NVAL --threshold 5 --below --spacing 300 --export", 134, "from the side"),
+        ("m621_widening.ags", "ISPT_NVAL --threshold 5 --below --spacing 300 --export", 239, "from the side"),
     ],
 )
 def test_it_runs_straight_from_real_files(name, options, count, said, tmp_path):

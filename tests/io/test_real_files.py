@@ -19,6 +19,7 @@ def read(name, value, **options):
 )
 def test_penetration_tests(name, count, mean, levels):
     samples = read(f"boreholes/{name}.ags", "ISPT_NVAL")
+    samples = samples[np.isfinite(samples.upper)] if name == "m621_widening" else samples  # those with an N
     assert (len(samples), round(samples.values.mean(), 3)) == (count, mean)
     assert (samples.coords[:, 2].min(), samples.coords[:, 2].max()) == pytest.approx(levels)
 

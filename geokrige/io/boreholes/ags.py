@@ -8,6 +8,7 @@ from decimal import Decimal, InvalidOperation
 
 from geokrige.errors import GeokrigeError
 from geokrige.io.boreholes.ags_groups import AgsGroup, read_groups
+from geokrige.io.boreholes.refusals import mark_refusals
 from geokrige.io.options import Notes
 from geokrige.io.tables.layout import frame_of
 from geokrige.io.tables.table import Table, distinct_names
@@ -42,6 +43,11 @@ _MONITORING = {
     "units": ["{}_UNIT"],
     "date": ["{}_DTIM"],
     "limit": ["{}_LIM"],
+}
+_GEOLOGY = {
+    "stratum": ["{}_GEOL", "{}_FORM", "{}_BGS"],
+    "legend": ["{}_LEG", "{}_GEO2"],
+    "description": ["{}_DESC"],
 }
 _DEPTH = re.compile(r"\w{4}_(DPTH|TOP|FROM)|MON[GP]_DIS")
 _DEPTHS_TO_WATER = ("ISAT_DPTH", "PUMT_DPTH", "IPRT_DPTH")
@@ -114,6 +120,8 @@ def _table(group: AgsGroup, hole: str, codes: dict[tuple[str, str], str], source
         depth_is_z=True,
         marks=".",
     )
+    if group.name == "ISPT":
+        mark_refusals(table)
     roles = _roles(table, _MONITORING if group.name == "MOND" else _CHEMISTRY)
     if "result" not in roles and "text" in roles:
         roles["result"] = roles.pop("text")
@@ -127,6 +135,9 @@ def _table(group: AgsGroup, hole: str, codes: dict[tuple[str, str], str], source
         roles["analyte"] = list(dict.fromkeys([name, code]))
     for text in roles.get("text", ()):
         frame[roles["result"][0]] = list(map(_fuller, frame[roles["result"][0]], frame[text]))
+    if group.name == "GEOL":
+        roles = _roles(table, _GEOLOGY)
+        table = replace(table, meanings={key: text for key, text in codes.items() if key[0] in table.names})
     return replace(table, roles={"hole": [hole]} | roles | _depths(table))
 
 

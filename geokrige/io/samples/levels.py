@@ -106,7 +106,9 @@ def read_levels(
     fallbacks = ("z", "elevation") if by_depth else ()
     grounds = [(t, ground) for t in (table, sites) if (ground := t.playing("ground", options, *fallbacks))]
     is_summary = bool(options.per_hole or options.depth_range or options.z_range)
-    if depths and (by_depth or options.depth_range or (is_summary and _are_lengths(table, depths))):
+    if depths and (
+        by_depth or options.depth_range or options.stratum or (is_summary and _are_lengths(table, depths))
+    ):
         top, base = _ends(table, depths, plan, options, notes)
         levels["depth"] = (top + base) / 2
         levels |= {"length": np.abs(base - top)} if is_summary and (np.abs(base - top) > 0).any() else {}
@@ -114,11 +116,11 @@ def read_levels(
         levels["depth"] = (
             table.frame.groupby(depths, dropna=False, sort=False, observed=True).ngroup().to_numpy(np.float64)
         )
-    elif z and grounds and options.depth_range:
+    elif z and grounds and (options.depth_range or options.stratum):
         levels["depth"] = lengths(*grounds[0], "ground") - levels["z"]
     drop = levels.get("depth")
     if by_depth and drop is not None:
-        plan, drop = _along_holes(sites, positions, plan, drop, sites is not table, options, notes)
+        plan, drop = along_holes(sites, positions, plan, drop, sites is not table, options, notes)
         if options.z_range is not None or not is_summary:
             tops = lengths(*grounds[0], "ground") if grounds else np.full(len(positions), np.nan)
             levels["z"] = _below_ground(drop, tops, depths, grounds[0][1] if grounds else "", notes)
@@ -172,7 +174,7 @@ def _ends(
     return top, base
 
 
-def _along_holes(
+def along_holes(
     sites: Table,
     positions: Ints,
     plan: Places,

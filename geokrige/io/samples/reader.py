@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrige.errors import GeokrigeError
+from geokrige.errors import GeokrigeError, counted
+from geokrige.io.boreholes.strata import SURFACES, find_log, proved, read_log, within_stratum
 from geokrige.io.options import Column, Notes, Options, option
 from geokrige.io.samples import holes, places, readings
 from geokrige.io.samples.choice import choose, find_table
 from geokrige.io.samples.laboratory import read_covariates, read_results
-from geokrige.io.samples.levels import read_levels
+from geokrige.io.samples.levels import along_holes, read_lengths, read_levels, with_units
 from geokrige.io.sources import on_sheet, open_tables
 from geokrige.io.tables.cells import as_text
 from geokrige.io.tables.dates import read_times
@@ -52,6 +53,8 @@ def read_samples(
     decimal: str | None = None,
     encoding: str | None = None,
     dates: str | None = None,
+    stratum: str | None = None,
+    strata: Any = None,
 ) -> Samples:
     """Samples from delimited text, a workbook, AGS, LAS, GEF, GSLIB, a point layer or a grid.
 
@@ -89,6 +92,9 @@ def read_samples(
         missing: further words or numbers that mean "no value". [] keeps codes such as -999 as numbers.
         separator, decimal, encoding: those of a text file, where it leaves them in doubt.
         dates: "dmy" or "mdy", where it is in doubt whether the day or the month comes first.
+        stratum: keep the results in this stratum, given by its name, code or words of its description. With
+            `value` "top", "base", "top_level", "base_level" or "thickness", one 2-D sample for each hole.
+        strata: the table of intervals that logs it, if the file holds none.
 
     Example:
         >>> zinc = gk.read_samples("data/meuse.csv", value="zinc", crs="EPSG:28992", where={"elev": "<8"})
@@ -98,6 +104,13 @@ def read_samples(
     options = Options.of(locals())
     notes: Notes = []
     tables = open_tables(path, options)
+    if strata is not None and stratum is None:
+        raise GeokrigeError(
+            f"strata is the log that a stratum is looked up in. Name one with {option('stratum')}."
+        )
+    log = None if stratum is None else find_log(tables, options)
+    if log is not None and as_text(value).lower() in SURFACES:
+        return _surface(log, tables, options, notes)
     whole = find_table(on_sheet(tables, options), tables, options)
     sites, axes = _find_sites(whole, tables, options, notes)
     linked = [t for t in [sites, *tables] if t.source != whole.source or t.names != whole.names]
@@ -130,9 +143,10 @@ def read_samples(
 
     found[readings.POSITION] = np.arange(len(table.frame))
     rows = pd.DataFrame(plan.axes | found, index=table.frame.index, copy=False)
-    rows = readings.sliced(
-        readings.complete(rows, table.source, choice.name, notes), options, notes, plan.units
-    )
+    rows = readings.complete(rows, table.source, choice.name, notes)
+    if log is not None:
+        rows = within_stratum(rows, read_log(log, plan, options, notes), options, notes)
+    rows = readings.sliced(rows, options, notes, plan.units)
     date = table.playing("date", options)
 
     def times(kept: pd.DataFrame) -> Floats:
@@ -144,6 +158,61 @@ def read_samples(
     rows = readings.per_hole(rows, plan, options, notes)
     notes.append(columns_read([table, sites]))
     return readings.to_samples(rows, plan, choice.name, unit, notes)
+
+
+def _surface(log: Table, tables: list[Table], options: Options, notes: Notes) -> Samples:
+    """A stratum's top, base or thickness in each hole, as a bound where the hole did not reach it."""
+    wanted = as_text(options.value).lower()
+    unsuited = (
+        "z",
+        "depth",
+        "error_sd",
+        "covariates",
+        "where",
+        "units",
+        "repeats",
+        "depth_range",
+        "z_range",
+        "per_hole",
+    )
+    if given := [name for name in unsuited if getattr(options, name) not in (None, (), {})]:
+        raise GeokrigeError(f"{option(given[0])} does not apply to a stratum's {wanted}. Leave it out.")
+    options, positions = replace(options, value=None), np.arange(len(log.frame))
+    sites, axes = _find_sites(log, [log, *(each for each in tables if each is not log)], options, notes)
+    if sites is not log:
+        sites, positions = holes.sampled(sites, holes.join(log, sites, axes, options, notes)[0], options)
+    plan = places.read_plan(sites, axes, options, notes).taking(positions)
+    if len(axes) != 2:
+        raise GeokrigeError(f"The holes of {log.source} have no x and y. Give {option('locations')}.")
+    plan = with_units(plan, log, str(log.playing("from", options)), options, notes)
+    intervals = read_log(log, plan, options, notes)
+    ends = intervals.sort_values("position")
+    for end in ("to", "from") if wanted.startswith("top") else ("from", "to"):  # the second gives the place
+        placed, depths = along_holes(
+            sites, positions, plan, ends[end].to_numpy(), sites is not log, options, notes
+        )
+        intervals[end] = depths[intervals["position"]]
+    rows = proved(intervals, wanted.removesuffix("_level"), notes)
+    at, values, is_open = (rows[name].to_numpy() for name in ("position", "value", "is_open"))
+    found = {"value": values, "lower": values, "upper": np.where(is_open, np.inf, values)}
+    if wanted.endswith("_level"):
+        if (ground := sites.playing("ground", options, "z", "elevation")) is None:
+            raise GeokrigeError(
+                f"A level needs the ground's, and {sites.source} shows none. Name it with "
+                f"{option('columns', {'ground': 'NAME'})}."
+            )
+        sites.used[ground], level = (
+            "ground",
+            places.take(read_lengths(sites, ground, plan, options, notes), positions)[at],
+        )
+        found = {"value": level - values, "lower": level - found["upper"], "upper": level - values}
+    found |= {axis: column[at] for axis, column in placed.axes.items()} | {"hole": rows["hole"].to_numpy()}
+    found["non_detect"] = np.zeros(len(rows), dtype=bool)  # or a level with an upper bound would count as one
+    name = f"{wanted.replace('_', ' ')} of {options.stratum}"
+    notes += [f"In {counted(int(is_open.sum()), 'hole')} the {name} is only a bound."] * bool(is_open.any())
+    notes.append(columns_read([log, sites]))
+    rows = readings.complete(pd.DataFrame(found, rows.index), log.source, name, notes)
+    return readings.to_samples(rows, placed, name, plan.units, notes)
 
 
 def _find_sites(table: Table, tables: list[Table], options: Options, notes: Notes) -> tuple[Table, list[str]]:

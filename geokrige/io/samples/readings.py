@@ -20,7 +20,7 @@ from geokrige.spatial import Samples
 
 # Readings are a DataFrame indexed by row, with x, value and, as present, y, z, depth, length, hole,
 # error_sd, limit, non_detect, and each covariate under this prefix. Where results are kept as bounds, `over`
-# is the share of each that was over the range.
+# is the share of each that was over the range. A stratum's surface has `lower` and `upper` instead.
 COVARIATE = "covariate:"
 POSITION = "position"  # in the table that was read
 
@@ -237,6 +237,8 @@ def to_samples(readings: pd.DataFrame, plan: Places, name: str, units: str | Non
 
 def _bounds(readings: pd.DataFrame) -> dict[str, Any]:
     """A mean is a non-detect only if all its parts are, and is over the range if any is."""
+    if "lower" in readings:
+        return {end: readings[end].to_numpy() for end in ("lower", "upper")}
     if "over" not in readings:
         return {}
     values = readings["value"].to_numpy()

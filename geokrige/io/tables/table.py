@@ -45,6 +45,7 @@ class Table:
     declares_missing: bool = False  # if so, -999 is a number like any other
     surveys: Table | None = None  # for a table of holes, the direction of each section of them
     parent: tuple[Table, list[str]] | None = None  # the table of its samples, and the keys that they share
+    meanings: dict[tuple[str, str], str] = field(default_factory=dict)  # of a column's code, by the file
     used: dict[str, str] = field(default_factory=dict)  # the role in which each column has been read
 
     @property
