@@ -14,8 +14,8 @@ from geokrige.decisions.event import Event
 from geokrige.decisions.measures import about_size, inherited_cautions
 from geokrige.decisions.moments import binomial_interval
 from geokrige.decisions.partition import Partition, as_shares
-from geokrige.decisions.statistics import FIELDS, summarise
-from geokrige.errors import GeokrigeError, finite, whole
+from geokrige.decisions.statistics import FIELDS, require_confidence, summarise
+from geokrige.errors import GeokrigeError, whole
 from geokrige.field.joint import joint_normal
 from geokrige.model.ensemble import Models
 from geokrige.runtime.arrays import Floats
@@ -78,10 +78,7 @@ def assess_areas(
     """
     import xarray as xr
 
-    if not 0.5 <= finite("confidence", confidence) < 1:
-        raise GeokrigeError(
-            f"confidence must be from 0.5 to below 1, not {confidence:g}. For 95%, give 0.95."
-        )
+    require_confidence(confidence)
     fewest, seed = round(_FEWEST_BEYOND / (1 - confidence)), settle_seed(seed)
     size = max(10 * fewest, FIELDS) if size is None else whole("At this confidence, size", size, least=fewest)
     if threshold is None and support is not None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from geokrige.errors import GeokrigeError, finite
 from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.memory import require_memory
 from geokrige.runtime.parallel import tiles
@@ -34,6 +35,13 @@ class NodesBeyond(NamedTuple):
     def __call__(self, fields: Floats) -> np.ndarray:
         beyond = fields < self.limit if self.below else fields > self.limit
         return np.count_nonzero(beyond, axis=1) if self.weights is None else beyond @ self.weights
+
+
+def require_confidence(confidence: float) -> None:
+    if not 0.5 <= finite("confidence", confidence) < 1:
+        raise GeokrigeError(
+            f"confidence must be from 0.5 to below 1, not {confidence:g}. For 95%, give 0.95."
+        )
 
 
 def measure(realizations: Realizations, statistics: Sequence[Statistic]) -> Floats:

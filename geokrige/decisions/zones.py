@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from geokrige.decisions.event import Event
-from geokrige.decisions.statistics import measure
-from geokrige.errors import GeokrigeError, finite, whole
+from geokrige.decisions.statistics import measure, require_confidence
+from geokrige.errors import whole
 from geokrige.model.ensemble import Models
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.diagnostics import recording
@@ -57,10 +57,7 @@ def excursion_zones(
         >>> gk.excursion_zones(model, samples, [1, 10, 19], 0, seed=1).values
         array([-1.,  0.,  1.])
     """
-    if not 0.5 <= finite("confidence", confidence) < 1:
-        raise GeokrigeError(
-            f"confidence must be from 0.5 to below 1, not {confidence:g}. For 95%, give 0.95."
-        )
+    require_confidence(confidence)
     fewest, usual = (round(misses / (1 - confidence)) for misses in (_FEWEST_MISSES, _DEFAULT_MISSES))
     size = usual if size is None else whole("At this confidence, size", size, least=fewest)
     problem = Problem.of(model, samples, where, keep=True, support=support)
