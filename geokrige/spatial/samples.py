@@ -26,6 +26,8 @@ _PER_SAMPLE = (
     "error_sd",
     "rows",
     "holes",
+    "depths",
+    "dates",
     "non_detect",
     "detection_limit",
 )
@@ -51,6 +53,8 @@ class Samples:
         coord_units: the units of the coordinates, where no CRS gives them.
         rows: what messages call each sample: its line in a file, and by default its position from 0.
         holes: the borehole that each sample came from.
+        depths: how far below ground each was taken. In 3-D, z + depth is then the level of the ground.
+        dates: when each was taken, as text, for tables.
         non_detect: True where the value stands in for a result under a detection limit.
         detection_limit: that limit, in the data's units, and NaN for detected results.
         notes: whatever was dropped, merged or assumed on the way here.
@@ -72,6 +76,8 @@ class Samples:
     coord_units: str | None
     rows: Ints
     holes: NDArray[np.str_] | None
+    depths: Floats | None
+    dates: NDArray[np.str_] | None
     non_detect: Bools | None
     detection_limit: Floats | None
     notes: tuple[Diagnostic, ...]
@@ -91,6 +97,8 @@ class Samples:
         coord_units: str | None = None,
         rows: ArrayLike | None = None,
         holes: ArrayLike | None = None,
+        depths: ArrayLike | None = None,
+        dates: ArrayLike | None = None,
         non_detect: ArrayLike | None = None,
         detection_limit: ArrayLike | None = None,
         notes: Iterable[str] = (),
@@ -105,6 +113,8 @@ class Samples:
             "error_sd": np.full(count, errors) if errors is not None and errors.ndim == 0 else errors,
             "rows": np.arange(count) if rows is None else np.array(rows, dtype=np.int64),
             "holes": None if holes is None else np.array(holes, dtype=np.str_),
+            "depths": None if depths is None else np.atleast_1d(as_floats("depths", depths)),
+            "dates": None if dates is None else np.array(dates, dtype=np.str_),
             "non_detect": None if non_detect is None else np.array(non_detect, dtype=np.bool_),
             "detection_limit": None
             if detection_limit is None

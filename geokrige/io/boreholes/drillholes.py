@@ -323,4 +323,5 @@ def _placed(
     if len(vertical := pd.unique(rows["hole"][~np.isin(collar, list(paths))])):
         note = f"Took {counted(len(vertical), 'hole')} with no survey as vertical: {listed(vertical, 10)}."
         notes.append(major("no_survey", note) if has_surveys else note)
-    return rows.assign(x=points[:, 0], y=points[:, 1], z=points[:, 2])
+    drops = {readings.BELOW_GROUND: tops[collar, 2] - points[:, 2]}
+    return rows.assign(x=points[:, 0], y=points[:, 1], z=points[:, 2], **drops)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from geokrige.io.options import Notes, Options, listed, option
 from geokrige.io.samples.choice import Choice
 from geokrige.io.samples.descriptors import by_likeness
 from geokrige.io.samples.places import Places, on_a_plane, take
+from geokrige.io.samples.readings import BELOW_GROUND
 from geokrige.io.tables.cells import quantity
 from geokrige.io.tables.numeric import not_a_number, read_numbers, read_plain
 from geokrige.io.tables.roles import role_of
@@ -110,17 +112,24 @@ def read_levels(
         by_depth or options.depth_range or options.stratum or (is_summary and _are_lengths(table, depths))
     ):
         top, base = _ends(table, depths, plan, options, notes)
-        levels["depth"] = (top + base) / 2
+        levels["depth"] = levels[BELOW_GROUND] = (top + base) / 2
         levels |= {"length": np.abs(base - top)} if is_summary and (np.abs(base - top) > 0).any() else {}
     elif depths:  # only to tell samples apart, so it need not be numbers
         levels["depth"] = (
             table.frame.groupby(depths, dropna=False, sort=False, observed=True).ngroup().to_numpy(np.float64)
         )
+        with suppress(GeokrigeError):
+            ends = _ends(replace(table, used={}), depths, plan, options, [])
+            levels[BELOW_GROUND] = (ends[0] + ends[1]) / 2
     elif z and grounds and (options.depth_range or options.stratum):
-        levels["depth"] = lengths(*grounds[0], "ground") - levels["z"]
+        levels["depth"] = levels[BELOW_GROUND] = lengths(*grounds[0], "ground") - levels["z"]
+    elif z and grounds:
+        with suppress(GeokrigeError):
+            levels[BELOW_GROUND] = lengths(*grounds[0], "ground") - levels["z"]
     drop = levels.get("depth")
     if by_depth and drop is not None:
         plan, drop = along_holes(sites, positions, plan, drop, sites is not table, options, notes)
+        levels[BELOW_GROUND] = drop
         if options.z_range is not None or not is_summary:
             tops = lengths(*grounds[0], "ground") if grounds else np.full(len(positions), np.nan)
             levels["z"] = _below_ground(drop, tops, depths, grounds[0][1] if grounds else "", notes)

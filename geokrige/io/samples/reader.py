@@ -18,7 +18,7 @@ from geokrige.io.samples.laboratory import read_covariates, read_results
 from geokrige.io.samples.levels import along_holes, read_lengths, read_levels, with_units
 from geokrige.io.sources import on_sheet, open_tables
 from geokrige.io.tables.cells import as_text
-from geokrige.io.tables.dates import read_times
+from geokrige.io.tables.dates import date_labels, read_times
 from geokrige.io.tables.table import Table, columns_read, require_roles
 from geokrige.runtime.arrays import Floats, Ints
 from geokrige.spatial import Samples
@@ -102,14 +102,18 @@ def read_samples(
         (71, 1839.0)
     """
     options = Options.of(locals())
+    return samples_in(open_tables(path, options), options)
+
+
+def samples_in(tables: list[Table], options: Options) -> Samples:
+    """From tables that are already open, so that many analytes can be read from one file."""
     notes: Notes = []
-    tables = open_tables(path, options)
-    if strata is not None and stratum is None:
+    if options.strata is not None and options.stratum is None:
         raise GeokrigeError(
             f"strata is the log that a stratum is looked up in. Name one with {option('stratum')}."
         )
-    log = None if stratum is None else find_log(tables, options)
-    if log is not None and as_text(value).lower() in SURFACES:
+    log = None if options.stratum is None else find_log(tables, options)
+    if log is not None and as_text(options.value).lower() in SURFACES:
         return _surface(log, tables, options, notes)
     whole = find_table(on_sheet(tables, options), tables, options)
     sites, axes = _find_sites(whole, tables, options, notes)
@@ -157,7 +161,11 @@ def read_samples(
     rows = readings.without_repeats(rows, times if date else None, options, notes)
     rows = readings.per_hole(rows, plan, options, notes)
     notes.append(columns_read([table, sites]))
-    return readings.to_samples(rows, plan, choice.name, unit, notes)
+    is_averaged = options.repeats == "mean" or readings.summary_rule(options) == "mean"
+    dates = (
+        None if date is None or is_averaged else date_labels(table, date, options)[rows[readings.POSITION]]
+    )
+    return readings.to_samples(rows, plan, choice.name, unit, notes, dates)
 
 
 def _surface(log: Table, tables: list[Table], options: Options, notes: Notes) -> Samples:

@@ -23,6 +23,7 @@ from geokrige.spatial import Samples
 # is the share of each that was over the range. A stratum's surface has `lower` and `upper` instead.
 COVARIATE = "covariate:"
 POSITION = "position"  # in the table that was read
+BELOW_GROUND = "below ground"  # straight down. "depth" runs along the hole, or only tells samples apart.
 
 
 def axes_of(readings: pd.DataFrame) -> list[str]:
@@ -80,10 +81,13 @@ def sliced(readings: pd.DataFrame, options: Options, notes: Notes, unit: str | N
     return readings
 
 
+def summary_rule(options: Options) -> str | None:
+    return options.per_hole or ("mean" if options.depth_range or options.z_range else None)
+
+
 def per_hole(readings: pd.DataFrame, plan: Places, options: Options, notes: Notes) -> pd.DataFrame:
     """One 2-D sample for each hole, if a summary or a slice was asked for."""
-    rule = options.per_hole or ("mean" if options.depth_range or options.z_range else None)
-    if rule is None:
+    if (rule := summary_rule(options)) is None:
         return readings
     if "y" not in readings:
         raise GeokrigeError(f"A summary per hole makes a map, so it needs {option('x')} and {option('y')}.")
@@ -93,7 +97,7 @@ def per_hole(readings: pd.DataFrame, plan: Places, options: Options, notes: Note
         f"Took the {weighted}{rule} in each of {counted(len(merged), 'hole')}, from {len(readings):,} "
         "samples."
     )
-    return merged.drop(columns=["z", "depth"], errors="ignore")
+    return merged.drop(columns=["z", "depth", *[BELOW_GROUND] * (rule == "mean")], errors="ignore")
 
 
 def _holes(readings: pd.DataFrame, plan: Places) -> np.ndarray:
@@ -210,7 +214,9 @@ def merge(readings: pd.DataFrame, groups: np.ndarray, rule: str) -> pd.DataFrame
     return merged
 
 
-def to_samples(readings: pd.DataFrame, plan: Places, name: str, units: str | None, notes: Notes) -> Samples:
+def to_samples(
+    readings: pd.DataFrame, plan: Places, name: str, units: str | None, notes: Notes, dates: Any = None
+) -> Samples:
     _note_shared_places(readings, notes)
     covariates = {key.removeprefix(COVARIATE): readings[key] for key in readings if key.startswith(COVARIATE)}
     if "length" in readings:
@@ -227,6 +233,8 @@ def to_samples(readings: pd.DataFrame, plan: Places, name: str, units: str | Non
         coord_units=plan.units,
         rows=readings.index,
         holes=_names(readings["hole"]) if "hole" in readings else None,
+        depths=readings.get(BELOW_GROUND),
+        dates=dates,
         non_detect=readings.get("non_detect"),
         detection_limit=readings.get("limit"),
         notes=notes,

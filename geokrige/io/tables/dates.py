@@ -75,6 +75,17 @@ def read_times(table: Table, name: str, options: Options, notes: Notes) -> Float
     return 1970 + days[codes] / _YEAR
 
 
+def date_labels(table: Table, name: str, options: Options) -> Any:
+    """Each row's date as 2024-01-31, or as it was typed where it cannot be read."""
+    codes, cells = table.distinct(name)
+    try:
+        years = read_times(table.keeping(np.unique(codes, return_index=True)[1]), name, options, [])
+        labels = ["" if np.isnan(year) else as_date(year) for year in years]
+    except GeokrigeError:
+        labels = [as_text(cells[code]) for code in np.unique(codes)]
+    return np.array(labels, dtype=np.str_)[np.unique(codes, return_inverse=True)[1]]
+
+
 def _order(table: Table, name: str, texts: list[str], notes: Notes) -> str:
     matches = [match for text in texts if (match := _YEAR_LAST.fullmatch(text))]
     unequal = [match for match in matches if int(match[1]) != int(match[2])]
