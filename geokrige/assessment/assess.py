@@ -145,6 +145,7 @@ def _over_all_limits(curve: xr.Dataset, limits: list[float]) -> xr.Dataset:
 
 def _variograms(inputs: ReportInputs) -> dict[str, xr.Dataset]:
     model, samples = inputs.mixture.main, inputs.samples
+    samples = samples._flattened() if model.vertical == "depth" else samples
     directions: dict[str, dict[str, Any]] = {"": {}}
     if samples.dimension == 3:
         depth = float(np.ptp(samples.coords[:, 2]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ def without_flat_axes(samples: Samples) -> tuple[Samples, str, str | None]:
     varies = np.ptp(samples.coords, axis=0) > 0
     if samples.dimension == 1 or not varies.any() or varies.all():
         return samples, "x", None
-    parts: dict[str, Any] = {field.name: getattr(samples, field.name) for field in fields(samples)}
+    parts: dict[str, Any] = {k: v for k, v in vars(samples).items() if k != "ground" and k[0] != "_"}
     if varies.sum() == 1:
         axis = ("x", "y", "elevation")[int(varies.argmax())]
         parts.update(coords=samples.coords[:, varies], crs=None)

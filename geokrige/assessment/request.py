@@ -18,7 +18,7 @@ from geokrige.runtime.arrays import as_floats
 from geokrige.spatial import Samples
 
 MOST_LIMITS = 10
-FITTING = ("kernel", "mean", "transform", "noise", "anisotropy", "bounds")
+FITTING = ("kernel", "mean", "transform", "noise", "anisotropy", "bounds", "vertical")
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Request:
     noise: float | None = None
     anisotropy: str = "auto"
     bounds: Any = None
+    vertical: str = "auto"
     model_uncertainty: bool = True
     mixture_size: int | None = None
     method: str = "auto"

@@ -167,6 +167,7 @@ def _refit(
     samples = Modelling(model=path).read(source)
     noise = start.noise if fitting.noise is None and "noise" in fixed else fitting.noise
     options = options | {"mean": start.mean, "transform": start.transform, "noise": noise, "fixed": fixed}
+    options["vertical"] = fitting.vertical or start.vertical
     return samples, gk.fit(samples, start.kernel, anisotropy=fitting.anisotropy or "auto", **options)
 
 

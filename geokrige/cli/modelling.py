@@ -115,6 +115,9 @@ class Fitting(OptionGroup):
     anisotropy: Annotated[
         str | None, option("Model", "FORM", "auto (the default), none, axes or rotated.")
     ] = None
+    vertical: Annotated[
+        str | None, option("Model", "DATUM", "In 3-D, what continuity follows: depth, elevation or auto.")
+    ] = None
 
     @property
     def covariates(self) -> list[str]:
@@ -136,6 +139,7 @@ class Fitting(OptionGroup):
             "transform": self.transform or "auto",
             "noise": self.noise,
             "anisotropy": self.anisotropy or "auto",
+            "vertical": self.vertical or "auto",
         }
 
     def fit(self, samples: "Samples", **more: Any) -> "Fit":
@@ -149,6 +153,7 @@ class Fitting(OptionGroup):
             transform=self.transform,
             noise=self.noise,
             anisotropy=self.anisotropy or "auto",
+            vertical=self.vertical or "elevation",
             **more,
         )
 

@@ -74,6 +74,12 @@ class Event:
         Deviations from the mean are symmetric, so from here on "below" is the same problem as "above".
         """
         limit, mean = self.limit(model), self.sign * joint.mean
+        if joint.ceiling is not None:
+            is_out_of_reach = (
+                joint.ceiling < self.threshold if self.below else joint.ceiling <= self.threshold
+            )
+            limits = np.where(is_out_of_reach, self.sign * np.inf, limit)
+            return limits - mean, standardised(limits, mean, joint.sd)
         return limit - mean, standardised(limit, mean, joint.sd)
 
     def of_means(self, model: Model, joint: JointNormal, averaging: Averaging) -> tuple[Floats, Floats]:
@@ -124,7 +130,7 @@ def most_extreme_datum(problem: Problem, member: int, sign: float) -> tuple[floa
     known[censored] = np.where(np.isfinite(ends), past, np.nan)
     exact = np.flatnonzero((observations.errors(model.noise) == 0) & np.isfinite(known))
     if ensemble.samples is not None and len(exact):
-        exact = exact[contains(problem.targets, observations.coords[exact], ensemble.samples.crs)]
+        exact = exact[contains(problem.targets, observations.places[exact], ensemble.samples.crs)]
     if not len(exact):
         return None
     extreme = exact[(sign * known[exact]).argmax()]

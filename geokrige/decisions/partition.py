@@ -120,7 +120,7 @@ class Partition:
         )
         about = {"internal_spacing": fine.steps[: cells.dimension]}
         averaging = Averaging(at, whole.keeping(used), (as_shares(amounts[sizes > 0][:, used]),), about=about)
-        return replace(own, problem=replace(self.problem, averaging=averaging), sizes=sizes)
+        return replace(own, problem=self.problem.with_averaging(averaging), sizes=sizes)
 
     def _factors(self, cells: Cells) -> Ints:
         """The thinnest part decides, as a rectangle with its area and perimeter, lying either way."""
@@ -157,7 +157,7 @@ class Partition:
         averaging = Averaging(targets.at, None, (as_shares(inside[counts > 0]),), is_continuous=False)
         is_flat = targets.points.shape[1] == 2 and not targets.reprojected
         sizes = np.where(counts > 0, shapely.area(self.shapes) if is_flat else np.nan, 0.0)
-        return replace(self, problem=replace(self.problem, averaging=averaging), sizes=sizes)
+        return replace(self, problem=self.problem.with_averaging(averaging), sizes=sizes)
 
     def _within(self, coords: Floats) -> sparse.csr_array:
         """1 for each shape and each point in it or on its edge. Of two cells, the upper one gets it."""
@@ -179,6 +179,8 @@ class Partition:
             return inside
         levels = samples.coords[:, 2] if cells.dimension == 3 else np.full(len(samples), 0.5)
         columns = cells.column_of(samples.coords)
+        if targets.grid is not None and targets.grid._ground is not None:  # its cells step round the surface
+            levels = np.minimum(levels, cells.tops[columns] - 1e-6 * cells.steps[2])
         is_kept = cells.kept.reshape(len(cells.kept), -1)[
             np.searchsorted(cells.edges[2][1:-1], levels), columns
         ]

@@ -17,7 +17,6 @@ from geokrige.field.support import block_sizes
 from geokrige.model.trend import covariates_used
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.diagnostics import minor, warn
-from geokrige.simulation.lattice import Lattice
 from geokrige.simulation.problem import Problem
 from geokrige.spatial import Targets
 from geokrige.spatial.resampling import resampled
@@ -32,7 +31,7 @@ def with_sliding_patches(problem: Problem, support: Any) -> tuple[Problem, Float
         support is None
         or grid is None
         or grid.boundary is None
-        or problem.lattice is None
+        or problem.targets.reprojected
         or min(grid.shape) < 2
     ):
         return problem.with_support(support), None
@@ -67,9 +66,7 @@ def with_sliding_patches(problem: Problem, support: Any) -> tuple[Problem, Float
     targets = Targets.of(nodes, problem.ensemble.samples).having(
         covariates_used(m.mean for m in problem.ensemble)
     )
-    return replace(problem, targets=targets, lattice=Lattice.of(targets)).with_support(support), _ground(
-        targets, cells
-    )
+    return replace(problem, targets=targets).with_support(support), _ground(targets, cells)
 
 
 def _ground(targets: Targets, region: Cells) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geokrige.errors import GeokrigeError
 from geokrige.field.censored import Censoring, Imputer
 from geokrige.field.conditional import ConditionalField
 from geokrige.field.routes import DENSE, Route
@@ -30,6 +31,11 @@ class ConditionedEnsemble(Ensemble):
     ) -> None:
         super().__init__(models)
         self.samples, self._observed, self._fields = samples, dict[Any, Observations](), dict[Any, Any]()
+        self.datum = None if samples is None or self[0].vertical != "depth" else samples.ground
+        if self[0].vertical == "depth":
+            if samples is None:
+                raise GeokrigeError("vertical='depth' takes the ground from the samples. Give some.")
+            samples = samples._flattened()
         # Models share observations where they can, and so warn once.
         for model in self:
             if samples is None:

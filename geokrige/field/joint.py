@@ -37,6 +37,7 @@ class JointNormal(ABC):
     sites: Floats
     errors: Floats  # the variance of each measurement's error
     cautions: tuple[Diagnostic, ...]
+    field: ConditionalField
 
     def __len__(self) -> int:
         return len(self.at)
@@ -59,6 +60,12 @@ class JointNormal(ABC):
     def measurable(self) -> Floats:
         """The targets' coordinates, or none of them if a sample at one would not give its value."""
         return self.at.coords if self.support.meets_data else self.at.coords[:0]
+
+    @cached_property
+    def ceiling(self) -> Floats | None:
+        """The most that each target can be, in the data's units: a stratum's level ends at the ground."""
+        ground = self.field.observations.ceiling
+        return None if ground is None else ground(self.at.coords)
 
     @cached_property
     def _site_labels(self) -> Ints:
@@ -106,6 +113,7 @@ class JointNormal(ABC):
 
 
 def joint_normal(field: ConditionalField, at: Points, support: Support | None = None) -> JointNormal:
+    at = field.observations.placed(at)
     support = support or field.at_points(at)
     if isinstance(field, DenseField):
         return DenseJoint.of(field, at, support)
@@ -242,7 +250,7 @@ class LocalJoint(JointNormal):
         )
         cautions = (minor("large_data", text), *found.cautions(), *field.cautions)
         own: list[Any] = [indices, weights, from_trend, found.variance, np.ones(len(sites), dtype=bool)]
-        return cls(at, found.mean, support, sites, field.errors, cautions, *own).keeping(
+        return cls(at, found.mean, support, sites, field.errors, cautions, field, *own).keeping(
             np.ones(len(at), bool)
         )
 

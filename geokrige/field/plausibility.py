@@ -29,12 +29,15 @@ def implausibilities(ensemble: ConditionedEnsemble, at: Points) -> Iterator[Diag
     bounds, is_large = bounds_of_units(samples.units), min(len(samples), len(at)) >= _FEWEST
     if is_large and np.ptp(samples.coords[:, :2], axis=0).any():
         yield from _far_from_samples(samples.coords[:, :2], probes.coords[:, :2])
+    if samples.ground is not None and samples.dimension == 3:
+        yield from _in_the_air(samples.ground.flattened(probes.coords)[:, 2], samples)
     if bounds is None and len(samples) < _FEWEST:
         return
     few, (means, outside) = ensemble._thinned(PROBED_MODELS - 2), np.zeros((2, len(probes)))
     for model, weight in zip(few, few.weights, strict=True):
         field, scale = ensemble.field(model), scale_of(model)
-        mean, variance = field.predict(probes, field.at_points(probes))[:2]
+        seen = field.observations.placed(probes)
+        mean, variance = field.predict(seen, field.at_points(seen))[:2]
         with np.errstate(all="ignore"):
             means += weight * scale.moments(mean, variance)[0]
             if bounds is not None:
@@ -62,6 +65,16 @@ def _far_from_samples(sites: Floats, probes: Floats) -> Iterator[Diagnostic]:
             "mostly from the model's assumptions. Keep to the sampled ground, with a boundary or a mask."
         )
         yield major("far_from_samples", text, share=share)
+
+
+def _in_the_air(heights: Floats, samples: Samples) -> Iterator[Diagnostic]:
+    """A node may stand for ground a little below it."""
+    if (share := float(np.mean(heights > _MUCH * np.ptp(samples.coords[:, 2]) + 1e-6))) > _MUCH:
+        text = (
+            f"About {share:.0%} of the targets are above the ground, and were treated as if they were in it. "
+            "Use Grid.around(samples), or grid.below(samples.ground)."
+        )
+        yield major("above_ground", text, share=share)
 
 
 def _far_from_values(samples: Samples, probes: Floats, mean: float, is_large: bool) -> Iterator[Diagnostic]:

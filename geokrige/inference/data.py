@@ -96,7 +96,8 @@ class FitData:
     def model(self, kernel: Kernel, noise: float | None = None) -> Model:
         """With the observations' mean and transform."""
         mean, transform = self.observations.trend.mean, self.observations.transform
-        return Model(kernel, noise=noise or 0.0, mean=mean, transform=transform)
+        vertical = "elevation" if self.observations.datum is None else "depth"
+        return Model(kernel, noise=noise or 0.0, mean=mean, transform=transform, vertical=vertical)
 
     def surrogate(self, most: int, neighbors: int) -> FitData:
         """Vecchia's likelihood of at most `most` of the samples."""

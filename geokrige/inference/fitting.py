@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from geokrige.errors import one_of, positive, whole
 from geokrige.field.censored import require_something_measured
@@ -19,13 +20,14 @@ from geokrige.inference.selection.candidates import Candidate, Fitter
 from geokrige.inference.selection.pure_nugget import with_scatter_in_the_ground
 from geokrige.inference.selection.search import choose, is_choice, leader, search, weights
 from geokrige.inference.transforms import choose_transform
+from geokrige.inference.vertical import in_frame
 from geokrige.linalg.vecchia import DEFAULT_NEIGHBORS
 from geokrige.model import Kernel
 from geokrige.model.families import as_candidates, kernel_named
 from geokrige.model.space import fixed_in_a_fit
 from geokrige.model.transforms import Transform, as_transform
 from geokrige.model.trend import as_mean
-from geokrige.runtime.diagnostics import as_notes, recorded, recording, warn
+from geokrige.runtime.diagnostics import Diagnostic, as_notes, recorded, recording, warn
 from geokrige.runtime.parallel import serial_blas
 from geokrige.runtime.progress import progress
 from geokrige.spatial import Samples
@@ -48,6 +50,7 @@ def fit(
     method: str = "reml",
     fixed: str | Iterable[str] = (),
     neighbors: int | None = None,
+    vertical: str = "elevation",
 ) -> Fit:
     """The model under which the samples are most likely.
 
@@ -71,6 +74,7 @@ def fit(
         fixed: parameters that keep the kernel's values, such as "nu", "nugget" or "periodic.period".
         neighbors: use Vecchia's likelihood with this many. The default is 30 above 2,500 samples, and
             the exact likelihood up to there.
+        vertical: as in `Model`. "auto" takes the likelier, and `notes` says which.
 
     Example:
         >>> zinc = gk.read_samples("data/meuse.csv", value="zinc")
@@ -88,6 +92,7 @@ def fit(
     neighbors = None if neighbors is None else whole("neighbors", neighbors)
 
     transform, *reason = choose_transform(samples) if transform == "auto" else (transform,)
+    samples, frame = in_likelier_frame(samples, vertical, mean, as_transform(transform, samples), anisotropy)
     observations, replicate_variance = prepare(
         samples, as_mean(mean), as_transform(transform, samples), noise
     )
@@ -125,10 +130,19 @@ def fit(
     return Fit(
         model=optimum.model, log_likelihood=log_likelihood, method=method, neighbors=neighbors,
         variogram=fitter.variogram, start=chosen.start, cautions=(*of_the_samples, *doubts),
-        notes=as_notes([*of_the_samples, *doubts, *route, *reason, *remarks]),
+        notes=as_notes([*of_the_samples, *doubts, *route, *reason, *frame, *remarks]),
         _count=len(data), _candidates=_table(found, chosen, optimum, same_likelihood=surrogate is data),
         _tabulate=partial(parameter_table, unspent, optimum),
     )  # fmt: skip
+
+
+def in_likelier_frame(
+    samples: Samples, vertical: str, mean: Any, transform: Transform | None, anisotropy: str
+) -> tuple[Samples, list[Diagnostic]]:
+    """Restricted likelihoods cannot be compared where the mean depends on z."""
+    options = {"mean": mean, "transform": transform, "method": "ml"}
+    options["anisotropy"] = "none" if anisotropy == "none" else "axes"
+    return in_frame(samples, vertical, lambda each: fit(each, "exponential", **options).log_likelihood)
 
 
 def _surrogate(data: FitData, kernels: list[str | Kernel] | None, anisotropy: str) -> FitData:

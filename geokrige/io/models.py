@@ -13,7 +13,8 @@ from geokrige.model.records import mixture_from_records, mixture_records, model_
 
 _FORMAT = "geokrige-model"
 # Version 2 gives each model of a mixture a weight. A mixture in version 1 has none, and so equal weights.
-_PLAIN, _WEIGHTED = 1, 2
+# Version 3 gives a model a `vertical`. Each file takes the lowest version that holds it.
+_PLAIN, _WEIGHTED, _LATEST = 1, 2, 3
 _LARGEST_FILE = 100_000_000
 
 
@@ -28,7 +29,8 @@ def save_model(model: Models, path: str | os.PathLike[str]) -> None:
     """
     is_weighted = isinstance(model, Ensemble)
     records = mixture_records(Ensemble(model), with_weights=is_weighted)
-    content = {"format": _FORMAT, "format_version": _WEIGHTED if is_weighted else _PLAIN}
+    version = _LATEST if "vertical" in records[0] else _WEIGHTED if is_weighted else _PLAIN
+    content = {"format": _FORMAT, "format_version": version}
     content |= {"model": records[0]} if isinstance(model, Model) else {"models": records}
     text = json.dumps(content, indent=2, ensure_ascii=False)
     with atomic_path(path) as temporary:
@@ -49,10 +51,10 @@ def load_model(path: str | os.PathLike[str]) -> Any:
         raise GeokrigeError(
             f"{path} is not a geokrige model. Write one with save_model or `geokrige fit -o`."
         )
-    if content.get("format_version") not in (_PLAIN, _WEIGHTED):
+    if content.get("format_version") not in range(_PLAIN, _LATEST + 1):
         raise GeokrigeError(
             f"{path} has the format version {content.get('format_version')!r}, and this release reads "
-            f"versions {_PLAIN} and {_WEIGHTED}. Upgrade geokrige to open it."
+            f"versions {_PLAIN} to {_LATEST}. Upgrade geokrige to open it."
         )
     try:
         if "models" in content:

@@ -16,6 +16,7 @@ from geokrige.runtime.parallel import map_threads, tiles
 
 _TILE_ENTRIES = 1 << 17
 _MOST_STEPS = 200
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
 def standardised(limit: Floats | float, mean: Floats, sd: Floats) -> Floats:
@@ -37,6 +38,8 @@ def require_no_overflow(moment: Floats) -> Floats:
 class PredictiveMixture:
     """Takes in one member at a time, and keeps them only if quantiles need them."""
 
+    ceiling: Floats | None = None  # any value above it is taken down to it
+
     def __init__(self, count: int, levels: Floats, thresholds: Floats) -> None:
         self._levels, self._thresholds, self._total = levels, thresholds, 0.0
         self._mean, self._squares = np.zeros(count), np.zeros(count)
@@ -46,8 +49,10 @@ class PredictiveMixture:
     def add(self, transform: Transform, weight: float, mean: Floats, variance: Floats) -> None:
         with np.errstate(over="ignore"):
             moments = transform.moments(mean, variance)
-        self.add_moments(weight, *map(require_no_overflow, moments))
         sd = np.sqrt(variance)
+        if self.ceiling is not None:
+            moments = _capped_moments(transform, mean, sd, self.ceiling)
+        self.add_moments(weight, *map(require_no_overflow, moments))
         for above, limit in zip(self._above, transform._cuts(self._thresholds), strict=True):
             above += weight * special.ndtr(-standardised(limit, mean, sd))
         if len(self._levels):
@@ -67,7 +72,22 @@ class PredictiveMixture:
             layers["quantiles"] = quantiles(transforms, np.array(weights), means, sds, self._levels[:, None])
         if len(self._thresholds):
             layers["probability"] = self._above / self._total
+        if self.ceiling is not None and len(self._levels):
+            layers["quantiles"] = np.minimum(layers["quantiles"], self.ceiling)
+        if self.ceiling is not None and len(self._thresholds):
+            layers["probability"] *= self._thresholds[:, None] < self.ceiling
         return layers
+
+
+def _capped_moments(transform: Transform, mean: Floats, sd: Floats, ceiling: Floats) -> tuple[Floats, Floats]:
+    """Of min(value, ceiling), by Gauss-Legendre quadrature of the shortfall below it."""
+    width = np.clip(score(transform, ceiling, mean, sd), -7, 7) + 7
+    scores = -7 + width * (_NODES[:, None] + 1) / 2
+    weights = _WEIGHTS[:, None] * width / 2 * np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
+    centre = np.minimum(transform.backward(mean), ceiling)  # spares digits
+    gaps, rest = transform.backward(mean + scores * sd) - centre, special.ndtr(7 - width) * (width < 14)
+    first, second = ((weights * gaps**k).sum(axis=0) + rest * (ceiling - centre) ** k for k in (1, 2))
+    return centre + first, np.maximum(second - first**2, 0.0)
 
 
 def quantiles(

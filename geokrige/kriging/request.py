@@ -103,15 +103,17 @@ class KrigingRequest:
         with progress("Kriging") as report:
             for index, (field, weight) in enumerate(zip(fields, self.ensemble.weights, strict=True)):
                 model, own = field.model, part_of(report, index, len(supports))
+                seen, ground = field.observations.placed(at), field.observations.ceiling
+                mixture.ceiling = None if ground is None else ground(at.coords)
                 if self.block is not None and model.transform:
-                    found = lognormal_blocks(field, at, supports[index], own)
+                    found = lognormal_blocks(field, seen, supports[index], own)
                     mixture.add_moments(weight, found.mean, found.variance)
                 else:
-                    found = field.predict(at, supports[index], own)
+                    found = field.predict(seen, supports[index], own)
                     mixture.add(
                         scale_of(model), weight, found.mean, found.variance + self.measurement * model.noise
                     )
-                bounded.append(self._at_censored_samples(field, at))
+                bounded.append(self._at_censored_samples(field, seen))
                 cautions += found.cautions()
                 cautions += field.cautions
         warn(*worst_of_each(cautions))
@@ -141,7 +143,8 @@ class KrigingRequest:
         total, means, weights = np.zeros((len(at), len(at))), [], self.ensemble.weights
         for field, support, weight in zip(fields, supports, weights, strict=True):
             assert isinstance(field, DenseField)
-            mean, matrix = field.mean(*field.regressors(at, support)), field.covariance(at, support)
+            seen = field.observations.placed(at)
+            mean, matrix = field.mean(*field.regressors(seen, support)), field.covariance(seen, support)
             variance = np.maximum(matrix.diagonal(), 0.0) + self.measurement * field.model.noise
             np.fill_diagonal(matrix, variance)
             if field.model.transform:

@@ -253,7 +253,7 @@ def _residuals(
     }
     about = {"units": units} if units else {}
     places: dict[str, Any] = {"row": used.rows.copy()}
-    places |= {axis: ("row", c, about) for axis, c in zip(AXES, used.coords.T.copy(), strict=False)}
+    places |= {axis: ("row", c, about) for axis, c in zip(AXES, used.places.T.copy(), strict=False)}
     places |= {name: ("row", label.copy()) for name, label in used.points.labels.items()}
     table = xr.Dataset({name: ("row", column) for name, column in columns.items()}, places, ensemble.attrs())
     return table, ensemble.weights @ misses if len(set(transforms)) == 1 else None

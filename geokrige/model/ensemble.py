@@ -127,6 +127,10 @@ def _checked_models(given: Any) -> tuple[Model, ...]:
             f"The mixture holds models of different dimension ({' and '.join(dimensions)}). "
             "Mix only models of the same samples."
         )
+    if len({model.vertical for model in models}) > 1:
+        raise GeokrigeError(
+            "Some of the mixture's models follow depth, and some elevation. Give all the same vertical=."
+        )
     return models
 
 

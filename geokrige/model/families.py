@@ -261,7 +261,7 @@ class Nugget(Structure):
 class SampleNugget(Nugget):
     """A nugget on a finer scale than places are recorded to, as where two wells share their coordinates.
 
-    Each sample has its own, and so does a target at a sample's place.
+    Each sample there has its own, and so does a target there, unless the samples agree.
     """
 
     _name = "sample_nugget"

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import html
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from geokrige.errors import positive
+from geokrige.errors import one_of, positive
 from geokrige.model.families import Nugget, RadialKernel
 from geokrige.model.kernel import Composite, Kernel, Structure, Sum, Value, require_kernel
 from geokrige.model.parameters import ANGLES
 from geokrige.model.transforms import Identity, Transform, as_transform
 from geokrige.model.trend import Mean, as_mean
+
+VERTICALS = ("elevation", "depth")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -25,6 +27,8 @@ class Model:
         mean: a number (simple kriging), "constant" (ordinary), "linear" or "quadratic" (universal), or
             a list of covariate names (external drift, with an intercept).
         transform: None, "log", a `BoxCox` or a `NormalScore`. Kernel, noise and mean are on its scale.
+        vertical: in 3-D, whether the kernel and the mean see z as "elevation", or as "depth" below the
+            samples' ground, so that layers follow its surface. Targets are given by elevation in both.
 
     Example:
         >>> model = gk.Model(gk.Spherical(variance=0.59, length=900), noise=0.05, transform="log")
@@ -36,6 +40,7 @@ class Model:
     noise: float
     mean: Mean
     transform: Transform | None
+    vertical: str
 
     def __init__(
         self,
@@ -44,11 +49,13 @@ class Model:
         noise: float = 0.0,
         mean: float | str | Sequence[str] = "constant",
         transform: str | Transform | None = None,
+        vertical: str = "elevation",
     ) -> None:
         object.__setattr__(self, "kernel", require_kernel(kernel))
         object.__setattr__(self, "noise", positive("noise", noise, or_zero=True))
         object.__setattr__(self, "mean", as_mean(mean))
         object.__setattr__(self, "transform", as_transform(transform))
+        object.__setattr__(self, "vertical", one_of("vertical", vertical, VERTICALS))
 
     def __repr__(self) -> str:
         rows = describe(self)
@@ -65,7 +72,7 @@ class Model:
 
 def with_kernel(model: Model, kernel: Kernel, noise: float) -> Model:
     """Another covariance with the same mean and transform."""
-    return Model(kernel, noise=noise, mean=model.mean, transform=model.transform)
+    return replace(model, kernel=kernel, noise=noise)
 
 
 def scale_of(model: Model) -> Transform:
@@ -88,6 +95,8 @@ def describe(model: Model) -> list[tuple[str, str]]:
     rows += [("noise", f"variance {model.noise:.5g} (measurement error, filtered out)"), ("mean", mean)]
     if model.transform is not None:
         rows.append(("transform", repr(model.transform).strip("'<>")))
+    if model.vertical == "depth":
+        rows.append(("vertical", "depth below the ground"))
     return rows
 
 

@@ -16,7 +16,8 @@ from geokrige.model.trend import Mean, Trend, covariate_names
 from geokrige.runtime.arrays import Bools, Floats, Ints
 from geokrige.runtime.diagnostics import minor, warn
 from geokrige.spatial import Samples
-from geokrige.spatial.points import Points
+from geokrige.spatial.ground import Ground
+from geokrige.spatial.points import Points, is_category, is_known
 from geokrige.spatial.samples import require_samples
 
 _DUPLICATE_DISTANCE = 1e-10  # of the site's extent
@@ -41,6 +42,8 @@ class Observations:
     rows: Ints
     trend: Trend
     transform: Transform | None
+    datum: Ground | None = None  # what z is measured up from, where continuity follows depth
+    ceiling: Ground | None = None  # what the values cannot pass, where they are a stratum's level
 
     @classmethod
     def of(
@@ -67,8 +70,10 @@ class Observations:
         values = scale.forward(measured) - trend.known
         lower, upper = (end - trend.known for end in scale._intervals(samples.lower, samples.upper))
         return cls(
-            points, measured, values, lower, upper, errors, censoring, design, samples.rows, trend, transform
-        )
+            points, measured, values, lower, upper, errors, censoring, design, samples.rows, trend, transform,
+            samples.ground if samples._is_flattened else None,
+            samples.ground if samples._surface.endswith("_level") else None,
+        )  # fmt: skip
 
     @classmethod
     def none(cls, mean: Mean, dimension: int) -> Observations:
@@ -97,6 +102,15 @@ class Observations:
     @property
     def coords(self) -> Floats:
         return self.points.coords
+
+    @property
+    def places(self) -> Floats:
+        """Where they were taken, with z as elevation."""
+        return self.coords if self.datum is None else self.datum.restored(self.coords)
+
+    def placed(self, at: Points) -> Points:
+        """Targets in the coordinates that the kernel sees."""
+        return at if self.datum is None else replace(at, coords=self.datum.flattened(at.coords))
 
     @cached_property
     def censored(self) -> Ints:
@@ -142,7 +156,7 @@ def _with_covariates(samples: Samples, names: tuple[str, ...]) -> Samples:
                 f"The mean uses the covariate {name!r}, but the samples have "
                 f"{', '.join(map(repr, samples.covariates)) or 'none'}. Pass it in the samples' covariates."
             )
-        usable &= np.isfinite(samples.covariates[name])
+        usable &= is_known(samples.covariates[name])
     if usable.all():
         return samples
     rows = samples.rows[~usable]
@@ -205,17 +219,26 @@ def _duplicates_averaged(samples: Samples) -> Samples:
     merged._set(
         lower=np.where(is_known, lower, merged.values), upper=np.where(is_known, upper, merged.values)
     )
-    merged._set(covariates={name: mean(column) for name, column in samples.covariates.items()})
+    numbers = {name: mean(each) for name, each in samples.covariates.items() if not is_category(each)}
+    merged._set(covariates=dict(merged.covariates) | numbers)
     merged._set(non_detect=None if samples.non_detect is None else mean(samples.non_detect) == 1)
     return merged
 
 
 def set_apart(samples: Samples) -> Samples:
-    """Each moved by a hair, so that it shares its place with no other sample and no target."""
+    """Those that share a place, each moved by a hair, so that it meets no other sample and no target.
+
+    One whose value lies within the bounds of all the others there speaks for the place, and stays.
+    """
     coords, sites = samples.coords.copy(), site_labels(samples.coords)
     order = np.argsort(sites, kind="stable")
     turns = np.empty(len(sites))
     turns[order] = np.arange(len(sites)) - np.searchsorted(sites[order], sites[order]) + 1
+    lowest, highest = np.full(len(sites), -np.inf), np.full(len(sites), np.inf)
+    np.maximum.at(lowest, sites, samples.lower)
+    np.minimum.at(highest, sites, samples.upper)
+    agreed = np.flatnonzero((samples.lower == lowest[sites]) & (samples.upper == highest[sites]))
+    turns[agreed[np.unique(sites[agreed], return_index=True)[1]]] = 0
     axis = int(np.ptp(coords, axis=0).argmax())
     hair = 100 * max(_DUPLICATE_DISTANCE * np.ptp(coords[:, axis]), rounding_error(coords))
     coords[:, axis] += np.copysign(hair * turns, coords[:, axis].mean() - coords[:, axis])

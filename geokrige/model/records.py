@@ -27,7 +27,8 @@ _COMPOSITES: dict[str, type[Composite]] = {"sum": Sum, "product": Product}
 
 def model_record(model: Model) -> dict[str, Any]:
     kernel, transform = _kernel_record(model.kernel), transform_record(model.transform)
-    return {"kernel": kernel, "noise": model.noise, "mean": model.mean, "transform": transform}
+    record = {"kernel": kernel, "noise": model.noise, "mean": model.mean, "transform": transform}
+    return record if model.vertical == "elevation" else record | {"vertical": model.vertical}
 
 
 def mixture_records(models: Sequence[Model], *, with_weights: bool) -> list[dict[str, Any]]:

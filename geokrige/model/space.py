@@ -47,7 +47,7 @@ def with_parameters(model: Model, values: Mapping[str, Any]) -> Model:
 
     kernel = model.kernel._rebuilt(changed(*item) for item in by_prefix(model.kernel).items())
     transform = model.transform and changed(TRANSFORM, model.transform)
-    return Model(kernel, noise=values.get("noise", model.noise), mean=model.mean, transform=transform)
+    return replace(model, kernel=kernel, noise=values.get("noise", model.noise), transform=transform)
 
 
 def matching(word: str, model: Model) -> list[str]:

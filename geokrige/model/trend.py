@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
 from typing import Any, TypeAlias
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from geokrige.errors import GeokrigeError, counted, finite
 from geokrige.runtime.arrays import Floats
-from geokrige.spatial.points import Points
+from geokrige.spatial.points import Points, is_category
 
 Mean: TypeAlias = float | str | tuple[str, ...]
 _DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
@@ -47,6 +47,7 @@ class Trend:
     inputs: tuple[str, ...]
     centre: Floats
     scale: Floats
+    classes: Mapping[str, Any] = field(default_factory=dict)  # of each category. The first is the intercept.
 
     @classmethod
     def of(cls, mean: Mean, points: Points | None) -> Trend:
@@ -56,12 +57,18 @@ class Trend:
             raise GeokrigeError(
                 f"With no samples the mean {mean!r} cannot be estimated. Give the model a number as its mean."
             )
-        inputs = (
-            covariate_names(mean) or ("x", "y", "z")[: points.coords.shape[1] if mean != "constant" else 0]
-        )
-        columns = _input_columns(mean, points)
+        names = covariate_names(mean) or "xyz"[: points.coords.shape[1] if mean != "constant" else 0]
+        classes = {
+            name: np.unique(points.covariates[name])
+            for name in covariate_names(mean)
+            if is_category(points.covariates[name])
+        }
+        inputs: list[str] = []
+        for name in names:
+            inputs += [f"{name}={each}" for each in classes[name][1:]] if name in classes else [name]
+        columns = _input_columns(mean, points, classes)
         spread = np.ptp(columns, axis=0)
-        return cls(mean, inputs, columns.mean(axis=0), np.where(spread > 0, spread, 1.0))
+        return cls(mean, tuple(inputs), columns.mean(axis=0), np.where(spread > 0, spread, 1.0), classes)
 
     @property
     def known(self) -> float:
@@ -91,7 +98,7 @@ class Trend:
         return self.basis(self.inputs_at(points) - self.centre)
 
     def inputs_at(self, points: Points) -> Floats:
-        return _input_columns(self.mean, points)
+        return _input_columns(self.mean, points, self.classes)
 
     def basis(self, centred: Floats) -> Floats:
         """`design`, for inputs that are measured from any origin."""
@@ -130,7 +137,24 @@ class Trend:
             )
 
 
-def _input_columns(mean: Mean, points: Points) -> Floats:
+def _indicators(name: str, values: Any, classes: Any) -> Floats:
+    """A category as a column for each class but its first. Numbers stay as they are."""
+    if is_category(values) != (classes is not None):
+        raise GeokrigeError(
+            f"The covariate {name!r} is text in one of the samples and the targets, and numbers in the "
+            "other. Give both the same kind."
+        )
+    if classes is None:
+        return values
+    if len(unknown := np.setdiff1d(values, classes)):
+        raise GeokrigeError(
+            f"Some targets have the {name} {str(unknown[0])!r}, which no sample has, so its mean is not "
+            f"known. Mask them, or give them one of {', '.join(map(repr, classes[:12].tolist()))}."
+        )
+    return 1.0 * (values[:, None] == classes[1:])
+
+
+def _input_columns(mean: Mean, points: Points, classes: Mapping[str, Any]) -> Floats:
     if isinstance(mean, tuple):
-        return np.column_stack([points.covariates[name] for name in mean])
+        return np.column_stack([_indicators(n, points.covariates[n], classes.get(n)) for n in mean])
     return points.coords if mean in ("linear", "quadratic") else points.coords[:, :0]

@@ -55,6 +55,7 @@ def write_report(
     title: str | None = None,
     export: bool = False,
     inputs: PathLike | Sequence[PathLike] = (),
+    vertical: str = "auto",
 ) -> dict[str, Any]:
     """Assess a site against one or more limits, and write the answer and its evidence as one HTML file.
 
@@ -68,7 +69,7 @@ def write_report(
         spacing: of the grid, or one for each axis. In 3-D a single number is the spacing in plan.
         grid: instead, the region's own nodes.
         model: a `Model`, an `Ensemble` or a list of models, used as given.
-        kernel, mean, transform, noise, anisotropy, bounds: as in `fit_ensemble`.
+        kernel, mean, transform, noise, anisotropy, bounds, vertical: as in `fit_ensemble`.
         model_uncertainty: False uses one typical model alone.
         mixture_size: the `size` of the ensemble.
         seed: the same seed gives the same figures. By default one is drawn, and recorded.

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.compiled import compiled
 from geokrige.runtime.parallel import map_threads, tiles
 from geokrige.simulation.lattice import Lattice
+from geokrige.spatial.ground import Ground
 from geokrige.spatial.points import Points
 
 _TABLE_SIZE, _TABLE_REACH = 4096, 6.0  # entries; standard deviations
@@ -35,6 +36,7 @@ class Averaging:
     stages: tuple[sparse.csr_array, ...]  # the weights are their product, the first on the right
     is_continuous: bool = True  # the points stand for the ground between them, and not only for themselves
     about: dict[str, Any] = field(default_factory=dict)  # for a result's attributes
+    datum: Ground | None = None  # as in `Observations`
 
     def __len__(self) -> int:
         return int(self.stages[-1].shape[0])
@@ -42,6 +44,14 @@ class Averaging:
     def __call__(self, fields: Floats) -> Floats:
         """From (b, m) values at the points to (b, len) means."""
         return reduce(lambda values, stage: stage @ values, self.stages, fields.T).T
+
+    def answers(self, fields: Floats, scores: Floats, backward: Backward) -> Floats:
+        """What a realization reports, from its points' values and their scores."""
+        return self(fields)
+
+    @cached_property
+    def _coords(self) -> Floats:
+        return self.at.coords if self.datum is None else self.datum.flattened(self.at.coords)
 
     def weights(self, rows: Any) -> sparse.csr_array:
         return reduce(lambda left, stage: left @ stage, self.stages[-2::-1], self.stages[-1][rows])
@@ -53,7 +63,7 @@ class Averaging:
     def prior_variances(self, program: CompiledKernel, rows: Ints) -> Floats:
         def variance(row: int) -> float:
             own = self.weights([row])
-            coords = self.at.coords[own.indices]
+            coords = self._coords[own.indices]
             return float(weighted_covariance(program, own.data, coords, coords) @ own.data)
 
         return np.array(map_threads(variance, rows))
@@ -61,7 +71,7 @@ class Averaging:
     def prior_columns(self, program: CompiledKernel) -> Callable[[int], Floats]:
         """Gives the covariance of a mean with each point."""
         return lambda row: weighted_covariance(
-            program, (own := self.weights([row])).data, self.at.coords[own.indices], self.at.coords
+            program, (own := self.weights([row])).data, self._coords[own.indices], self._coords
         )
 
     def sd(self, joint: JointNormal) -> Floats:

@@ -32,9 +32,8 @@ class Patches(Averaging):
     taps: tuple[Floats, ...] = ()  # on a lattice, those weights along each axis
 
     def prior_variances(self, program: CompiledKernel, rows: Ints) -> Floats:
-        return super().prior_variances(program, rows[:1] if program.is_stationary else rows) + np.zeros(
-            len(rows)
-        )
+        are_alike = program.is_stationary and self.datum is None
+        return super().prior_variances(program, rows[:1] if are_alike else rows) + np.zeros(len(rows))
 
     def prior_columns(self, program: CompiledKernel) -> Callable[[int], Floats]:
         """On a lattice they are shifts of one table."""

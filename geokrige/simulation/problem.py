@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from geokrige.field.conditional import ConditionalField
@@ -30,7 +31,6 @@ from geokrige.spatial.samples import require_samples
 class Problem:
     ensemble: ConditionedEnsemble
     targets: Targets
-    lattice: Lattice | None
     averaging: Averaging | None = None  # where the answers are means of other points
 
     @classmethod
@@ -48,14 +48,20 @@ class Problem:
         conditioned = ConditionedEnsemble.of(model, samples, targets.points.shape[1], keep=keep)
         with serial_blas():
             warn(*implausibilities(conditioned, targets.at))
-        return cls(conditioned, targets, Lattice.of(targets)).with_support(support)
+        return cls(conditioned, targets).with_support(support)
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        """Measured from a sloping ground, a grid's nodes are no longer one."""
+        return Lattice.of(self.targets) if self.ensemble.datum is None else None
+
+    def with_averaging(self, averaging: Averaging) -> Problem:
+        if (datum := self.ensemble.datum) is not None:
+            averaging = replace(averaging, lattice=None, datum=datum)
+        return replace(self, averaging=averaging)
 
     def with_support(self, support: Any) -> Problem:
-        return (
-            self
-            if support is None
-            else replace(self, averaging=patches(self.ensemble, self.targets, support))
-        )
+        return self if support is None else self.with_averaging(patches(self.ensemble, self.targets, support))
 
     @property
     def support(self) -> tuple[float, ...] | None:

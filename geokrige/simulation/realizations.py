@@ -48,6 +48,7 @@ class Member:
     accuracy: Accuracy
     imputation: Imputation | None
     averaging: Averaging | None
+    ceiling: Floats | None
 
     @classmethod
     def of(cls, problem: Problem, index: int, seed: int) -> Member:
@@ -61,9 +62,8 @@ class Member:
         backward, accuracy = Backward.of(scale_of(field.model), joint), Accuracy.of(simulator, joint)
         hits = field.exact_hits(joint.measurable)
         imputation = None if imputer is None else Imputation.of(imputer, field, joint)
-        return cls(
-            index, seed, simulator, joint.mean, backward, hits, accuracy, imputation, problem.averaging
-        ), joint
+        parts = backward, hits, accuracy, imputation, problem.averaging, joint.ceiling
+        return cls(index, seed, simulator, joint.mean, *parts), joint
 
     @property
     def batch(self) -> int:
@@ -90,8 +90,9 @@ class Member:
     def values(self, scores: Floats) -> Floats:
         """In the data's units, and averaged."""
         fields = self.backward(scores)
+        fields = fields if self.ceiling is None else np.minimum(fields, self.ceiling)
         fields[:, self.hits.targets] = self.hits.values
-        return fields if self.averaging is None else self.averaging(fields)
+        return fields if self.averaging is None else self.averaging.answers(fields, scores, self.backward)
 
 
 @dataclass(eq=False)

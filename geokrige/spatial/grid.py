@@ -13,11 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrige.errors import GeokrigeError, positive, whole
-from geokrige.runtime.arrays import Bools, Floats, as_floats, read_only
-from geokrige.runtime.diagnostics import Diagnostic, from_attrs, major, recorded, recording, warn
+from geokrige.runtime.arrays import Bools, Floats, as_floats, mesh_points, read_only
+from geokrige.runtime.diagnostics import Diagnostic, as_notes, from_attrs, major, recorded, recording, warn
 from geokrige.runtime.memory import require_memory
 from geokrige.spatial.boundary import as_boundary
 from geokrige.spatial.crs import as_crs, crs_of
+from geokrige.spatial.ground import Ground
+from geokrige.spatial.points import as_covariate
 from geokrige.spatial.samples import Samples, require_samples
 
 if TYPE_CHECKING:
@@ -42,7 +44,7 @@ class Grid:
     Args:
         x, y, z: the nodes' coordinates along each axis.
         mask: True at the nodes that belong to the site. The rest are NaN in results.
-        covariates: arrays by name, for an external drift.
+        covariates: arrays by name, for an external drift. Text is a category.
         crs: anything that pyproj accepts.
 
     Example:
@@ -57,6 +59,7 @@ class Grid:
     covariates: Mapping[str, Floats]
     crs: CRS | None
     boundary: Any
+    _ground: Ground | None = None  # that it has been kept below
     _cautions: tuple[Diagnostic, ...] = ()  # from its boundary or its raster, for a report to repeat
 
     def __init__(
@@ -86,7 +89,7 @@ class Grid:
     def _layer(self, name: str, given: Any) -> Floats:
         if hasattr(given, "dims") and given.ndim == self.dimension:
             given = self._aligned(name, given)
-        layer = as_floats(name, given)
+        layer = (as_floats if name == "mask" else as_covariate)(name, given)
         if layer.shape != self.shape:
             raise GeokrigeError(
                 f"{name} must have the grid's shape {self.shape}, which is ({', '.join(self.dims)}), "
@@ -122,6 +125,8 @@ class Grid:
     ) -> Grid:
         """A grid that covers the samples, or else the boundary, in the samples' CRS.
 
+        In 3-D it is masked above the ground, if the samples know where that is.
+
         Args:
             spacing: the step, or one for each of x, y, z. Nodes lie on its multiples, or with a boundary
                 midway between them, as the centres of cells.
@@ -153,7 +158,10 @@ class Grid:
             _require_room((last - first + 1).tolist())
             axes = [np.arange(a, b + 0.5) * step + 0.0 for a, b, step in zip(first, last, steps, strict=True)]
         grid = cls(*axes, crs=samples.crs)
-        return grid if boundary is None else grid.within(boundary)._with(*recorded())
+        grid = grid if boundary is None else grid.within(boundary)
+        if samples.ground is not None and samples.dimension == 3:
+            grid = grid.below(samples.ground)
+        return grid._with(*recorded())
 
     @classmethod
     @recording()
@@ -201,9 +209,37 @@ class Grid:
         _require_plan_view(self.dimension)
         outline = as_boundary(boundary, self.crs)
         inside = np.broadcast_to(shapely.intersects_xy(outline, *np.meshgrid(*self.axes[:2])), self.shape)
+        return self._keeping(inside, boundary=outline)
+
+    @recording()
+    def below(self, ground: Any) -> Grid:
+        """This 3-D grid, masked above the ground: a level, a raster from `read_grid` or `samples.ground`."""
+        if self.z is None:
+            raise GeokrigeError(
+                "Only a grid with z can lie below the ground. Give it z, or leave it as it is."
+            )
+        if ground is None:
+            raise GeokrigeError("These samples do not know the level of the ground. Read them with ground=.")
+        surface, plan = Ground.of(ground, self.crs), mesh_points(self.axes[:2])
+        levels = surface(plan).reshape(self.shape[1:])
+        under = self.z[:, None, None] <= levels + 1e-9 * (1 + np.abs(levels))
+        if not (under if self.mask is None else under & self.mask).any():
+            raise GeokrigeError(
+                f"The whole grid is above the ground, which lies from {levels.min():g} to {levels.max():g}. "
+                "z is elevation: check its sign, datum and units."
+            )
+        grid = self._keeping(under, _ground=surface)
+        used = np.ones(len(plan), dtype=bool) if grid.mask is None else grid.mask.any(axis=0).ravel()
+        if (share := 1 - surface.covers(plan[used]).mean()) > _UNEVENNESS:
+            text = f"The raster of the ground misses {share:.0%} of the region, so its nearest level was used"
+            warn(major("ground_extended", f"{text} there. Use a larger raster, or a boundary."))
+        return grid._with(*as_notes([*self._cautions, *recorded()]))
+
+    def _keeping(self, inside: Bools, **changes: Any) -> Grid:
         mask = inside if self.mask is None else inside & self.mask
-        grid = Grid(*self.axes, mask=mask, covariates=self.covariates, crs=self.crs)
-        object.__setattr__(grid, "boundary", outline)
+        is_whole = "boundary" not in changes and self.mask is None and mask.all()
+        grid = Grid(*self.axes, mask=None if is_whole else mask, covariates=self.covariates, crs=self.crs)
+        vars(grid).update({"boundary": self.boundary, "_ground": self._ground} | changes)
         return grid._with(*self._cautions, *recorded())
 
     def _with(self, *cautions: Diagnostic) -> Grid:

@@ -8,7 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.runtime.arrays import Floats
+from geokrige.errors import GeokrigeError
+from geokrige.runtime.arrays import Bools, Floats, as_floats
+
+
+def as_covariate(name: str, given: Any) -> Any:
+    """Numbers, or else a category: text, with "" where the class is not known."""
+    try:
+        return as_floats(name, given)
+    except GeokrigeError:
+        cells = np.asarray(given, dtype=object)
+        if not all(isinstance(cell, str) or cell is None or cell != cell for cell in cells.flat):
+            raise
+    return np.array([cell if isinstance(cell, str) else "" for cell in cells.flat]).reshape(cells.shape)
+
+
+def is_category(covariate: Any) -> bool:
+    return bool(covariate.dtype.kind == "U")
+
+
+def is_known(covariate: Any) -> Bools:
+    return covariate != "" if is_category(covariate) else np.isfinite(covariate)
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,4 +32,5 @@ def resampled(grid: Grid, axes: Sequence[Floats]) -> Grid:
     nearest = np.ix_(*list(places)[::-1])
     covariates = {name: carried_outward(grid, layer)[nearest] for name, layer in grid.covariates.items()}
     mask = None if grid.mask is None else carried_outward(grid, grid.mask)[nearest]
-    return Grid(*axes, mask=mask, covariates=covariates, crs=grid.crs)
+    found = Grid(*axes, mask=mask, covariates=covariates, crs=grid.crs)
+    return found if grid._ground is None else found.below(grid._ground)

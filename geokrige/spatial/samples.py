@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,13 +11,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from geokrige.errors import GeokrigeError, counted, name_rows
 from geokrige.runtime.arrays import Bools, Floats, Ints, as_floats, as_points, read_only
-from geokrige.runtime.diagnostics import Diagnostic, as_notes, minor, warn
+from geokrige.runtime.diagnostics import Diagnostic, as_notes, cautions_among, minor, warn
 from geokrige.spatial.censoring import settle_censoring
 from geokrige.spatial.crs import as_crs, length_units, true_to_scale
+from geokrige.spatial.ground import Ground
+from geokrige.spatial.points import as_covariate
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
+    from geokrige.spatial.logs import Logs
+
+_PROBES, _NOTICEABLE, _FEW = 5000, 0.05, 0.01  # samples; of their height; of them
 _PER_SAMPLE = (
     "coords",
     "values",
@@ -47,13 +52,15 @@ class Samples:
             A non-detect has `upper` at its limit. Models then use the bounds, and the value only stands in
             for it in plots and variograms. Given alone, one bound is open wherever it differs from the value.
         error_sd: the standard deviation of each measurement's error, or one for all, in the data's units.
-        covariates: arrays of shape (n,) by name, for an external drift.
+        covariates: arrays of shape (n,) by name, for an external drift. Text is a category.
         crs: anything that pyproj accepts.
         name, units: what the values are, for labels.
         coord_units: the units of the coordinates, where no CRS gives them.
         rows: what messages call each sample: its line in a file, and by default its position from 0.
         holes: the borehole that each sample came from.
-        depths: how far below ground each was taken. In 3-D, z + depth is then the level of the ground.
+        depths: how far below ground each was taken.
+        ground: its level: one number, or a raster from `read_grid`. By default it follows from any `depths`.
+            `samples.ground(places)` then gives it anywhere.
         dates: when each was taken, as text, for tables.
         non_detect: True where the value stands in for a result under a detection limit.
         detection_limit: that limit, in the data's units, and NaN for detected results.
@@ -81,6 +88,10 @@ class Samples:
     non_detect: Bools | None
     detection_limit: Floats | None
     notes: tuple[Diagnostic, ...]
+    ground: Ground | None
+    _logs: Logs | None  # of the stratum that they lie in, or are a surface of
+    _surface: str  # which: "top", "base", "top_level", "base_level" or "thickness"
+    _is_flattened: bool  # z is measured up from the ground
 
     def __init__(
         self,
@@ -102,6 +113,7 @@ class Samples:
         non_detect: ArrayLike | None = None,
         detection_limit: ArrayLike | None = None,
         notes: Iterable[str] = (),
+        ground: Any = None,
     ) -> None:
         points = as_points("coords", coords)
         count = len(points)
@@ -120,7 +132,9 @@ class Samples:
             if detection_limit is None
             else as_floats("detection_limit", detection_limit),
         }
-        drift = {key: as_floats(f"covariate {key!r}", array) for key, array in dict(covariates or {}).items()}
+        drift = {
+            key: as_covariate(f"covariate {key!r}", each) for key, each in dict(covariates or {}).items()
+        }
         for label, column in [*columns.items(), *((f"covariate {k!r}", v) for k, v in drift.items())]:
             if column is not None and column.shape != (count,):
                 raise GeokrigeError(
@@ -133,6 +147,8 @@ class Samples:
         self._set(name=str(name), units=units, coord_units=coord_units)
         self._leave_out_unusable()
         self._settle_coordinates()
+        self._set(_logs=None, _surface="", _is_flattened=False)
+        self._settle_ground(ground)
 
     def _set(self, **attributes: Any) -> None:
         for key, value in attributes.items():
@@ -180,6 +196,37 @@ class Samples:
             coords=points, crs=crs, notes=as_notes((*self.notes, *notes)), coord_units=length_units(crs)
         )
 
+    def _settle_ground(self, given: Any) -> None:
+        ground = None
+        if given is not None and self.dimension == 1:
+            raise GeokrigeError("A ground surface needs x and y, but there is one coordinate. Leave it out.")
+        if given is not None:
+            ground = Ground.of(given, self.crs, self.coord_units)
+        if self.dimension == 3 and self.depths is not None and (ground is None or not len(ground.collars)):
+            own = Ground.above(self.coords, self.depths, self.holes, self.crs)
+            ground = replace(ground, collars=own.collars) if ground and own else ground or own
+        doubts = [] if ground is None else list(ground.doubts(self.coords, self.coord_units))
+        if ground is not None and self.dimension == 3 and ground.raster is None:
+            probes = self.coords[:: len(self) // _PROBES + 1]
+            if np.mean(ground.flattened(probes)[:, 2] > _NOTICEABLE * np.ptp(probes[:, 2]) + 1e-6) > _FEW:
+                text = "Samples lie above the collars, as underground, so no ground surface is assumed."
+                ground, doubts = None, [Diagnostic(text, "no_ground")]
+        self._set(ground=ground, notes=as_notes((*self.notes, *doubts)))
+        warn(*cautions_among(doubts))
+
+    def _flattened(self) -> Samples:
+        """With z measured up from the ground, for a model whose continuity follows depth."""
+        if self._is_flattened:
+            return self
+        if self.ground is None or self.dimension < 3:
+            raise GeokrigeError(
+                "vertical='depth' needs samples in 3-D that know the level of the ground. Read them with "
+                "depth= and the holes' levels, or give ground=."
+            )
+        flat = self[:]
+        flat._set(coords=self.ground.flattened(self.coords), _is_flattened=True)
+        return flat
+
     @property
     def dimension(self) -> int:
         """The number of coordinates: 1, 2 or 3."""
@@ -201,7 +248,7 @@ class Samples:
     def __getitem__(self, index: Any) -> Samples:
         """The samples chosen by a slice, positions or a boolean array."""
         chosen = object.__new__(Samples)
-        chosen._set(**{field.name: getattr(self, field.name) for field in fields(self)})
+        chosen._set(**vars(self))
         chosen._keep([index] if isinstance(index, int | np.integer) else index)
         return chosen
 

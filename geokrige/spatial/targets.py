@@ -15,7 +15,7 @@ from geokrige.runtime.diagnostics import major, warn
 from geokrige.runtime.memory import require_memory
 from geokrige.spatial.crs import assumed_crs, crs_of, reproject, require_near
 from geokrige.spatial.grid import AXES, Grid
-from geokrige.spatial.points import Points
+from geokrige.spatial.points import Points, is_known
 from geokrige.spatial.samples import Samples
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ class Targets:
                 f"The model's mean uses the covariate {absent[0]!r}, which the targets lack. "
                 f"Give the Grid or Samples covariates={{{absent[0]!r}: ...}}."
             )
-        usable = np.all([np.isfinite(self.at.covariates[name]) for name in names], axis=0)
+        usable = np.all([is_known(self.at.covariates[name]) for name in names], axis=0)
         if usable.all():
             return self
         if not usable.any():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from geokrige.inference.ensemble.covariances import TWO_SCALES, CovariancePrior,
 from geokrige.inference.ensemble.joint import JointPosterior
 from geokrige.inference.ensemble.marginal import MarginalPrior
 from geokrige.inference.ensemble.members import central, members
-from geokrige.inference.fitting import fit
+from geokrige.inference.fitting import fit, in_likelier_frame
 from geokrige.inference.likelihood import MOST_EXACT, screens
 from geokrige.inference.preparation import about_censoring, prepare, require_variation
 from geokrige.inference.transforms import choose_transform
@@ -64,6 +64,7 @@ def fit_ensemble(
     bounds: tuple[float | None, float | None] | None = None,
     seed: int | None = None,
     size: int | None = None,
+    vertical: str = "auto",
 ) -> Ensemble:
     """Models that agree with the samples, weighted, for probabilities that allow for doubt about the model.
 
@@ -83,6 +84,7 @@ def fit_ensemble(
             from units such as % and mg/kg, or else the ground is 0 or more if the samples are.
         seed: by default one is drawn.
         size: how many models: by default 40, or 20 in 3-D or above 600 samples.
+        vertical: as in `Model`. "auto" takes the likelier, where the samples know the ground.
 
     Returns:
         An `Ensemble`. Its `notes` say what was assumed and the seed, and its `cautions` what was warned of.
@@ -95,7 +97,7 @@ def fit_ensemble(
     """
     return average_models(
         samples, kernel, mean=mean, transform=transform, noise=noise, anisotropy=anisotropy, bounds=bounds,
-        seed=seed, size=size,
+        seed=seed, size=size, vertical=vertical,
     ).ensemble  # fmt: skip
 
 
@@ -103,13 +105,16 @@ def fit_ensemble(
 @recording()
 def average_models(
     samples: Samples, kernel: Any, *, mean: Any, transform: Any, noise: float | None, anisotropy: str,
-    bounds: Any, seed: int | None, size: int | None,
+    bounds: Any, seed: int | None, size: int | None, vertical: str,
 ) -> ModelAverage:  # fmt: skip
     """`fit_ensemble`, with its families apart."""
     is_large = len(require_samples(samples)) > 600 or samples.dimension == 3
     size = (20 if is_large else 40) if size is None else whole("size", size)
     seed, noise = settle_seed(seed), None if noise is None else positive("noise", noise, or_zero=True)
     scale = _Scale.of(samples, as_mean(mean), transform, bounds, noise)
+    samples, frame = in_likelier_frame(samples, vertical, mean, scale.first, anisotropy)
+    if samples._is_flattened:
+        scale = replace(scale, samples=set_apart(samples) if scale.are_apart else samples)
     with recording(hold=True) as said:
         # Its intercept is free whatever the noise, since every member gets a nugget.
         plain = samples._uncensored()
@@ -128,7 +133,12 @@ def average_models(
         "posterior",
         families,
         as_notes(
-            [*recorded(), *scale.notes, Diagnostic(f"The seed was {seed}.", "seed", data={"seed": seed})]
+            [
+                *recorded(),
+                *scale.notes,
+                *frame,
+                Diagnostic(f"The seed was {seed}.", "seed", data={"seed": seed}),
+            ]
         ),
     )
 

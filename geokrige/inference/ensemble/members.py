@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -65,4 +67,4 @@ def _model(
     transform = posterior.observed.transform
     if marginal is not None:
         transform = marginal.transform(coefficients, tails, float(np.std(posterior.observed.values)))
-    return Model(model.kernel * float(factor), noise=model.noise, mean=model.mean, transform=transform)
+    return replace(model, kernel=model.kernel * float(factor), transform=transform)

@@ -91,6 +91,7 @@ def sample_posterior(
     else:
         require_valid_at(model.kernel, require_samples(samples).coords)
         noise = model.noise if "noise" in sampled.held else None
+        samples = samples._flattened() if model.vertical == "depth" else samples
         observations, _ = prepare(samples, model.mean, model.transform, noise)
     space, cautions = sampled.space(_data_for_defaults(observations, sampled.unstated)), recorded()
     used = _neighbors(model, len(observations), neighbors)
