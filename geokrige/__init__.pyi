@@ -20,6 +20,7 @@ from .io import load_model as load_model
 from .io import read_drillholes as read_drillholes
 from .io import read_grid as read_grid
 from .io import read_samples as read_samples
+from .io import read_strata as read_strata
 from .io import save_model as save_model
 from .io import write_grid as write_grid
 from .io import write_table as write_table
@@ -47,6 +48,9 @@ from .report import write_report as write_report
 from .simulation import simulate as simulate
 from .spatial import Grid as Grid
 from .spatial import Samples as Samples
+from .strata import Strata as Strata
+from .strata import fit_strata as fit_strata
+from .strata import krige_section as krige_section
 from .variogram import empirical_variogram as empirical_variogram
 from .variogram import fit_variogram as fit_variogram
 from .variogram import variogram_cloud as variogram_cloud

@@ -32,6 +32,9 @@ Below = Annotated[
 Areas = Annotated[str | None, option("Question", "FILE|SIZE", "A file of polygons, or the size of a cell.")]
 Depths = Annotated[str | None, option("Question", "0,1,3", "In 3-D, the depths that part the layers.")]
 Thickness = Annotated[str | None, option("Question", "LENGTH", "Of a site in 2-D, such as 0.5 or '20 cm'.")]
+Fractile = Annotated[
+    float | None, option("Question", "SHARE", "Also the value that this share falls below, such as 0.05.")
+]
 Size = Annotated[int | None, option("Simulation", "COUNT", "The number of fields.")]
 
 
@@ -56,6 +59,7 @@ def areas(
     depths: Depths = None,
     support: Support = None,
     size: Size = None,
+    fractile: Fractile = None,
     *,
     modelling: Modelling,
     region: GridOptions,
@@ -73,6 +77,7 @@ def areas(
 
     options = {
         "threshold": _limit(threshold), "below": below, "confidence": confidence, "size": size,
+        "fractile": fractile,
         "depths": numbers("--depths", depths) or None, "support": per_axis("--support", support),
     }  # fmt: skip
     job, parts = _Job(source, modelling, region, results, output, as_json), _areas(areas)
@@ -236,10 +241,7 @@ class _Job:
         from geokrige.runtime.seeds import settle_seed
 
         seed, picture = settle_seed(self.results.seed), self.results.plot
-        if picture is not None and picture.suffix.lower() not in (".png", ".svg", ".pdf"):
-            raise GeokrigeError(
-                f"The suffix of {picture} names no format for figures. Use .png, .svg or .pdf."
-            )
+        shown.require_picture_path(picture)
         for target in (self.output and require_table_path(self.output), picture):
             protect(self.source, target, self.modelling, self.region)
             for file in (each for each in inputs if isinstance(each, Path)):

@@ -235,7 +235,12 @@ class GridOptions(OptionGroup):
         return [*super().files, *self._drifts().values()]
 
     def targets(self, samples: "Samples", covariates: list[str]) -> "Grid":
-        """The grid, with the named covariates on it."""
+        """The grid, with the named covariates on it, and within the samples' stratum if they have one."""
+        from geokrige.decisions.region import in_the_stratum
+
+        return in_the_stratum(self._nodes(samples, covariates), samples)
+
+    def _nodes(self, samples: "Samples", covariates: list[str]) -> "Grid":
         from geokrige.spatial import Grid
         from geokrige.spatial.crs import assumed_crs
 
@@ -273,6 +278,11 @@ class GridOptions(OptionGroup):
 
 def _require_drifts(needed: list[str], given: list[str]) -> None:
     for name in needed:
+        if name == "stratum" and name not in given:
+            raise GeokrigeError(
+                "A mean for each stratum needs the strata on the grid, which only Strata.region gives, in "
+                "Python. Here, take one stratum at a time with --stratum."
+            )
         if name not in given:
             raise GeokrigeError(f"The mean uses {name!r}, so the grid needs it too. Add --drift {name}=FILE.")
     for name in given:

@@ -65,6 +65,7 @@ _PANELS: dict[str, list[tuple[str, Any, str, str]]] = {
         ("per_hole", str, "RULE", "Map the mean, max or min of each hole."),
         ("stratum", str, "NAME", "Keep the results in it. --value may then be top, base or thickness."),
         ("strata", Path, "FILE", "The table of intervals that logs the strata, if FILE holds none."),
+        ("ground", Path, "FILE", "A raster of the ground's level. By default the collars give it."),
         ("collars", Path, "FILE", "The collars of drillholes. FILE then holds the intervals."),
         ("surveys", Path, "FILE", "The surveys of drillholes."),
         ("composite", float, "LENGTH", "Composite drillholes to this length."),

@@ -5,8 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from geokrige.cli.output import aligned
+from geokrige.errors import GeokrigeError
 
 _MOST_SHOWN = 40
+
+
+def require_picture_path(path: Path | None) -> None:
+    if path is not None and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise GeokrigeError(f"The suffix of {path} names no format for figures. Use .png, .svg or .pdf.")
 
 
 def save(draw: Callable[[Any], None], path: Path) -> None:
@@ -78,6 +84,8 @@ def area_lines(found: Any) -> Iterator[str]:
     yield f"The mean of {about['long_name']}{units}, with one-sided {100 * about['confidence']:g}% limits"
     columns: dict[str, Any] = {"area": str, "top": _number, "base": _number, "size": _number, "count": str}
     columns |= dict.fromkeys(["mean", "lower", "upper", "student", "chebyshev"], _number)
+    ends = ("", "_lower", "_upper")
+    columns |= {name + end: _number for name in ("fractile", "volume") for end in ends}
     columns = {
         name: show
         for name, show in (columns | {"probability": _share, "fraction": _share}).items()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,17 +12,19 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from geokrige.decisions.event import Event
+from geokrige.decisions.fractile import WithFractile
 from geokrige.decisions.measures import about_size, inherited_cautions
 from geokrige.decisions.moments import binomial_interval
 from geokrige.decisions.partition import Partition, as_shares
 from geokrige.decisions.statistics import FIELDS, require_confidence, summarise
-from geokrige.errors import GeokrigeError, whole
+from geokrige.errors import GeokrigeError, finite, whole
 from geokrige.field.joint import joint_normal
 from geokrige.model.ensemble import Models
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.diagnostics import Diagnostic, major, recording, warn
 from geokrige.runtime.parallel import serial_blas
 from geokrige.runtime.seeds import settle_seed
+from geokrige.simulation.averaging import Averaging
 from geokrige.simulation.problem import Problem
 from geokrige.simulation.realizations import Realizations
 from geokrige.spatial import Samples, Where
@@ -47,6 +50,7 @@ def assess_areas(
     depths: ArrayLike | None = None,
     support: float | Sequence[float] | None = None,
     size: int | None = None,
+    fractile: float | None = None,
 ) -> xr.Dataset:
     """The mean over each plot or cell, its one-sided limits, and the chance that it is beyond a threshold.
 
@@ -61,14 +65,18 @@ def assess_areas(
         threshold: in the data's units.
         below: ask about falling under it. The classical limits are then the lower ones.
         confidence: of each limit by itself, so `lower` to `upper` is a 90% interval by default.
-        depths: in 3-D, such as [0, 1, 3], or pairs. They are measured from the top of the region.
+        depths: in 3-D, such as [0, 1, 3], or pairs. They are measured from the ground, or if the grid
+            does not know it, from the top of the region.
         support: `fraction` is then the share of patches of this size, and not of points.
         size: the number of fields; by default 100 / (1 − confidence), and at least 2,000.
+        fractile: such as 0.05, for the value that this share of the area's ground falls below.
 
     Returns:
         Over `area`, and any `layer`: `size` in coordinate units; `mean`, `sd`, `lower` and `upper`; and the
         samples' `count`, `sample_mean`, `student` and `chebyshev`. With a threshold, also `probability`, the
         expected `fraction` of the area beyond it, and `any_probability`, that any mean is beyond it.
+        With a fractile, `fractile`, `fractile_lower` and `fractile_upper`. For a stratum's thickness,
+        `volume`, `volume_lower` and `volume_upper`.
 
     Example:
         >>> ground = gk.Model(gk.Exponential(length=20), mean=5)
@@ -89,26 +97,35 @@ def assess_areas(
     event = None if threshold is None else Event.of(plain, threshold, below)
     patches, parts = plain.with_support(support), Partition.of(plain, areas, depths)
     warn(*inherited_cautions(samples), *_about_depths(parts, samples))
-    realizations, count = Realizations(parts.problem, size, seed), int(parts.has_ground.sum())
+    realizations, count = (
+        Realizations(_with_fractile(parts, fractile), size, seed),
+        int(parts.has_ground.sum()),
+    )
+    ranked = count if fractile is None else 2 * count
 
-    def statistic(means: Floats) -> Floats:
+    def statistic(answers: Floats) -> Floats:
         if event is None:
-            return means
-        fails = event.is_beyond(means)
-        return np.column_stack([means, fails, fails.any(axis=1)])
+            return answers
+        fails = event.is_beyond(answers[:, :count])
+        return np.column_stack([answers, fails, fails.any(axis=1)])
 
-    found = summarise(realizations, statistic, count, [1 - confidence, confidence])
-    columns = {
-        "mean": found.means[:count],
-        "sd": found.sd,
-        "lower": found.quantiles[0],
-        "upper": found.quantiles[1],
+    found = summarise(realizations, statistic, ranked, [1 - confidence, confidence])
+    figures = {"mean": found.means[:ranked], "lower": found.quantiles[0], "upper": found.quantiles[1]}
+    columns = {"mean": found.means[:count], "sd": found.sd[:count]} | {
+        k: v[:count] for k, v in figures.items()
     }
+    if fractile is not None:
+        columns |= {_named("fractile", k): v[count:] for k, v in figures.items()}
+    is_thickness = samples is not None and samples._surface == "thickness"
+    if is_thickness:
+        columns |= {
+            _named("volume", k): v[:count] * parts.sizes[parts.has_ground] for k, v in figures.items()
+        }
     if event is not None:
         fraction = (
             _fraction(parts, event) if support is None else _of_patches(parts, patches, event, size, seed)
         )
-        columns |= {"probability": found.means[count:-1], "fraction": fraction}
+        columns |= {"probability": found.means[ranked:-1], "fraction": fraction}
     layers = {"size": parts.sizes.reshape(len(parts.layers), -1)} | {
         k: parts.spread(v) for k, v in columns.items()
     }
@@ -129,6 +146,8 @@ def assess_areas(
         "probability": {},
         "fraction": {},
     }
+    about |= {_named("volume", k): about_size(plain.targets, 3) for k in figures}
+    attrs |= {} if fractile is None else {"fractile": fractile}
     result = xr.Dataset(
         {k: (("layer", "area"), v, about.get(k, units)) for k, v in layers.items()}, _coords(parts), attrs
     )
@@ -142,6 +161,20 @@ def assess_areas(
         result = result.isel(area=layers["size"].any(axis=0))
         result = result.assign_coords(area=np.arange(result.sizes["area"]))
     return result if "top" in result.coords else result.squeeze("layer")
+
+
+def _named(quantity: str, figure: str) -> str:
+    return quantity if figure == "mean" else f"{quantity}_{figure}"
+
+
+def _with_fractile(parts: Partition, share: float | None) -> Problem:
+    if share is None:
+        return parts.problem
+    if not 0 < finite("fractile", share) < 1:
+        raise GeokrigeError(f"fractile must be between 0 and 1, not {share:g}. For 5%, give 0.05.")
+    assert parts.problem.averaging is not None
+    given = {field.name: getattr(parts.problem.averaging, field.name) for field in fields(Averaging)}
+    return replace(parts.problem, averaging=WithFractile(**given, share=share))
 
 
 def _coords(parts: Partition) -> dict[str, Any]:
@@ -203,7 +236,7 @@ def _classical(parts: Partition, samples: Samples, confidence: float, below: boo
 
 def _about_depths(parts: Partition, samples: Samples | None) -> Iterator[Diagnostic]:
     """A box has a level top, whatever the ground does."""
-    if not parts.are_depths or samples is None or parts.cells is None:
+    if not parts.are_depths or samples is None or parts.cells is None or parts.ground is not None:
         return
     holes = samples.coords[:, :2] if samples.holes is None else samples.holes
     order = np.argsort(-samples.coords[:, 2])

@@ -23,6 +23,7 @@ from geokrige.simulation.problem import Problem
 from geokrige.spatial import Samples
 from geokrige.spatial.boundary import as_areas
 from geokrige.spatial.crs import reproject
+from geokrige.spatial.ground import Ground
 
 _MOST_PARTS = 200_000
 _LOST = 0.01  # of an area
@@ -98,8 +99,21 @@ class Partition:
     def amounts(self, cells: Cells) -> sparse.csr_array:
         """The size that each part has in each of these cells."""
         plan = cells.in_plan(self.shapes)
-        levels = cells.tops - self.layers[:, :, None] if self.are_depths else self.layers
+        levels = self._datum(cells) - self.layers[:, :, None] if self.are_depths else self.layers
         return sparse.vstack([plan @ cells.between(base, top) for top, base in levels], format="csr")
+
+    @property
+    def ground(self) -> Ground | None:
+        return None if (grid := self.problem.targets.grid) is None else grid._ground
+
+    def _datum(self, cells: Cells) -> Floats:
+        """The level that depths are measured from, in each column."""
+        if self.ground is None:
+            return cells.tops
+        # Where the region reaches the ground, its cells step round the surface, and their top stands for it.
+        levels = self.ground(mesh_points([(edges[1:] + edges[:-1]) / 2 for edges in cells.edges[:2]]))
+        step = abs(self.problem.targets.grid.spacing[2])  # type: ignore[union-attr]
+        return np.where(levels - cells.tops < step, cells.tops, levels)
 
     def _of_cells(self, cells: Cells) -> Partition:
         shapely.prepare(cells.outline)
@@ -179,14 +193,17 @@ class Partition:
             return inside
         levels = samples.coords[:, 2] if cells.dimension == 3 else np.full(len(samples), 0.5)
         columns = cells.column_of(samples.coords)
-        if targets.grid is not None and targets.grid._ground is not None:  # its cells step round the surface
-            levels = np.minimum(levels, cells.tops[columns] - 1e-6 * cells.steps[2])
+        datum = self._datum(cells)[columns]
+        if self.ground is not None:  # a sample keeps its depth, wherever the ground is in its column
+            levels = np.minimum(
+                levels + (datum - self.ground(samples.coords)) * self.are_depths, datum - 1e-9
+            )
         is_kept = cells.kept.reshape(len(cells.kept), -1)[
             np.searchsorted(cells.edges[2][1:-1], levels), columns
         ]
         is_kept &= (cells.edges[2][0] <= levels) & (levels <= cells.edges[2][-1])
         levels, layers = (
-            (levels - cells.tops[columns], -self.layers) if self.are_depths else (levels, self.layers)
+            ((levels - datum).round(8), -self.layers) if self.are_depths else (levels, self.layers)
         )
         is_last = ~np.isin(layers[:, 1], layers[:, 0])
         chosen = (

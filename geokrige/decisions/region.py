@@ -18,14 +18,17 @@ from geokrige.runtime.arrays import Bools, Floats
 from geokrige.simulation.lattice import Lattice
 from geokrige.spatial import Grid, Samples, Targets
 from geokrige.spatial.boundary import as_boundary
-from geokrige.spatial.coverage import convex_hull, sampled_reach
+from geokrige.spatial.coverage import convex_hull, sampled_reach, tight_outline
 from geokrige.spatial.crs import reproject
 from geokrige.spatial.grid import round_step
+from geokrige.spatial.ground import Ground
+from geokrige.strata.stack import strata_of
 
 MEASURES = {1: "length", 2: "area", 3: "volume"}
 _NODES = {1: 500, 2: 4000, 3: 350}  # along the line, or in plan
-_LEVELS = 10  # in 3-D
+_LEVELS, _MOST_LEVELS = 10, 100  # in 3-D: through the sampled ground, and from its lowest to its highest
 _MOST_EMPTY = 5  # the bounding box's nodes over those wanted: simulation pays for the box
+_MOST_EMPTY_ALONG = 15  # the same for a corridor
 _round = partial(round_step, choices=(1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10))
 
 
@@ -39,6 +42,7 @@ class Region:
     reach: float  # ground farther than this from a sample, in plan, counts as far
     far_share: float
     is_trimmed: bool  # far ground was left out
+    is_tight: bool  # it follows a corridor or separate clusters
     holds: Bools  # for each sample, whether it lies in the region
 
     @property
@@ -59,7 +63,7 @@ class Region:
                 "All the samples are at one place, so they span no region. Check the coordinates."
             )
         places = np.unique(samples.coords[:, :2], axis=0)
-        reach, is_trimmed = sampled_reach(places), False
+        reach, is_trimmed, tight = sampled_reach(places), False, None
         if grid is not None:
             kind, grid = "grid", grid if isinstance(grid, Grid) else Grid.like(grid)
             grid = grid if boundary is None else grid.within(boundary)
@@ -67,8 +71,11 @@ class Region:
             kind, grid = "boundary", _inside_the_boundary(samples, boundary, spacing)
         elif samples.dimension == 1:
             kind, grid = "samples", Grid.around(samples, _steps(samples, None, spacing))
+        elif (tight := tight_outline(places)) is not None:
+            kind, grid = "samples", _along_the_samples(samples, spacing, tight)
         else:
             kind, (grid, is_trimmed) = "samples", _round_the_samples(samples, spacing, places, reach)
+        grid = grid if kind == "grid" else in_the_stratum(grid, samples)
         targets = Targets.of(grid, samples).having(covariates)
         cell = cell_size(targets)
         if cell is None:
@@ -78,7 +85,8 @@ class Region:
             )
         far_share = float(np.mean(KDTree(places).query(targets.points[:, :2])[0] > reach))
         holds = contains(targets, samples.coords, samples.crs)
-        return cls(grid, kind, len(targets), cell[0], MEASURES[cell[1]], reach, far_share, is_trimmed, holds)
+        sizes = len(targets), cell[0], MEASURES[cell[1]]
+        return cls(grid, kind, *sizes, reach, far_share, is_trimmed, tight is not None, holds)
 
 
 def cell_size(targets: Targets) -> tuple[float, int] | None:
@@ -96,6 +104,12 @@ def contains(targets: Targets, coords: Floats, crs: Any) -> Bools:
         return KDTree(nodes).query(coords)[0] <= rounding_error(nodes, coords)
     points, lattice = reproject(coords, crs, targets.crs), Lattice.whole(grid)
     low, high = np.sort(lattice.corners, axis=0)
+    if grid._ground is not None:  # the nearest node to a shallow sample may be in the air
+        highest = grid._ground(points) - 0.51 * abs(lattice.steps[2])
+        is_shallow = (points[:, 2] > highest) & (points[:, 2] <= highest + abs(lattice.steps[2]))
+        points = np.column_stack(
+            [points[:, :2], np.where(is_shallow, _highest_node(grid, points), points[:, 2])]
+        )
     slack = rounding_error(lattice.corners) + 1e-6 * np.abs(lattice.steps) * targets.reprojected
     inside = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
     nearest, offsets = lattice.nearest_nodes(points)
@@ -107,6 +121,19 @@ def contains(targets: Targets, coords: Floats, crs: Any) -> Bools:
         shapely.intersects_xy(grid.boundary, *each.T[:2]) for each in (points, points - offsets)
     )
     return inside & own & (is_kept | ~nodes_own)
+
+
+def _highest_node(grid: Grid, points: Floats) -> Floats:
+    """The level of the first node under the ground, in the column nearest to each point."""
+    assert grid._ground is not None and grid.z is not None
+    column = [
+        axis[
+            np.rint((points[:, k] - axis[0]) / (grid.spacing[k] or np.inf)).astype(int).clip(0, len(axis) - 1)
+        ]
+        for k, axis in enumerate(grid.axes[:2])
+    ]
+    levels = np.sort(grid.z)
+    return levels[np.maximum(np.searchsorted(levels, grid._ground(np.column_stack(column)) + 1e-9) - 1, 0)]
 
 
 def _steps(samples: Samples, outline: Any, spacing: Any) -> Any:
@@ -121,8 +148,17 @@ def _steps(samples: Samples, outline: Any, spacing: Any) -> Any:
         ground = max(outline.area, width * height / _MOST_EMPTY, max(width, height) ** 2 / 25)
         spacing = _round(math.sqrt(ground / nodes) or extent.max())
     if samples.dimension == 3 and np.ndim(spacing) == 0:
-        return [spacing, spacing, _round(extent[2] / _LEVELS) if extent[2] else 1.0]
+        height = max(np.ptp(_upright(samples)[0]), extent[2] * _LEVELS / _MOST_LEVELS)
+        return [spacing, spacing, _round(height / _LEVELS) if height else 1.0]
     return spacing
+
+
+def _upright(samples: Samples) -> tuple[Floats, Ground | None]:
+    """Their heights: up from the ground, which is then returned too, if they lie closer together so."""
+    heights = samples.coords[:, 2]
+    if samples.ground is not None and np.std(flat := samples._flattened().coords[:, 2]) < np.std(heights):
+        return flat, samples.ground
+    return heights, None
 
 
 def _inside_the_boundary(samples: Samples, boundary: Any, spacing: Any) -> Grid:
@@ -130,14 +166,52 @@ def _inside_the_boundary(samples: Samples, boundary: Any, spacing: Any) -> Grid:
     if samples.dimension == 1:
         raise GeokrigeError("A boundary needs x and y, but the samples have one coordinate. Leave it out.")
     outline = as_boundary(boundary, samples.crs)
-    grid = Grid.around(samples, _steps(samples, outline, spacing), boundary=outline)
-    return _in_the_ground(grid, samples).within(outline)
+    return _in_the_ground(samples, _steps(samples, outline, spacing), outline)
 
 
-def _in_the_ground(grid: Grid, samples: Samples) -> Grid:
-    if grid.dimension < 3:
+def _along_the_samples(samples: Samples, spacing: Any, outline: Any) -> Grid:
+    steps = _steps(samples, outline, spacing)
+    if spacing is None:  # several nodes across a narrow one, as far as its box allows
+        box = np.prod(np.ptp(np.reshape(outline.bounds, (2, 2)), axis=0))
+        least = math.sqrt(box / (_MOST_EMPTY_ALONG * _NODES[samples.dimension]))
+        step = min(np.ravel(steps)[0], max(outline.area / outline.length / 2, least))
+        steps = _steps(samples, outline, _round(step))
+    # As in `_round_the_samples`, the node nearest to each sample is in.
+    places = np.unique(samples.coords[:, :2], axis=0)
+    margin = 0.75 * max(map(abs, Grid.around(samples, steps).spacing[:2]))
+    near_the_edge = places[~shapely.intersects_xy(outline.buffer(-margin), *places.T)]
+    outline = shapely.union_all(
+        [outline, *shapely.buffer(shapely.points(near_the_edge), margin, quad_segs=2)]
+    )
+    return _in_the_ground(samples, steps, outline)
+
+
+def _in_the_ground(samples: Samples, steps: Any, outline: Any) -> Grid:
+    """In 3-D, below the ground and among the samples' depths. Their stratum, if any, sets its own."""
+    if samples.dimension < 3:
+        return Grid.around(samples, steps, boundary=outline)
+    heights, ground = _upright(samples)
+    corners = samples.coords
+    if samples._logs is not None:  # the stratum may reach above and below the samples
+        logs = samples._logs
+        levels = logs.collars[:, 2:] - logs.contacts
+        ends = np.r_[corners[:, 2], levels[(levels[:, 0] > levels[:, 1])].ravel()]
+        corners = np.vstack([corners, np.c_[corners[:2, :2], [ends.min(), ends.max()]]])
+    box = Samples(corners, np.zeros(len(corners)), crs=samples.crs)
+    grid = Grid.around(box, steps, boundary=outline)
+    if samples._logs is None:
+        grid = grid._keeping(_among_the_depths(grid, samples, heights, ground))
+    return grid if samples.ground is None else grid.below(samples.ground)
+
+
+def in_the_stratum(grid: Grid, samples: Samples) -> Grid:
+    """That of the samples, if they have one. If no hole shows its base, as deep as the samples nearby."""
+    if grid.dimension < 3 or (strata := strata_of(samples)) is None:
         return grid
-    return Grid(*grid.axes, mask=_among_the_depths(grid, samples), crs=grid.crs)
+    if strata._logs.is_open[:, 1].all():
+        explored = _among_the_depths(grid, samples, *_upright(samples))
+        grid = grid._keeping(np.maximum.accumulate(explored))
+    return strata.region(grid, strata.names[0])
 
 
 def _round_the_samples(samples: Samples, spacing: Any, places: Floats, reach: float) -> tuple[Grid, bool]:
@@ -147,16 +221,16 @@ def _round_the_samples(samples: Samples, spacing: Any, places: Floats, reach: fl
     near = shapely.union_all(shapely.buffer(shapely.points(spaced), reach, quad_segs=6))
     steps = _steps(samples, hull & near, spacing)
     if not np.ptp(places, axis=0).all():  # a section or a line, which has no outline
-        return _in_the_ground(Grid.around(samples, steps), samples), False
+        return _in_the_ground(samples, steps, None), False
     # The margin takes in the node nearest to each sample.
     margin = 0.75 * max(map(abs, Grid.around(samples, steps).spacing[:2]))
     outline = hull.buffer(margin, quad_segs=2)
     is_trimmed = margin < reach / 2 and not near.covers(outline)
     outline = outline & near if is_trimmed else outline
-    return _in_the_ground(Grid.around(samples, steps, boundary=outline), samples).within(outline), is_trimmed
+    return _in_the_ground(samples, steps, outline), is_trimmed
 
 
-def _among_the_depths(grid: Grid, samples: Samples) -> Bools:
+def _among_the_depths(grid: Grid, samples: Samples, heights: Floats, ground: Ground | None) -> Bools:
     """Between the highest and lowest samples nearby, which keeps out the air and the unexplored depths."""
     assert grid.z is not None
     holes = len(
@@ -167,9 +241,7 @@ def _among_the_depths(grid: Grid, samples: Samples) -> Bools:
     tree = KDTree(samples.coords[:, :2])
     # By distance, not by count, so that no vertical hole is cut short.
     found = tree.query_ball_point(plan, tree.query(plan, k=[count])[0][..., 0] * (1 + 1e-9))
-    ends = np.array(
-        [(samples.coords[near, 2].min(), samples.coords[near, 2].max()) for near in found.ravel()]
-    )
-    low, high = ends.T.reshape(2, *found.shape)
+    ends = np.array([(heights[near].min(), heights[near].max()) for near in found.ravel()]).T
+    low, high = (ends if ground is None else ends + ground(plan.reshape(-1, 2))).reshape(2, *found.shape)
     levels, slack = grid.z[:, None, None], 0.5 * abs(grid.spacing[2]) * (1 + 1e-9)
     return (low - slack <= levels) & (levels <= high + slack)

@@ -9,7 +9,7 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from geokrige.field.ensemble import PROBED_MODELS, ConditionedEnsemble
-from geokrige.model.bounds import bounds_in_words, bounds_of_units
+from geokrige.model.bounds import bounds_in_words, known_bounds
 from geokrige.model.model import scale_of
 from geokrige.runtime.arrays import Floats
 from geokrige.runtime.diagnostics import Diagnostic, major, minor
@@ -26,7 +26,7 @@ def implausibilities(ensemble: ConditionedEnsemble, at: Points) -> Iterator[Diag
     if (samples := ensemble.samples) is None:
         return
     probes = at[np.random.default_rng(0).choice(len(at), min(len(at), _PROBES), replace=False)]
-    bounds, is_large = bounds_of_units(samples.units), min(len(samples), len(at)) >= _FEWEST
+    bounds, is_large = known_bounds(samples), min(len(samples), len(at)) >= _FEWEST
     if is_large and np.ptp(samples.coords[:, :2], axis=0).any():
         yield from _far_from_samples(samples.coords[:, :2], probes.coords[:, :2])
     if samples.ground is not None and samples.dimension == 3:

@@ -1,6 +1,7 @@
 """Files: tables, boreholes, grids and saved models."""
 
 from geokrige.io.boreholes.drillholes import read_drillholes
+from geokrige.io.boreholes.logs import read_strata
 from geokrige.io.grids.reader import read_grid
 from geokrige.io.grids.writer import write_grid
 from geokrige.io.grids.zones import write_zones
@@ -13,6 +14,7 @@ __all__ = [
     "read_drillholes",
     "read_grid",
     "read_samples",
+    "read_strata",
     "save_model",
     "write_grid",
     "write_table",

@@ -89,7 +89,12 @@ class Options:
     downward: str | None = None
     stratum: str | None = None
     strata: Any = None
+    ground: Any = None
     unassayed: str | float | None = None
+
+    @property
+    def needs_log(self) -> bool:
+        return self.stratum is not None or "stratum" in self.covariates
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Options:

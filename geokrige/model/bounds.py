@@ -29,6 +29,12 @@ def bounds_of_units(units: str | None) -> tuple[float, float] | None:
     return (0.0, math.inf) if is_concentration(units) or _PER_VOLUME.fullmatch(word) else None
 
 
+def known_bounds(samples: Samples) -> tuple[float, float] | None:
+    """A stratum's depth or thickness is 0 or more, although a level in the same units need not be."""
+    is_depth = samples._surface in ("top", "base", "thickness")
+    return (0.0, math.inf) if is_depth else bounds_of_units(samples.units)
+
+
 def _plain(units: str | None) -> str:
     return re.sub(r"\s", "", (units or "").lower()).replace("µ", "u").replace("μ", "u")
 
@@ -37,6 +43,8 @@ def settle_bounds(given: Any, samples: Samples) -> tuple[tuple[float, float], Di
     """Those given, or else those inferred, with a note that says so."""
     if given is not None:
         return _checked(given, samples), None
+    if samples._surface:
+        return known_bounds(samples) or (-math.inf, math.inf), None
     if (found := bounds_of_units(samples.units)) is None:
         if samples.upper.min() < 0 or _SIGNED.fullmatch(_plain(samples.units)):
             return (-math.inf, math.inf), None

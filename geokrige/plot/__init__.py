@@ -4,6 +4,7 @@ from geokrige.plot._decisions import area, boreholes, convergence, exceedance_cu
 from geokrige.plot._maps import field, samples, zones
 from geokrige.plot._posterior import densities, pairs, traces
 from geokrige.plot._quantities import areas, excavation, grade_tonnage
+from geokrige.plot._section import section
 from geokrige.plot._transect import transect
 from geokrige.plot._validation import cross_validation
 from geokrige.plot._variogram import variogram
@@ -24,6 +25,7 @@ __all__ = [
     "pairs",
     "refinement",
     "samples",
+    "section",
     "traces",
     "transect",
     "variogram",

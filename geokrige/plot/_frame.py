@@ -76,7 +76,8 @@ def colour_bar(ax: Any, artist: Any, label: str, extend: str = "neither") -> Any
         bar = ax.figure.colorbar(artist, cax=place, extend=extend)
     bar.set_label(label)
     bar.outline.set_linewidth(0.4)
-    plain_ticks(bar.ax.xaxis if tallness < 0.55 else bar.ax.yaxis, artist.norm.vmin, artist.norm.vmax)
+    if not hasattr(artist.norm, "boundaries"):  # classes have their ticks at their edges
+        plain_ticks(bar.ax.xaxis if tallness < 0.55 else bar.ax.yaxis, artist.norm.vmin, artist.norm.vmax)
     return bar
 
 

@@ -9,7 +9,19 @@ import numpy as np
 from geokrige.errors import GeokrigeError, finite, one_of
 from geokrige.plot import _frame
 from geokrige.plot._slices import label_of, layer_of, scalar, sliced, title_of
-from geokrige.plot._style import BLUE, FAINT, GREY, INK, ORANGE, SKY, VERMILION, axes_for, plain, with_units
+from geokrige.plot._style import (
+    BLUE,
+    FAINT,
+    GREY,
+    INK,
+    ORANGE,
+    SKY,
+    VERMILION,
+    axes_for,
+    chance_colours,
+    plain,
+    with_units,
+)
 from geokrige.runtime.arrays import Floats
 from geokrige.spatial import Samples
 from geokrige.spatial.crs import crs_of
@@ -20,7 +32,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 # Each runs one way in lightness, so it reads in grey and to the colour-blind.
-VALUE_COLOURS, DOUBT_COLOURS, CHANCE_COLOURS = "viridis", "BuPu", "YlOrBr"
+VALUE_COLOURS, DOUBT_COLOURS, SHARE_COLOURS = "viridis", "BuPu", "YlOrBr"
 _SIZE = (6.0, 5.4)
 
 
@@ -102,7 +114,8 @@ def field(
         samples: marked as dots.
         boundary: an outline, as in `Grid.within`.
         scale: of the colours: "linear", "log", or "auto", which takes log for positive, skewed values.
-        span: the values at the two ends of the colours, to make several maps comparable.
+        span: the values at the two ends of the colours, to make several maps comparable. Without
+            it, a probability is drawn in classes that are the same on every map.
         at: where there are several, the `threshold=`, `level=` or `realization=` (by default the first).
 
     Example:
@@ -122,8 +135,12 @@ def field(
         ax.set_title(title_of(array), fontsize="medium")
         return ax
     is_doubt = array.name in ("sd", "variance")
-    colours = CHANCE_COLOURS if is_chance else DOUBT_COLOURS if is_doubt else VALUE_COLOURS
-    artist = _paint(ax, array, axes, samples, boundary, cmap=colours, norm=norm)
+    paint = {
+        "cmap": SHARE_COLOURS if is_chance else DOUBT_COLOURS if is_doubt else VALUE_COLOURS,
+        "norm": norm,
+    }
+    paint = chance_colours() if is_chance and span is None and scale == "auto" else paint
+    artist = _paint(ax, array, axes, samples, boundary, **paint)
     ends = int((values < norm.vmin).any()) + 2 * int((values > norm.vmax).any())
     bar = _frame.colour_bar(ax, artist, label_of(array), ("neither", "min", "max", "both")[ends])
     if is_chance:

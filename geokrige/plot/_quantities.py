@@ -9,9 +9,20 @@ import numpy as np
 from geokrige.errors import GeokrigeError, one_of, whole
 from geokrige.plot import _frame
 from geokrige.plot._decisions import _LEGEND, _require, _value_axis
-from geokrige.plot._maps import _SIZE, CHANCE_COLOURS, VALUE_COLOURS, _axes_of, _legend_above, _norm, _paint
+from geokrige.plot._maps import _SIZE, SHARE_COLOURS, VALUE_COLOURS, _axes_of, _legend_above, _norm, _paint
 from geokrige.plot._slices import sliced
-from geokrige.plot._style import BLUE, FAINT, GREY, INK, ORANGE, VERMILION, axes_for, plain, with_units
+from geokrige.plot._style import (
+    BLUE,
+    FAINT,
+    GREY,
+    INK,
+    ORANGE,
+    VERMILION,
+    axes_for,
+    chance_colours,
+    plain,
+    with_units,
+)
 from geokrige.spatial import Samples
 from geokrige.spatial.crs import crs_of
 
@@ -67,8 +78,9 @@ def _map(found: xr.Dataset, kind: str, samples: Samples | None, ax: Any) -> Any:
     found = found.sortby("size", ascending=False)  # small areas stay visible where they overlap large ones
     values, shapes = found[kind].values, shapely.from_wkt(found["geometry"].values)
     is_share, name = kind in ("probability", "fraction"), about.get("long_name", "value")
-    colours, span = (CHANCE_COLOURS, (0, 1)) if is_share else (VALUE_COLOURS, None)
+    colours, span = (SHARE_COLOURS, (0, 1)) if is_share else (VALUE_COLOURS, None)
     style: dict[str, Any] = {"cmap": colours, "norm": _norm(values, "auto", span), "linewidths": 0.4}
+    style |= chance_colours() if kind == "probability" else {}
     paint = PathCollection(list(map(outline, shapes)), array=values, edgecolors=GREY, **style)
     ax.add_collection(paint)
     ax.update_datalim(shapely.total_bounds(shapes).reshape(2, 2))

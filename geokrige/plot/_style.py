@@ -7,6 +7,29 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "
 SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 INK, GREY, FAINT = "#222222", "#777777", "#DDDDDD"
 
+# Every map of a chance takes these classes, so that one colour means one probability.
+CHANCE_EDGES = (0.01, 0.05, 0.2, 0.5, 0.8, 0.95)
+CHANCE_COLOURS = ("#F2F5F7", "#FFF7BC", "#FEE391", "#FEC44F", "#FE9929", "#CC4C02", "#8C2D04")
+
+
+def chance_colours() -> dict[str, Any]:
+    from matplotlib.colors import BoundaryNorm, ListedColormap
+
+    edges = (0.0, *CHANCE_EDGES, 1.0)
+    return {
+        "cmap": ListedColormap(CHANCE_COLOURS),
+        "norm": BoundaryNorm(edges, len(CHANCE_COLOURS), clip=True),
+    }
+
+
+def side_words(below: bool, surface: str = "") -> str:
+    """A stratum's depth is deeper than a limit, and not above it."""
+    if surface in ("top", "base"):
+        return "shallower than" if below else "deeper than"
+    if surface == "thickness":
+        return "less than" if below else "more than"
+    return "below" if below else "above"
+
 
 def axes_for(ax: Any, size: tuple[float, float] = (6.4, 4.2)) -> Any:
     """`ax`, or the axes of a new figure."""

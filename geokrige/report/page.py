@@ -11,7 +11,7 @@ import numpy as np
 
 from geokrige.assessment.assess import Assessment
 from geokrige.errors import counted
-from geokrige.plot._maps import CHANCE_COLOURS
+from geokrige.plot._maps import SHARE_COLOURS
 from geokrige.report.figures.charts import Charts
 from geokrige.report.figures.maps import Maps
 from geokrige.report.figures.renderer import FigureRenderer
@@ -95,7 +95,7 @@ def _for_the_script(found: Assessment, fmt: Formatter, drawn: dict[str, Any]) ->
         "blobs": drawn["blobs"],
         "units": found.inputs.samples.units or "",
         "digits": fmt.digits,
-        "colours": colormaps[CHANCE_COLOURS](np.linspace(0, 1, 101), bytes=True).tolist(),
+        "colours": colormaps[SHARE_COLOURS](np.linspace(0, 1, 101), bytes=True).tolist(),
         "start": stops.index(found.inputs.limits[0]),
         "stops": [
             {

@@ -12,7 +12,7 @@ from geokrige.errors import GeokrigeError, whole
 class Stream(IntEnum):
     """The first key of each kind of stream, so that no two uses of a seed share their numbers."""
 
-    FIELDS, TURNS, EXCEEDANCE, CHAINS, WARM_UP, FAMILIES, IMPUTATIONS, MEMBERS, OUTCOMES = range(9)
+    FIELDS, TURNS, EXCEEDANCE, CHAINS, WARM_UP, FAMILIES, IMPUTATIONS, MEMBERS, OUTCOMES, STRATA = range(10)
 
 
 def settle_seed(seed: Any) -> int:

@@ -101,7 +101,7 @@ class Backward:
     @classmethod
     def of(cls, transform: Transform, joint: JointNormal) -> Backward:
         if not joint.support.nugget or isinstance(transform, Identity):
-            return cls(transform)
+            return cls(transform, joint.support.nugget)
         reach = (
             _TABLE_REACH
             * float(point_variance(joint.program, joint.at.coords).max() + joint.support.nugget) ** 0.5

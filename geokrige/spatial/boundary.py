@@ -105,8 +105,8 @@ def _in_crs(outline: Any, own_crs: CRS | None, crs: CRS | None) -> Any:
     return shapely.make_valid(shapely.transform(outline, lambda points: reproject(points, own_crs, crs)))
 
 
-def read_shapes(path: Path) -> tuple[list[Any], CRS | None, Mapping[str, Any]]:
-    """The geometries of a file's one polygon layer, their CRS and their fields."""
+def read_shapes(path: Path, is_line: bool = False) -> tuple[list[Any], CRS | None, Mapping[str, Any]]:
+    """The geometries of a file's one layer of polygons, or of lines, their CRS and their fields."""
     import pyogrio
     import shapely
     from pyogrio import errors
@@ -114,17 +114,18 @@ def read_shapes(path: Path) -> tuple[list[Any], CRS | None, Mapping[str, Any]]:
     if not path.exists():
         raise GeokrigeError(f"The boundary file {path} does not exist. Check the path.")
     try:
-        if path.suffix.lower() in (".csv", ".txt", ".tsv") and (listed := _listed_vertices(path)):
+        if path.suffix.lower() in (".csv", ".txt", ".tsv") and (listed := _listed_vertices(path, is_line)):
             return *listed, {}
+        wanted = "LineString" if is_line else "Polygon"
         layers = [
-            name for name, kind in pyogrio.list_layers(path) if "Polygon" in str(kind) or kind == "Unknown"
+            name for name, kind in pyogrio.list_layers(path) if wanted in str(kind) or kind == "Unknown"
         ]
-        if len(layers) > 1:  # a KML file has a layer of no stated kind for each folder
+        if len(layers) > 1 and not is_line:  # a KML file has a layer of no stated kind for each folder
             layers = [name for name in layers if _has_outlines(path, name)]
         if len(layers) > 1:
             raise GeokrigeError(
-                f"{path} has several polygon layers ({', '.join(layers)}). Save the site's outline on "
-                "its own."
+                f"{path} has several {'line' if is_line else 'polygon'} layers ({', '.join(layers)}). Save "
+                f"the {'line' if is_line else 'outline of the site'} on its own."
             )
         about, _, geometries, fields = pyogrio.raw.read(path, layer=layers[0] if layers else 0)
         shapes = [] if geometries is None else list(shapely.from_wkb(geometries))
@@ -161,7 +162,7 @@ def _has_outlines(path: Path, layer: str) -> bool:
     return geometries is not None and bool((shapely.get_dimensions(shapely.from_wkb(geometries)) > 0).any())
 
 
-def _listed_vertices(path: Path) -> tuple[list[Any], CRS | None] | None:
+def _listed_vertices(path: Path, is_line: bool) -> tuple[list[Any], CRS | None] | None:
     """The rings of a table with a vertex in each row, in order. None if it holds geometry as WKT."""
     import shapely
 
@@ -182,6 +183,8 @@ def _listed_vertices(path: Path) -> tuple[list[Any], CRS | None] | None:
         rings[-1].append(tuple(float(cells[j].replace(",", ".")) for j in columns))
         rings += [[]] if len(rings[-1]) > 3 and rings[-1][0] == rings[-1][-1] else []
     rings = [ring for ring in rings if ring]
+    if is_line:
+        return [shapely.LineString(ring) for ring in rings if len(ring) > 1], as_crs(crs)
     if min(map(len, rings), default=0) < 3:
         raise GeokrigeError(f"{path} lists an outline of fewer than 3 vertices. Complete it.")
     return [(shapely.Polygon if len(rings) == 1 else shapely.LinearRing)(ring) for ring in rings], as_crs(crs)
@@ -238,3 +241,27 @@ def _merge_polygons(shapes: list[Any], what: str = "boundary") -> Any:
                 "Repair it in a GIS, or with shapely.make_valid."
             )
     return shapely.force_2d(shapely.union_all(polygons))
+
+
+def as_line(given: Any, crs: CRS | None) -> Any:
+    """One shapely line in `crs`, from a path, a geometry or vertices."""
+    import shapely
+
+    own_crs = None
+    if isinstance(given, str | os.PathLike):
+        path = Path(given).expanduser()
+        shapes, own_crs, _ = read_shapes(path, is_line=True)
+    elif isinstance(given, shapely.Geometry) or hasattr(given, "geometry"):
+        shapes, own_crs, _ = _given_shapes(given)
+    else:
+        vertices = as_points("line", given, 2)
+        shapes = [shapely.LineString(vertices)] if len(vertices) > 1 and np.isfinite(vertices).all() else []
+    lines = [part for part in shapely.get_parts(shapes) if part.geom_type == "LineString" and part.length]
+    if len(lines) > 1:
+        lines = list(shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines), directed=True)))
+    if len(lines) != 1:
+        raise GeokrigeError(
+            f"A section needs one line, with two different vertices or more, but {len(lines)} were given. "
+            "Give its vertices as x and y, or a file with only that line."
+        )
+    return _in_crs(shapely.force_2d(lines[0]), own_crs, crs)

@@ -238,7 +238,8 @@ class Grid:
     def _keeping(self, inside: Bools, **changes: Any) -> Grid:
         mask = inside if self.mask is None else inside & self.mask
         is_whole = "boundary" not in changes and self.mask is None and mask.all()
-        grid = Grid(*self.axes, mask=None if is_whole else mask, covariates=self.covariates, crs=self.crs)
+        covariates = changes.pop("covariates", self.covariates)
+        grid = Grid(*self.axes, mask=None if is_whole else mask, covariates=covariates, crs=self.crs)
         vars(grid).update({"boundary": self.boundary, "_ground": self._ground} | changes)
         return grid._with(*self._cautions, *recorded())
 

@@ -58,8 +58,15 @@ class Ground:
         first = order[np.unique(keys, axis=0, return_index=True)[1]]
         return cls(coords[first] + np.outer(depths[first], [0, 0, 1]), crs=crs) if len(first) else None
 
+    def with_collars(self, other: Ground | None) -> Ground:
+        """With those of the other's that it lacks. An inclined hole shows its level again, off its collar."""
+        if other is None or not len(self.collars):
+            return self if other is None else replace(self, collars=other.collars)
+        is_new = ~np.isin(other.collars[:, 2].round(6), self.collars[:, 2].round(6))
+        return replace(self, collars=np.vstack([self.collars, other.collars[is_new]]))
+
     def in_crs(self, crs: Any) -> Ground:
-        if self.raster is None and self.is_level:
+        if self.raster is None and len(self.collars) == 1:
             return replace(self, crs=crs)
         plan = reproject(self.collars[:, :2], self.crs, crs)
         return replace(self, collars=np.column_stack([plan, self.collars[:, 2]]), crs=crs)
@@ -85,11 +92,6 @@ class Ground:
 
     def restored(self, coords: Floats) -> Floats:
         return coords + np.outer(self(coords), [0, 0, 1])
-
-    def is_over(self, coords: Floats) -> Bools:
-        """Whether each point is on or under the ground."""
-        levels = self(coords)
-        return coords[:, 2] <= levels + 1e-9 * (1 + np.abs(levels))
 
     def covers(self, places: Floats) -> Bools:
         if self.raster is None:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from geokrige.errors import counted
+from geokrige.errors import GeokrigeError, counted
 from geokrige.runtime.arrays import Bools, Floats
 from geokrige.runtime.diagnostics import Diagnostic
 from geokrige.spatial.ground import Ground
@@ -22,16 +22,28 @@ class Logs:
     ground: Ground
     crs: Any
     units: str | None
-    intervals: Any  # a DataFrame: the `hole`'s position, `top`, `base`, and `name`, which may be ""
+    intervals: Any  # a DataFrame: the `hole`'s position, `top`, `base`, `name`, and `rank` in `strata` or -1
     strata: tuple[str, ...]  # from the top down
     contacts: Floats  # (holes, 2 × strata): the top and base of each in turn, never rising
     is_open: Bools  # the same: the contact is deeper than that
     notes: tuple[Diagnostic, ...] = ()
+    fitted: dict[str, Any] = field(default_factory=dict)  # so that a region and a section share one fit
 
     @property
     def ends(self) -> Floats:
         """The depth of each hole."""
         return np.asarray(self.intervals.groupby("hole")["base"].max())
+
+    def rank_of(self, stratum: str | None) -> int:
+        """By its name, or by words that only it has."""
+        wanted = (stratum or "").casefold()
+        found = [rank for rank, name in enumerate(self.strata) if name.casefold() == wanted]
+        found = found or [rank for rank, name in enumerate(self.strata) if wanted in name.casefold()]
+        if len(found) != 1:
+            raise GeokrigeError(
+                f"stratum must be one of {', '.join(map(repr, self.strata))}, not {stratum!r}."
+            )
+        return found[0]
 
     def __repr__(self) -> str:
         return f"<Logs: {counted(len(self.holes), 'hole')}; {', '.join(self.strata)}>"

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -202,9 +203,9 @@ class Samples:
             raise GeokrigeError("A ground surface needs x and y, but there is one coordinate. Leave it out.")
         if given is not None:
             ground = Ground.of(given, self.crs, self.coord_units)
-        if self.dimension == 3 and self.depths is not None and (ground is None or not len(ground.collars)):
+        if self.dimension == 3 and self.depths is not None and not isinstance(given, Real):
             own = Ground.above(self.coords, self.depths, self.holes, self.crs)
-            ground = replace(ground, collars=own.collars) if ground and own else ground or own
+            ground = own if ground is None else ground.with_collars(own)
         doubts = [] if ground is None else list(ground.doubts(self.coords, self.coord_units))
         if ground is not None and self.dimension == 3 and ground.raster is None:
             probes = self.coords[:: len(self) // _PROBES + 1]

@@ -16,7 +16,7 @@ from geokrige.io.options import Column, Notes, Options, listed, option
 from geokrige.io.samples import holes, places, readings
 from geokrige.io.samples.choice import choose, find_table
 from geokrige.io.samples.laboratory import read_covariates, read_results
-from geokrige.io.samples.levels import read_lengths, with_units
+from geokrige.io.samples.levels import given_ground, read_lengths, with_units
 from geokrige.io.sources import on_sheet, open_tables
 from geokrige.io.tables.numeric import read_plain
 from geokrige.io.tables.roles import key_of
@@ -25,6 +25,7 @@ from geokrige.runtime.arrays import Floats
 from geokrige.runtime.diagnostics import major
 from geokrige.runtime.memory import require_memory
 from geokrige.spatial import Samples
+from geokrige.spatial.ground import Ground
 
 _ROUNDED_DIP = 0.01  # degrees: what single precision or a conversion from radians may add
 _STRAIGHT_DOWN = np.zeros(1), np.array([[0.0, 0.0, -1.0]])
@@ -59,6 +60,7 @@ def read_drillholes(
     decimal: str | None = None,
     encoding: str | None = None,
     unassayed: str | float | None = None,
+    ground: Any = None,
 ) -> Samples:
     """3-D samples at the middle of each interval, on holes desurveyed by minimum curvature.
 
@@ -129,7 +131,10 @@ def read_drillholes(
     rows = readings.complete(rows, sites.source, choice.name, notes)
     rows = readings.sliced(rows, replace(options, depth_range=None), notes, plan.units)
     notes.append(columns_read([each for each in (table, sites, stations) if each is not None]))
-    return readings.to_samples(readings.per_hole(rows, plan, options, notes), plan, choice.name, unit, notes)
+    rows, surface = readings.per_hole(rows, plan, options, notes), given_ground(plan, options)
+    if surface is None and "z" in rows:  # an inclined hole's first sample is not under its collar
+        surface = Ground(tops[np.isfinite(tops).all(axis=1)], crs=plan.crs)
+    return readings.to_samples(rows, plan, choice.name, unit, notes, ground=surface)
 
 
 def _one_table(given: Any, options: Options, fits: Any, what: str) -> Table:

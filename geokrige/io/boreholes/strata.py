@@ -19,6 +19,7 @@ from geokrige.io.samples.places import Places
 from geokrige.io.sources import open_tables
 from geokrige.io.tables.roles import key_of
 from geokrige.io.tables.table import Table, did_you_mean
+from geokrige.runtime.arrays import Ints
 from geokrige.runtime.diagnostics import major, minor
 
 SURFACES = ("top", "base", "top_level", "base_level", "thickness")
@@ -81,7 +82,7 @@ def _headline(description: str) -> str:
     return " ".join([first, *re.findall(r"[(\[].*?[)\]]", rest)])
 
 
-def _matches(log: Table, options: Options, notes: Notes) -> Any:
+def matching(log: Table, options: Options, notes: Notes) -> Any:
     """By name; and where an interval names no stratum, by its legend or the words of its description."""
     wanted, found = " ".join(str(options.stratum).split()), np.zeros(len(log.frame), dtype=bool)
     words = r"(?<!\w)" + r"[\s-]*".join(map(re.escape, wanted.split())) + r"(?!\w)"
@@ -127,7 +128,8 @@ def read_log(log: Table, plan: Places, options: Options, notes: Notes) -> pd.Dat
             "it."
         )
     found = {"hole": log.labels(hole), "from": top, "to": base, "name": names_in(log, options)}
-    found |= {"chosen": _matches(log, options, notes), "position": np.arange(len(top))}
+    chosen = found["name"] if options.stratum is None else matching(log, options, notes)
+    found |= {"chosen": chosen, "position": np.arange(len(top))}
     intervals = pd.DataFrame(found, log.rows).sort_values(["hole", "from", "to"], kind="stable")
     below = intervals.groupby("hole")["from"].shift(-1)
     if (overlaps := (intervals["to"] > below + 1e-6).to_numpy()).any():
@@ -142,24 +144,27 @@ def read_log(log: Table, plan: Places, options: Options, notes: Notes) -> pd.Dat
     return intervals
 
 
-def within_stratum(
-    readings: pd.DataFrame, intervals: pd.DataFrame, options: Options, notes: Notes
-) -> pd.DataFrame:
-    """A test on a contact belongs to the stratum below it, and one at the end of a log to the last."""
+def intervals_at(readings: pd.DataFrame, intervals: pd.DataFrame, notes: Notes) -> Ints:
+    """Their positions, or -1. A test on a contact is in the one below, and one at a log's end in the last."""
     if "hole" not in readings or "depth" not in readings:
         raise GeokrigeError(
             "A stratum needs each result's hole and depth. Name them with "
             f"{option('columns', {'hole': 'NAME'})} and {option('depth')}."
         )
-    logs, depths = [log for _, log in intervals.groupby("hole")], readings["depth"].to_numpy().round(9)
-    names = np.array([log["hole"].iloc[0] for log in logs], dtype=object)
-    which = match_holes(readings["hole"].to_numpy(dtype=object), names, notes)
-    is_logged, is_chosen = np.zeros((2, len(readings)), dtype=bool)
-    for place, log in enumerate(logs):
+    logs, depths = intervals.groupby("hole").indices, readings["depth"].to_numpy().round(9)
+    which = match_holes(readings["hole"].to_numpy(dtype=object), np.array(list(logs), dtype=object), notes)
+    found, (tops, bases) = np.full(len(readings), -1), intervals[["from", "to"]].to_numpy().round(9).T
+    for place, log in enumerate(logs.values()):
         own = which == place
-        at = np.searchsorted(log["from"].round(9), depths[own], side="right") - 1
-        is_logged[own] = (at >= 0) & (depths[own] <= log["to"].round(9).to_numpy()[at])
-        is_chosen[own] = is_logged[own] & log["chosen"].to_numpy()[at]
+        at = np.searchsorted(tops[log], depths[own], side="right") - 1
+        found[own] = np.where((at >= 0) & (depths[own] <= bases[log[at]]), log[at], -1)
+    return found
+
+
+def within_stratum(
+    readings: pd.DataFrame, intervals: pd.DataFrame, at: Ints, options: Options, notes: Notes
+) -> pd.DataFrame:
+    is_logged, is_chosen = at >= 0, np.append(intervals["chosen"], False)[at]
     if not is_chosen.any():
         raise GeokrigeError(
             f"No result lies in {options.stratum!r}. Check the stratum, and the names of the holes."
@@ -174,16 +179,23 @@ def within_stratum(
     return readings[is_chosen]
 
 
+def strata_below(logs: Sequence[pd.DataFrame]) -> set[str]:
+    """Those that lie under the chosen one in more holes than over it."""
+    votes = Counter[str]()
+    for log in (log for log in logs if log["chosen"].any()):
+        first, last = np.flatnonzero(log["chosen"])[[0, -1]]
+        votes.update(set(log["name"].iloc[last + 1 :]) - {""})
+        votes.subtract(set(log["name"].iloc[:first]))
+    return set(+votes)
+
+
 def proved(intervals: pd.DataFrame, what: str, notes: Notes) -> pd.DataFrame:
     """For each hole, on the row that shows it: the "top", "base" or "thickness", and whether that `is_open`.
 
     A hole without the stratum proves it absent if it reaches one that lies below it in most other holes.
     """
-    logs, votes = [log for _, log in intervals.groupby("hole")], Counter[str]()
-    for log in (log for log in logs if log["chosen"].any()):
-        first, last = np.flatnonzero(log["chosen"])[[0, -1]]
-        votes.update(set(log["name"].iloc[last + 1 :]) - {""})
-        votes.subtract(set(log["name"].iloc[:first]))
+    logs = [log for _, log in intervals.groupby("hole")]
+    below = strata_below(logs)
     rows, cases = [], {case: list[str]() for case in ("absent", "short", "parted")}
     for log in logs:
         own, hole = log[log["chosen"]], log["hole"].iloc[0]
@@ -195,7 +207,7 @@ def proved(intervals: pd.DataFrame, what: str, notes: Notes) -> pd.DataFrame:
             rows.append(
                 own.iloc[[0 if what == "top" else -1]].assign(value=value, is_open=is_open and what != "top")
             )
-        elif len(deeper := log[[votes[name] > 0 for name in log["name"]]]):
+        elif len(deeper := log[log["name"].isin(below)]):
             cases["absent"].append(hole)
             rows.append(
                 deeper.iloc[:1].assign(

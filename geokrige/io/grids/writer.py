@@ -1,4 +1,4 @@
-"""Writing results as GeoTIFF, NetCDF, Zarr, ESRI ASCII or CSV."""
+"""Writing results as GeoTIFF, NetCDF, Zarr, ESRI ASCII, VTK or CSV."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from geokrige.errors import GeokrigeError
 from geokrige.io.atomic import atomic_path, require_intact, require_writable
 from geokrige.io.grids.binary import FORMAT_ATTRIBUTE, FORMAT_VERSION, read_cf, require_zarr
 from geokrige.io.grids.rasters import Layer, as_dataset, layers_of, north_up, storable
+from geokrige.io.grids.vtk import spatial_dims, write_vtu
 from geokrige.io.options import listed
 from geokrige.runtime.diagnostics import major, warn
 from geokrige.runtime.memory import require_memory
@@ -34,6 +35,7 @@ def write_grid(array: xr.DataArray | xr.Dataset, path: str | os.PathLike[str]) -
     - .nc, .zarr: everything, with the CRS and all attributes. Lazy arrays are streamed.
     - .tif: a band for each variable and each level, threshold or realization, with units, model and seed.
     - .asc: one map, with the CRS in a .prj file.
+    - .vtu: for ParaView, a cell for each node that has a value, with an array for each layer.
     - .csv: a row for each node or point and a column for each layer, with the CRS in a .prj file.
 
     Example:
@@ -156,6 +158,12 @@ def _write_csv(grids: xr.Dataset, path: Path) -> None:
     write_columns(columns, path)
 
 
+def _write_vtk(grids: xr.Dataset, path: Path) -> None:
+    require_memory(30 * grids.nbytes, f"Writing {path.name}", "Write fewer layers, or use .nc.")
+    grids = grids.compute()
+    write_vtu(grids, _all_layers(grids, spatial_dims(grids)), path)
+
+
 def write_columns(columns: Mapping[str, Any], path: Path) -> None:
     frame = pd.DataFrame({inert(name): _cells(column) for name, column in columns.items()})
     frame.to_csv(path, index=False, encoding="utf-8", chunksize=_ROWS_AT_A_TIME)
@@ -271,4 +279,5 @@ _WRITERS = {
     ".zarr": _write_zarr,
     ".asc": _write_ascii,
     ".csv": _write_csv,
+    ".vtu": _write_vtk,
 }

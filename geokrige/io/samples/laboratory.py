@@ -13,6 +13,7 @@ from geokrige.errors import GeokrigeError, counted, name_rows, positive
 from geokrige.io.options import NON_DETECT_SHARES, Notes, Options, listed, option
 from geokrige.io.samples.censoring import mark_bounds, row_units, stated_limits
 from geokrige.io.samples.choice import Choice
+from geokrige.io.tables.cells import kind_of
 from geokrige.io.tables.numeric import Numbers, doubt_extremes, read_numbers, read_plain
 from geokrige.io.tables.table import Table
 from geokrige.runtime.arrays import Bools, Floats
@@ -185,11 +186,17 @@ def _non_detect_note(limits: Floats, present: Bools, unit: str | None, options: 
     )
 
 
-def read_covariates(table: Table, options: Options, notes: Notes) -> dict[str, Floats]:
-    """The covariates, under the names by which they were asked for."""
+def read_covariates(table: Table, options: Options, notes: Notes) -> dict[str, Any]:
+    """The covariates, under the names by which they were asked for. A column of words is a category."""
     columns = {given: table.require(given, "covariates") for given in options.covariates}
     table.used.update(dict.fromkeys(columns.values(), "covariate"))
-    return {
-        given if isinstance(given, str) else column: read_plain(table, column, options, notes, signed=False)
-        for given, column in columns.items()
-    }
+
+    def read(column: str) -> Any:
+        is_text = table.frame[column].dtype.kind not in "biuf"
+        kinds = Counter(map(kind_of, table.entries(column) if is_text else ()))
+        if kinds["text"] <= kinds["number"]:
+            return read_plain(table, column, options, notes, signed=False)
+        notes.append(f"{column!r} holds words, so it is a category: {listed(table.entries(column), 8)}.")
+        return table.labels(column)
+
+    return {given if isinstance(given, str) else column: read(column) for given, column in columns.items()}

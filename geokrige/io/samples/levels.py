@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from contextlib import suppress
 from dataclasses import replace
@@ -9,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geokrige.errors import GeokrigeError, name_rows
+from geokrige.errors import GeokrigeError, counted, name_rows
 from geokrige.io.boreholes.desurvey import directions
+from geokrige.io.grids.reader import read_grid
 from geokrige.io.options import Notes, Options, listed, option
 from geokrige.io.samples.choice import Choice
 from geokrige.io.samples.descriptors import by_likeness
@@ -22,6 +24,7 @@ from geokrige.io.tables.roles import role_of
 from geokrige.io.tables.table import Table
 from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.diagnostics import major, minor
+from geokrige.spatial.ground import Ground
 from geokrige.units import factor, length_unit
 
 _FEET_AND_INCHES = str.maketrans({"'": "ft", '"': "in"})
@@ -109,7 +112,7 @@ def read_levels(
     grounds = [(t, ground) for t in (table, sites) if (ground := t.playing("ground", options, *fallbacks))]
     is_summary = bool(options.per_hole or options.depth_range or options.z_range)
     if depths and (
-        by_depth or options.depth_range or options.stratum or (is_summary and _are_lengths(table, depths))
+        by_depth or options.depth_range or options.needs_log or (is_summary and _are_lengths(table, depths))
     ):
         top, base = _ends(table, depths, plan, options, notes)
         levels["depth"] = levels[BELOW_GROUND] = (top + base) / 2
@@ -121,19 +124,42 @@ def read_levels(
         with suppress(GeokrigeError):
             ends = _ends(replace(table, used={}), depths, plan, options, [])
             levels[BELOW_GROUND] = (ends[0] + ends[1]) / 2
-    elif z and grounds and (options.depth_range or options.stratum):
+    elif z and grounds and (options.depth_range or options.needs_log):
         levels["depth"] = levels[BELOW_GROUND] = lengths(*grounds[0], "ground") - levels["z"]
     elif z and grounds:
         with suppress(GeokrigeError):
             levels[BELOW_GROUND] = lengths(*grounds[0], "ground") - levels["z"]
     drop = levels.get("depth")
     if by_depth and drop is not None:
+        at_collars = plan
         plan, drop = along_holes(sites, positions, plan, drop, sites is not table, options, notes)
         levels[BELOW_GROUND] = drop
         if options.z_range is not None or not is_summary:
             tops = lengths(*grounds[0], "ground") if grounds else np.full(len(positions), np.nan)
+            tops = with_given_levels(tops, at_collars, options, notes)
             levels["z"] = _below_ground(drop, tops, depths, grounds[0][1] if grounds else "", notes)
     return plan, levels
+
+
+def given_ground(plan: Places, options: Options) -> Ground | None:
+    if (given := options.ground) is None:
+        return None
+    return Ground.of(
+        read_grid(given) if isinstance(given, str | os.PathLike) else given, plan.crs, plan.units
+    )
+
+
+def with_given_levels(levels: Floats, plan: Places, options: Options, notes: Notes) -> Floats:
+    """A hole that states no level takes that of the ground that was given."""
+    places = np.column_stack([plan.axes["x"], plan.axes["y"]])
+    lacking = np.isnan(levels) & np.isfinite(places).all(axis=1)
+    if not lacking.any() or (ground := given_ground(plan, options)) is None:
+        return levels
+    levels = levels.copy()
+    levels[lacking] = ground(places[lacking])
+    count = counted(len(np.unique(places[lacking], axis=0)), "hole")
+    notes.append(f"The level of {count} was taken from the ground that was given.")
+    return levels
 
 
 def _are_lengths(table: Table, names: list[str]) -> bool:
@@ -285,5 +311,5 @@ def _below_ground(depth: Floats, ground: Floats, depths: list[str], name: str, n
     if np.isnan(ground).all():
         notes.append(f"There is no ground level, so z is 0 less {what}.")
         return 0.0 - depth
-    notes.append(f"z is the level {name!r} less {what}.")
+    notes.append(f"z is the level {repr(name) if name else 'of the ground'} less {what}.")
     return ground - depth

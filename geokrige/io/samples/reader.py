@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrige.errors import GeokrigeError, counted
-from geokrige.io.boreholes.strata import SURFACES, find_log, proved, read_log, within_stratum
+from geokrige.errors import GeokrigeError
+from geokrige.io.boreholes.logs import logs_beside, read_surface
+from geokrige.io.boreholes.strata import SURFACES, find_log, intervals_at, read_log, within_stratum
 from geokrige.io.options import Column, Notes, Options, option
 from geokrige.io.samples import holes, places, readings
 from geokrige.io.samples.choice import choose, find_table
 from geokrige.io.samples.laboratory import read_covariates, read_results
-from geokrige.io.samples.levels import along_holes, read_lengths, read_levels, with_units
+from geokrige.io.samples.levels import given_ground, read_levels
+from geokrige.io.samples.sites import collared_ground, find_sites
 from geokrige.io.sources import on_sheet, open_tables
 from geokrige.io.tables.cells import as_text
 from geokrige.io.tables.dates import date_labels, read_times
@@ -55,6 +57,7 @@ def read_samples(
     dates: str | None = None,
     stratum: str | None = None,
     strata: Any = None,
+    ground: Any = None,
 ) -> Samples:
     """Samples from delimited text, a workbook, AGS, LAS, GEF, GSLIB, a point layer or a grid.
 
@@ -71,7 +74,8 @@ def read_samples(
             Depths and elevations are converted to it.
         depth: a column of depths below ground, for z = ground level − depth.
         error_sd: the column of each measurement's standard deviation, or one number for all.
-        covariates: columns to carry along, for an external drift.
+        covariates: columns to carry along, for an external drift. One of words is a category, and so is
+            "stratum", which is looked up in the log.
         locations: a second table that gives each hole's coordinates.
         where: the rows to keep, by columns of the results or of the locations: an entry ({"Aquifer": "A"}),
             a list, a comparison ({"Date": ">=2009"}, {"Well": "!=MW7"}) or a range ({"Depth": "0..1.5"}).
@@ -95,6 +99,7 @@ def read_samples(
         stratum: keep the results in this stratum, given by its name, code or words of its description. With
             `value` "top", "base", "top_level", "base_level" or "thickness", one 2-D sample for each hole.
         strata: the table of intervals that logs it, if the file holds none.
+        ground: a raster of its level, as a file or from `read_grid`. By default the collars give it.
 
     Example:
         >>> zinc = gk.read_samples("data/meuse.csv", value="zinc", crs="EPSG:28992", where={"elev": "<8"})
@@ -108,15 +113,16 @@ def read_samples(
 def samples_in(tables: list[Table], options: Options) -> Samples:
     """From tables that are already open, so that many analytes can be read from one file."""
     notes: Notes = []
-    if options.strata is not None and options.stratum is None:
+    if options.strata is not None and not options.needs_log:
         raise GeokrigeError(
             f"strata is the log that a stratum is looked up in. Name one with {option('stratum')}."
         )
     log = None if options.stratum is None else find_log(tables, options)
     if log is not None and as_text(options.value).lower() in SURFACES:
-        return _surface(log, tables, options, notes)
+        return read_surface(log, tables, options, notes)
     whole = find_table(on_sheet(tables, options), tables, options)
-    sites, axes = _find_sites(whole, tables, options, notes)
+    sites, axes = find_sites(whole, tables, options, notes)
+    every_site = None if sites is whole else sites
     linked = [t for t in [sites, *tables] if t.source != whole.source or t.names != whole.names]
     linked = [
         t
@@ -143,13 +149,19 @@ def samples_in(tables: list[Table], options: Options) -> Samples:
         raise GeokrigeError(
             f"z needs both x and y. Give {option('y')}, or for a profile give the depth as x."
         )
-    found |= _covariates(table, sites, positions, options, notes)
+    is_logged = "stratum" in options.covariates and not (table.find("stratum") or sites.find("stratum"))
+    others = [name for name in options.covariates if name != "stratum" or not is_logged]
+    found |= _covariates(table, sites, positions, replace(options, covariates=others), notes)
 
     found[readings.POSITION] = np.arange(len(table.frame))
     rows = pd.DataFrame(plan.axes | found, index=table.frame.index, copy=False)
     rows = readings.complete(rows, table.source, choice.name, notes)
-    if log is not None:
-        rows = within_stratum(rows, read_log(log, plan, options, notes), options, notes)
+    if log is not None or is_logged:
+        intervals = read_log(log or find_log(tables, options), plan, options, notes)
+        at = intervals_at(rows, intervals, notes)
+        if is_logged:
+            rows[readings.COVARIATE + "stratum"] = np.append(intervals["name"].to_numpy(dtype=object), "")[at]
+        rows = rows if log is None else within_stratum(rows, intervals, at, options, notes)
     rows = readings.sliced(rows, options, notes, plan.units)
     date = table.playing("date", options)
 
@@ -165,96 +177,13 @@ def samples_in(tables: list[Table], options: Options) -> Samples:
     dates = (
         None if date is None or is_averaged else date_labels(table, date, options)[rows[readings.POSITION]]
     )
-    return readings.to_samples(rows, plan, choice.name, unit, notes, dates)
-
-
-def _surface(log: Table, tables: list[Table], options: Options, notes: Notes) -> Samples:
-    """A stratum's top, base or thickness in each hole, as a bound where the hole did not reach it."""
-    wanted = as_text(options.value).lower()
-    unsuited = (
-        "z",
-        "depth",
-        "error_sd",
-        "covariates",
-        "where",
-        "units",
-        "repeats",
-        "depth_range",
-        "z_range",
-        "per_hole",
-    )
-    if given := [name for name in unsuited if getattr(options, name) not in (None, (), {})]:
-        raise GeokrigeError(f"{option(given[0])} does not apply to a stratum's {wanted}. Leave it out.")
-    options, positions = replace(options, value=None), np.arange(len(log.frame))
-    sites, axes = _find_sites(log, [log, *(each for each in tables if each is not log)], options, notes)
-    if sites is not log:
-        sites, positions = holes.sampled(sites, holes.join(log, sites, axes, options, notes)[0], options)
-    plan = places.read_plan(sites, axes, options, notes).taking(positions)
-    if len(axes) != 2:
-        raise GeokrigeError(f"The holes of {log.source} have no x and y. Give {option('locations')}.")
-    plan = with_units(plan, log, str(log.playing("from", options)), options, notes)
-    intervals = read_log(log, plan, options, notes)
-    ends = intervals.sort_values("position")
-    for end in ("to", "from") if wanted.startswith("top") else ("from", "to"):  # the second gives the place
-        placed, depths = along_holes(
-            sites, positions, plan, ends[end].to_numpy(), sites is not log, options, notes
-        )
-        intervals[end] = depths[intervals["position"]]
-    rows = proved(intervals, wanted.removesuffix("_level"), notes)
-    at, values, is_open = (rows[name].to_numpy() for name in ("position", "value", "is_open"))
-    found = {"value": values, "lower": values, "upper": np.where(is_open, np.inf, values)}
-    if wanted.endswith("_level"):
-        if (ground := sites.playing("ground", options, "z", "elevation")) is None:
-            raise GeokrigeError(
-                f"A level needs the ground's, and {sites.source} shows none. Name it with "
-                f"{option('columns', {'ground': 'NAME'})}."
-            )
-        sites.used[ground], level = (
-            "ground",
-            places.take(read_lengths(sites, ground, plan, options, notes), positions)[at],
-        )
-        found = {"value": level - values, "lower": level - found["upper"], "upper": level - values}
-    found |= {axis: column[at] for axis, column in placed.axes.items()} | {"hole": rows["hole"].to_numpy()}
-    found["non_detect"] = np.zeros(len(rows), dtype=bool)  # or a level with an upper bound would count as one
-    name = f"{wanted.replace('_', ' ')} of {options.stratum}"
-    notes += [f"In {counted(int(is_open.sum()), 'hole')} the {name} is only a bound."] * bool(is_open.any())
-    notes.append(columns_read([log, sites]))
-    rows = readings.complete(pd.DataFrame(found, rows.index), log.source, name, notes)
-    return readings.to_samples(rows, placed, name, plan.units, notes)
-
-
-def _find_sites(table: Table, tables: list[Table], options: Options, notes: Notes) -> tuple[Table, list[str]]:
-    """The table that holds the coordinates, and their columns."""
-    value = table.find(as_text(options.value))
-    if options.locations is not None:
-        others = open_tables(options.locations, replace(options, value=None, header=None, where={}))
-    else:
-        others = [
-            other
-            for other in tables
-            if other.names != table.names and other.playing("hole", options, "label")
-        ]
-        others = others if table.playing("hole", options, "label") else []
-        x_is_elsewhere = others and options.x is not None and not table.find(options.x)
-        if not x_is_elsewhere and (axes := places.plan_columns(table, options, value)):
-            if len(axes) == 1:
-                notes.append(f"The samples are 1-D along {axes[0]!r}.")
-            return table, axes
-    others = [other for other in others if options.x is None or len(others) == 1 or other.find(options.x)]
-    found = [(other, axes) for other in others if (axes := places.plan_columns(other, options))]
-    if len(found) > 1:
-        raise GeokrigeError(
-            f"Both {found[0][0].source} and {found[1][0].source} hold coordinates. "
-            f"Save the right table on its own, and give it as {option('locations')}."
-        )
-    if found:
-        notes += [*found[0][0].notes, f"The coordinates come from {found[0][0].source}."]
-        return found[0]
-    if options.locations is not None:
-        raise GeokrigeError(
-            f"The locations show no coordinates. Name their columns with {option('x')} and {option('y')}."
-        )
-    return table, places.fallback_columns(table, options, value or table.playing("result", options), notes)
+    ground = given_ground(plan, options) if len(axes) == 2 else options.ground
+    if ground is None and every_site is not None and "z" in rows and "ground" in sites.used.values():
+        ground = collared_ground(every_site, axes, plan, options)
+    samples = readings.to_samples(rows, plan, choice.name, unit, notes, dates=dates, ground=ground)
+    if log is not None and samples.dimension == 3:
+        samples._set(_logs=logs_beside(samples, log, tables, options))
+    return samples
 
 
 def _covariates(

@@ -203,6 +203,9 @@ def merge(readings: pd.DataFrame, groups: np.ndarray, rule: str) -> pd.DataFrame
     merged = readings.iloc[first].copy()
     for name in readings.columns.difference(["hole", "length", "non_detect", "error_sd", POSITION]):
         column = readings[name].to_numpy()
+        if column.dtype.kind not in "biuf":  # a mean of several classes has none
+            merged[name] = np.where(np.bincount(groups, column != column[first][groups]), "", column[first])
+            continue
         # About the first member, so that equal numbers average to exactly themselves.
         merged[name] = column[first] + np.bincount(groups, shares * (column - column[first][groups]))
     if "length" in readings:
@@ -215,8 +218,9 @@ def merge(readings: pd.DataFrame, groups: np.ndarray, rule: str) -> pd.DataFrame
 
 
 def to_samples(
-    readings: pd.DataFrame, plan: Places, name: str, units: str | None, notes: Notes, dates: Any = None
+    readings: pd.DataFrame, plan: Places, name: str, units: str | None, notes: Notes, **more: Any
 ) -> Samples:
+    """`more` are further keywords of `Samples`."""
     _note_shared_places(readings, notes)
     covariates = {key.removeprefix(COVARIATE): readings[key] for key in readings if key.startswith(COVARIATE)}
     if "length" in readings:
@@ -234,10 +238,10 @@ def to_samples(
         rows=readings.index,
         holes=_names(readings["hole"]) if "hole" in readings else None,
         depths=readings.get(BELOW_GROUND),
-        dates=dates,
         non_detect=readings.get("non_detect"),
         detection_limit=readings.get("limit"),
         notes=notes,
+        **more,
     )
     warn(*cautions_among(notes))
     return samples
