@@ -1,7 +1,8 @@
-"""`geokrige variogram`: every view of the variogram on one sheet."""
+"""`geokrige variogram`: every view of the variogram on one sheet, or on a page to explore."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,6 +24,7 @@ from geokrige.cli.output import aligned, emit
 from geokrige.errors import GeokrigeError
 
 _FORMATS = (".png", ".pdf", ".svg")
+_PAGE = ".html"
 _SIGNIFICANT = 0.05
 _COLUMNS = ("azimuth", "dip", "low", "high", "distance", "gamma", "pairs", "lower", "upper", "p_value")
 _FACTS = ("estimator", "samples_used", "coincident_pairs", "tolerance", "permutations", "level", "seed")
@@ -74,12 +76,12 @@ def variogram(
     """Draw the variogram, its model and permutation envelope, directions, map and cloud.
 
     The sheet is a PNG, PDF or SVG file. Without -o it is variogram.png, or none under --json.
+    With -o explore.html it is an offline page on which to change the lags and shape a model.
 
     Example: geokrige variogram data/meuse.csv --value zinc --transform log -o zinc.png
     """
     from geokrige import io
     from geokrige.io.contents import summarise
-    from geokrige.variogram.sheet import make_sheet
 
     output = output or (None if as_json else Path("variogram.png"))
     _check_files(source, modelling, output, save_model)
@@ -89,11 +91,11 @@ def variogram(
         "bins": lags.keywords(),
         "directions": pointing.keywords(),
     }
-    sheet = make_sheet(samples, seed=seed, **views, **_model_keywords(modelling, samples))
+    sheet, write = _prepare(samples, output, seed=seed, **views, **_model_keywords(modelling, samples))
     if save_model is not None and sheet.model is None:
         raise GeokrigeError("There are too few bins to fit a model, so none can be saved. Use more --bins.")
     if output is not None:
-        _save_figure(sheet, output)
+        write(output)
     if save_model is not None and sheet.model is not None:
         io.save_model(sheet.model, save_model)
     record, description = (None, None) if sheet.model is None else describe_model(sheet.model)
@@ -111,9 +113,10 @@ def variogram(
 
 
 def _check_files(source: Source, modelling: Modelling, output: Path | None, saved: Path | None) -> None:
-    if output is not None and output.suffix.lower() not in _FORMATS:
+    if output is not None and output.suffix.lower() not in (*_FORMATS, _PAGE):
         raise GeokrigeError(
-            f"The sheet is a picture, so -o must end in {', '.join(_FORMATS)}, not {output.name!r}."
+            f"-o must end in {', '.join(_FORMATS)} for the sheet, or {_PAGE} for the explorer, "
+            f"not {output.name!r}."
         )
     if saved is not None and output is not None and saved.resolve() == output.resolve():
         raise GeokrigeError(f"The sheet and the model would both be written to {saved}. Give them two names.")
@@ -140,6 +143,20 @@ def _model_keywords(modelling: Modelling, samples: Any) -> dict[str, Any]:
     }
     mean = parse_mean(modelling.mean or "constant")
     return {"mean": mean, "transform": modelling.transform, "model": None, "fitting": _set(fitting)}
+
+
+def _prepare(samples: Any, output: Path | None, **options: Any) -> tuple[Any, Callable[[Path], None]]:
+    """The sheet, and what writes it as a picture or as the explorer."""
+    from geokrige.variogram.sheet import make_sheet
+
+    if output is None or output.suffix.lower() != _PAGE:
+        sheet = make_sheet(samples, **options)
+        return sheet, partial(_save_figure, sheet)
+    from geokrige.report.explorer.page import write_explorer
+    from geokrige.report.explorer.start import Start
+
+    start = Start.of(samples, **options)
+    return start.sheet, partial(write_explorer, start)
 
 
 def _save_figure(sheet: Any, output: Path) -> None:
