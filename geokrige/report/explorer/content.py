@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError, counted
+from geokrige.errors import GeokrigeError
 from geokrige.io.models import _FORMAT, _PLAIN
 from geokrige.model.families import FAMILIES, PRACTICAL_CORRELATION, Nugget
 from geokrige.model.kernel import require_valid_at
@@ -17,23 +17,22 @@ from geokrige.model.records import model_record
 from geokrige.model.trend import covariate_names
 from geokrige.plot._style import SERIES
 from geokrige.plot._variogram import semivariance_label
+from geokrige.report.explorer.cautions import is_stand_in, page_cautions
 from geokrige.report.explorer.scales import Scale, starting_name
 from geokrige.report.explorer.start import Start
-from geokrige.runtime.arrays import Bools, Floats, Ints
-from geokrige.runtime.diagnostics import minor, recording, warn
+from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.diagnostics import recording
 from geokrige.spatial import Samples
 from geokrige.variogram.bins import MOST_BINS
 from geokrige.variogram.blocks import subset_within
 from geokrige.variogram.directions import every_way
 from geokrige.variogram.map import _cells
 
-MOST_SAMPLES = 5000  # a browser sweeps their 12.5 million pairs in a few tenths of a second
+MOST_SAMPLES = 5000  # the browser sweeps their 12.5 million pairs at each change of a control
 _USUAL_TOLERANCE = 22.5
 
 
 def content(start: Start, scales: list[Scale]) -> dict[str, Any]:
-    from matplotlib import colormaps
-
     survey = scales[0].survey
     with recording(hold=True):  # the survey has said which samples lack a covariate
         samples = _with_covariates(start.samples, covariate_names(scales[0].model.mean))
@@ -51,7 +50,7 @@ def content(start: Start, scales: list[Scale]) -> dict[str, Any]:
         "measured": _packed(samples.values[kept]),
         "rows": survey.rows[kept].tolist(),
         "holes": None if samples.holes is None else samples.holes[kept].tolist(),
-        "standIns": np.flatnonzero(_stand_ins(samples)[kept]).tolist(),
+        "standIns": _bounds(samples[kept]),
         "scales": [_scale(scale, kept) for scale in scales],
         "start": _settings(start),
         "map": {"half": half, "steps": steps.tolist()},
@@ -61,8 +60,7 @@ def content(start: Start, scales: list[Scale]) -> dict[str, Any]:
         "mostBins": MOST_BINS,
         "fileHeader": {"format": _FORMAT, "format_version": _PLAIN},
         "series": SERIES,
-        "colours": colormaps["viridis"](np.linspace(0, 1, 64), bytes=True)[:, :3].tolist(),
-        "cautions": [*_subset_caution(len(kept), len(survey)), *_stand_in_caution(samples)],
+        "cautions": page_cautions(samples, len(kept)),
     }
 
 
@@ -132,27 +130,10 @@ def _families(coords: Floats) -> dict[str, Any]:
     return found
 
 
-def _stand_ins(samples: Samples) -> Bools:
-    return samples._is_censored if samples.non_detect is None else samples._is_censored | samples.non_detect
-
-
-def _stand_in_caution(samples: Samples) -> list[str]:
-    count = int(_stand_ins(samples).sum())
-    text = (
-        f"Non-detects and other censored results, {count:,} of the {counted(len(samples), 'sample')}, are "
-        "shown and paired as stand-ins, which are not measurements. Equal stand-ins look alike, so they can "
-        "distort the nugget and sill. They are hollow on the site plan."
-    )
-    return [text] if count else []
-
-
-def _subset_caution(kept: int, count: int) -> list[str]:
-    if kept == count:
-        return []
-    text = (
-        f"The page holds a fixed random subset of {kept:,} of the {count:,} samples, so that it stays quick. "
-        "Its variogram, map, cloud and site plan show only those. The transforms, any trend and the starting "
-        "lags and models were not made from this subset. To explore every sample of a part, use --where."
-    )
-    warn(minor("large_data", text))
-    return [text]
+def _bounds(samples: Samples) -> list[tuple[int, float | None, float | None]]:
+    """Each censored sample's position, and what is known of it. None is an open end."""
+    lower, upper = (np.where(samples._is_censored, end, np.nan) for end in (samples.lower, samples.upper))
+    if samples.detection_limit is not None:
+        upper = np.where(samples._is_censored, upper, samples.detection_limit)
+    low, high = (np.where(np.isfinite(end), end, np.array(None)).tolist() for end in (lower, upper))
+    return [(k, low[k], high[k]) for k in np.flatnonzero(is_stand_in(samples)).tolist()]

@@ -35,9 +35,11 @@ def write_explorer(start: Start, path: Path) -> None:
         data=data,
         count=counted(data["samples"], "sample"),
         refused=refused,
-        notes=start.samples.notes,
+        notes=[note for note in start.samples.notes if note not in data["cautions"]],
         version=__version__,
         style=(assets / "page.css").read_text(encoding="utf-8"),
+        library=(assets / "vendor" / "d3.min.js").read_text(encoding="utf-8"),
+        licence=(assets / "vendor" / "d3.LICENSE").read_text(encoding="utf-8"),
         script="\n".join((assets / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS),
     )
     with atomic_path(path) as temporary:

@@ -10,7 +10,7 @@ function unpacked(text) {
 const count = data.rows.length;
 const coords = [0, 1, 2].map((axis) => (data.coords[axis] ? unpacked(data.coords[axis]) : new Float64Array(count)));
 const measured = unpacked(data.measured);
-const standIns = new Set(data.standIns);
+const standIns = new Map(data.standIns.map(([i, lower, upper]) => [i, { lower, upper }]));
 const scales = new Map(data.scales.map((scale) => [scale.name, { ...scale, values: unpacked(scale.values) }]));
 const PLANES = { xy: [0, 1, 2], xz: [0, 2, 1], yz: [1, 2, 0] }; // across, up, and out of the plane
 

@@ -1,5 +1,10 @@
 // Starts the page, and joins the parts that a change of transform or of width touches.
 
+// Or a chart that failed to redraw would pass for a current one.
+addEventListener("error", ({ message }) => {
+  byId("failure").textContent = `The page met an error, so its charts may be out of date. Reload it. (${message})`;
+});
+
 setUpVariogram();
 setUpMap();
 setUpPlan();

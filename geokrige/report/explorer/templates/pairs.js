@@ -56,26 +56,7 @@ const contrastOf = (difference, isRoot) => (isRoot ? Math.sqrt(Math.abs(differen
 const fromSums = (contrast, pairs, isRoot) =>
   isRoot ? (contrast / pairs) ** 4 / (0.457 + 0.494 / pairs) / 2 : contrast / pairs / 2;
 
-// Hoare's selection. It reorders the numbers.
-function ranked(numbers, rank) {
-  let low = 0, high = numbers.length - 1;
-  while (low < high) {
-    const pivot = numbers[rank];
-    let i = low, j = high;
-    while (i <= j) {
-      while (numbers[i] < pivot) i++;
-      while (numbers[j] > pivot) j--;
-      if (i <= j) {
-        const held = numbers[i];
-        numbers[i++] = numbers[j];
-        numbers[j--] = held;
-      }
-    }
-    if (j < rank) low = i;
-    if (rank < i) high = j;
-  }
-  return numbers[rank];
-}
+const ranked = (numbers, rank) => d3.quickselect(numbers, rank)[rank];
 
 function* dowd(values, limits, inside, pairs) {
   const sizes = Array.from(pairs, (number) => new Float64Array(number));

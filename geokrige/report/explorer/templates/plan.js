@@ -1,12 +1,20 @@
 // The samples in plan, in section or as a series, with the selected pairs lit.
 
-const MOST_LINES = 300, MOST_LISTED = 6;
+const MOST_LINES = 300, MOST_LISTED = 6, MOST_ZOOM = 2000;
 let plan = null, selection = null;
+
+// A censored result as the laboratory gave it, and not its stand-in.
+function resultText(i) {
+  if (!standIns.has(i)) return sentences(figure(measured[i]), data.units);
+  const { lower, upper } = standIns.get(i);
+  if (lower === null && upper === null) return "not detected";
+  const bounds = upper === null ? `> ${figure(lower)}` : lower ? `${figure(lower)} to ${figure(upper)}` : `< ${figure(upper)}`;
+  return sentences(bounds, data.units);
+}
 
 function sampleText(i) {
   const hole = data.holes?.[i] ? `${data.holes[i]}, ` : "";
-  const value = sentences(figure(measured[i]), data.units);
-  return `row ${data.rows[i]} (${hole}${value}${standIns.has(i) ? ", a stand-in" : ""})`;
+  return `row ${data.rows[i]} (${hole}${resultText(i)})`;
 }
 
 const pairText = ({ i, j, distance, gamma }) =>
@@ -21,6 +29,7 @@ function drawPlan() {
   const [low, high] = spanOf(values);
   const chart = drawChart("plan", {
     x: spanOf(xs, 0.04), y: spanOf(ys, 0.04), xTitle: axisTitle(plane[0]), yTitle: isSeries ? title : axisTitle(plane[1]),
+    zoom: d3.zoomTransform(byId("plan")),
     ...(isSeries ? {} : { equal: plane === "xy" && "widen", bar: { span: [low, high], title } }),
   });
   const place = (i) => [chart.x(xs[i]), chart.y(ys[i])];
@@ -32,7 +41,7 @@ function drawPlan() {
     if (standIns.has(i)) pen.stroke();
     else pen.fill();
   }
-  plan = { place, radius, pointer: svg("g") };
+  plan = { chart, place, radius, pointer: svg("g") };
   if (selection) drawSelection(chart);
   chart.marks.append(plan.pointer);
   byId("pointed").textContent = "";
@@ -66,6 +75,7 @@ function showSelection(found) {
   selection = found;
   drawPlan();
   const { total = 0, pairs = [] } = found ?? {};
+  byId("zoom-in").disabled = !total;
   byId("plan-note").textContent = !found ? "" : sentences(
     `${counted(total, "pair")} selected.`,
     total && "Their samples are ringed.",
@@ -77,6 +87,27 @@ function showSelection(found) {
   }));
 }
 
+// The zoom at which the joined pairs fill the frame.
+function zoomOnPairs() {
+  const { left, right, top, bottom } = plan.chart, now = d3.zoomTransform(byId("plan"));
+  const ends = selection.pairs.flatMap(({ i, j }) => [i, j]).map((i) => now.invert(plan.place(i)));
+  const [[x0, x1], [y0, y1]] = [0, 1].map((k) => d3.extent(ends, (end) => end[k]));
+  const fit = 0.85 * Math.min((right - left) / (x1 - x0), (bottom - top) / (y1 - y0));
+  return d3.zoomIdentity
+    .translate((left + right) / 2, (top + bottom) / 2)
+    .scale(Number.isFinite(fit) ? Math.min(Math.max(fit, 1), MOST_ZOOM) : 10) // pairs in one hole have no size in plan
+    .translate(-(x0 + x1) / 2, -(y0 + y1) / 2);
+}
+
+// The plain wheel and one finger are left to scroll the page.
+const isZooming = (event) => (event.type === "wheel" ? event.ctrlKey : event.touches ? event.touches.length > 1 : !event.button);
+
 function setUpPlan() {
-  byId("plan-plane").addEventListener("change", drawPlan);
+  const zoom = d3.zoom().scaleExtent([1, MOST_ZOOM]).filter(isZooming).on("zoom", drawPlan);
+  zoom.wheelDelta(({ deltaY }) => -Math.max(-0.5, Math.min(0.02 * deltaY, 0.5))); // or one notch with Ctrl would zoom fourfold
+  const host = d3.select("#plan").call(zoom);
+  const showAll = () => host.call(zoom.transform, d3.zoomIdentity);
+  byId("zoom-in").addEventListener("click", () => host.call(zoom.transform, zoomOnPairs()));
+  byId("zoom-out").addEventListener("click", showAll);
+  byId("plan-plane").addEventListener("change", showAll);
 }
