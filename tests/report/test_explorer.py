@@ -234,6 +234,18 @@ def test_a_bad_entry_is_named_and_stops_the_save(explore, zinc_page):
         assert explorer.page.inner_text("#saved").startswith("Not saved: “Length” is not valid")
 
 
+def test_a_model_that_is_all_noise_is_not_saved_until_that_is_a_nugget(explore, zinc_page, tmp_path):
+    with explore(zinc_page) as explorer:
+        assert explorer.page.locator("#noise-caution").is_hidden()
+        explorer.enter("At zero distance", {"Noise": 0.5})
+        explorer.press("Remove structure 1")
+        explorer.press("Save the model")
+        assert "Noise is 100% of the sill" in explorer.page.inner_text("#noise-caution")
+        assert explorer.page.inner_text("#saved").startswith("Not saved: the ground has no variance")
+        explorer.press("Move the noise to the nugget")
+        assert explorer.saved(tmp_path) == gk.Model(gk.Nugget(variance=0.5), transform="log")
+
+
 def test_the_clouds_pairs_light_up_on_the_plan(explore, zinc_page, zinc):
     cloud = gk.variogram_cloud(zinc, transform="log", max_lag=1600).to_dataframe()
     place = dict(zip(zinc.rows, zinc.coords, strict=True))

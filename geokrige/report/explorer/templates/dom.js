@@ -84,7 +84,8 @@ function numberField(label, value, change, { rule = ANY, span, step, log = false
   }
 
   function set(number) {
-    show(number === null ? "" : rounded(number, 6));
+    const digits = slider && Math.abs(number) < 1e-3 ? 4 : 6; // or the narrow field would hide an exponent
+    show(number === null ? "" : rounded(number, digits));
     slide(number);
   }
 

@@ -5,8 +5,27 @@ const NUGGET_LABELS = { nugget: "Nugget", sample_nugget: "Nugget of each sample"
 const familyTitle = (name) => (name === "matern" ? "Matérn" : name[0].toUpperCase() + name.slice(1).replace("_", " "));
 const scaleName = (scale) => (scale.name === "none" ? "untransformed" : `“${scale.title}”`);
 
+const LARGE_NOISE = 0.25; // of the sill
+
+// The curve is the same either way, so nothing on the chart would show this mistake.
+function showNoiseCaution() {
+  const share = currentModel().noise / sillOf(currentModel());
+  byId("noise-caution").hidden = !(share > LARGE_NOISE);
+  byId("noise-caution").firstElementChild.textContent = `Noise is ${Math.round(100 * share)}% of the sill. Unless that ` +
+    "much is measurement error, the ground will look too even, and peaks will be understated.";
+}
+
+function noiseToNugget() {
+  const model = currentModel();
+  model.parts.find(isNugget).variance += model.noise;
+  model.noise = 0;
+  buildModel();
+  byId("intercept").querySelector("input").focus();
+}
+
 function modelChanged() {
   byId("saved").textContent = "";
+  showNoiseCaution();
   drawVariogram();
   drawEllipses();
 }
@@ -145,7 +164,8 @@ function saveModel() {
   const model = currentModel(), scale = currentScale();
   const invalid = byId("model").querySelector('[aria-invalid="true"]');
   const fault = invalid ? `“${invalid.labels[0].textContent}” is not valid. Correct it`
-    : sillOf(model) === 0 && "the model has no variance. Raise a partial sill";
+    : !model.parts.some((part) => part.variance > 0) &&
+      "the ground has no variance, so it would look flat and certain. Raise a partial sill or the nugget";
   byId("saved").classList.toggle("fault", Boolean(fault));
   if (fault) {
     byId("saved").textContent = `Not saved: ${fault}, and save again.`;
@@ -160,6 +180,7 @@ function saveModel() {
 function setUpModel() {
   showModel();
   byId("add-structure").addEventListener("click", addStructure);
+  byId("noise-to-nugget").addEventListener("click", noiseToNugget);
   byId("save").addEventListener("click", saveModel);
   byId("reset-model").addEventListener("click", () => {
     currentScale().edited = null;
