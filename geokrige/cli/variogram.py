@@ -135,7 +135,17 @@ def _model_keywords(modelling: Modelling, samples: Any) -> dict[str, Any]:
     if modelling.model is not None:
         saved = modelling.obtain(samples)[0]
         first = Ensemble(saved)[0]
+        if any(each.vertical == "depth" for each in Ensemble(saved)):
+            raise GeokrigeError(
+                f"{modelling.model} follows depth, and this command pairs samples by elevation, so the model "
+                "and the bins cannot be compared. Give a model fitted with --vertical elevation."
+            )
         return {"mean": first.mean, "transform": first.transform, "model": saved, "fitting": {}}
+    if modelling.vertical not in (None, "elevation"):
+        raise GeokrigeError(
+            f"This command pairs samples by elevation, so it cannot take --vertical {modelling.vertical}. "
+            "Leave it out, or use `geokrige fit`."
+        )
     fitting = {
         "kernel": modelling.kernel or None,
         "noise": modelling.noise,

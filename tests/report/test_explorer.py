@@ -370,6 +370,7 @@ def test_real_boreholes_fit_a_phone_with_the_readers_doubts_on_top(explore, tmp_
         ([gk.Model(gk.Exponential()), gk.Model(gk.Cubic())], "a mixture of 2 models"),
         (gk.Model(gk.Exponential() * gk.Cubic()), "multiplies kernels"),
         (gk.Model(gk.Exponential(length=(1, 2, 3))), "2-D"),
+        (gk.Model(gk.Exponential(), vertical="depth"), "follows depth"),
     ],
 )
 def test_a_model_that_the_sliders_cannot_hold_is_refused(model, message, tmp_path):
@@ -378,3 +379,9 @@ def test_a_model_that_the_sliders_cannot_hold_is_refused(model, message, tmp_pat
     assert result.exit_code == 1
     assert message in result.stderr
     assert not (tmp_path / "explore.html").exists()
+
+
+def test_depth_is_refused_and_not_ignored(tmp_path):
+    result = run("variogram", *ZINC, "--vertical", "depth", "-o", tmp_path / "explore.html")
+    assert result.exit_code == 1
+    assert "cannot take --vertical depth" in result.stderr
