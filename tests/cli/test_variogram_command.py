@@ -60,7 +60,7 @@ def test_transects_and_boreholes_get_a_sheet(axes, count, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["-o", "sheet.html"], "must end in .png"),
+        (["-o", "sheet.jpg"], "must end in .png"),
         (["--edges", "0,a"], "numbers with commas"),
         (["--tolerance", "100"], "at most 90"),
         (["--estimator", "median"], "estimator must be"),
