@@ -3,8 +3,6 @@
 import base64
 import io
 import re
-import shutil
-from contextlib import contextmanager
 from xml.etree import ElementTree
 
 import numpy as np
@@ -20,34 +18,12 @@ MODELS = [ROUGH, gk.Model(gk.SquaredExponential(variance=0.5, length=300), noise
 
 
 @pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api")
-    if (chromium := shutil.which("chromium")) is None:
-        pytest.skip("chromium is not on the PATH")
-    with api.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture(scope="module")
 def site(meuse, tmp_path_factory, browser):
     samples = gk.Samples(meuse.coords, meuse.values, crs=meuse.crs, name=NAME, units="$/t</text>")
     grid = gk.Grid.around(samples, 100).within(DATA / "meuse_area.geojson")
     path = tmp_path_factory.mktemp("page") / "site.html"
     gk.write_report(samples, 2000, path, model=MODELS, grid=grid, seed=1)
     return path
-
-
-@contextmanager
-def opened(browser, path, **options):
-    """Fails on any console message, dialog or request for another file."""
-    page, faults = browser.new_page(**options), []
-    for event in ("console", "pageerror", "dialog"):
-        page.on(event, faults.append)
-    page.on("request", lambda asked: asked.url.startswith(("data:", path.as_uri())) or faults.append(asked))
-    page.goto(path.as_uri())
-    yield page
-    page.close()
-    assert not faults
 
 
 def tick(source, label):
@@ -73,7 +49,7 @@ def point_at(chart, x, y):
     return chart.locator("output").inner_text(), place
 
 
-def test_pointing_at_a_map_reads_the_mixtures_value_there(browser, site, meuse):
+def test_pointing_at_a_map_reads_the_mixtures_value_there(browser, opened, site, meuse):
     low, median, high = gk.krige(MODELS, meuse, [[180000, 331000]], quantiles=[0.05, 0.5, 0.95])[
         "quantiles"
     ].values[:, 0]
@@ -92,7 +68,7 @@ def test_pointing_at_a_map_reads_the_mixtures_value_there(browser, site, meuse):
         assert chart.locator("output").is_hidden()
 
 
-def test_the_slider_moves_the_limit_and_the_map_follows(browser, site, meuse):
+def test_the_slider_moves_the_limit_and_the_map_follows(browser, opened, site, meuse):
     seen = []
     with opened(browser, site) as page:
         chart = page.locator("#explorer .map")
@@ -109,7 +85,7 @@ def test_the_slider_moves_the_limit_and_the_map_follows(browser, site, meuse):
     assert seen[0] - seen[1] > 0.2
 
 
-def test_a_users_text_shows_as_typed_in_the_page_and_its_figures(browser, site):
+def test_a_users_text_shows_as_typed_in_the_page_and_its_figures(browser, opened, site):
     with opened(browser, site) as page:
         assert page.title() == page.inner_text("h1") == f"Site assessment: {NAME}"
         assert NAME in page.inner_text("#answer")
@@ -120,7 +96,7 @@ def test_a_users_text_shows_as_typed_in_the_page_and_its_figures(browser, site):
             assert any(NAME in text for text in texts), section
 
 
-def test_the_page_is_complete_without_scripts(browser, site):
+def test_the_page_is_complete_without_scripts(browser, opened, site):
     with opened(browser, site) as page:
         headings, figures = (
             page.locator("h2:visible").all_inner_texts(),
@@ -134,7 +110,7 @@ def test_the_page_is_complete_without_scripts(browser, site):
         assert "Model uncertainty outweighs" in page.inner_text("#answer")
 
 
-def test_it_fits_a_phone_and_prints_without_its_controls(browser, site):
+def test_it_fits_a_phone_and_prints_without_its_controls(browser, opened, site):
     with opened(browser, site, viewport={"width": 340, "height": 700}) as page:
         assert page.evaluate("document.documentElement.scrollWidth") == 340
         page.emulate_media(media="print")
@@ -142,7 +118,7 @@ def test_it_fits_a_phone_and_prints_without_its_controls(browser, site):
         assert 4 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 10
 
 
-def test_a_single_borehole_is_a_line_with_its_warnings_on_the_page(browser, tmp_path):
+def test_a_single_borehole_is_a_line_with_its_warnings_on_the_page(browser, opened, tmp_path):
     depth = np.arange(41.0)
     values = np.round(5 + np.sin(depth / 4) + np.random.default_rng(0).normal(0, 0.1, 41), 2)
     samples = gk.Samples(
