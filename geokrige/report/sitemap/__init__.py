@@ -2,6 +2,7 @@
 
 from geokrige.report.sitemap.cells import contour
 from geokrige.report.sitemap.maps import SiteMaps
-from geokrige.report.sitemap.parts import Classes, Layer, Mark, Outline
+from geokrige.report.sitemap.parts import Classes, Mark, Outline
+from geokrige.report.sitemap.parts import MapLayer as Layer
 
 __all__ = ["Classes", "Layer", "Mark", "Outline", "SiteMaps", "contour"]

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from geokrige.errors import GeokrigeError
-from geokrige.report.sitemap.parts import Layer
+from geokrige.report.sitemap.parts import MapLayer
 from geokrige.report.sitemap.shared import Shared
 from geokrige.report.sitemap.text import printable
 from geokrige.runtime.arrays import Floats
@@ -37,10 +37,10 @@ def contour(values: xr.DataArray, level: float) -> Any:
     return shapely.MultiLineString([line for line in lines if np.ptp(line, axis=0).any()])
 
 
-class Cells:
+class MapCells:
     """Layers on one grid, with rows from the north."""
 
-    def __init__(self, layers: Sequence[Layer]) -> None:
+    def __init__(self, layers: Sequence[MapLayer]) -> None:
         self.layers, self.classes = layers, layers[0].classes
         grids = [_north_up(layer.values) for layer in layers]
         x, y = grids[0]["x"].values, grids[0]["y"].values

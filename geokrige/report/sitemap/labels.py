@@ -41,7 +41,9 @@ class Placed(NamedTuple):
 def label_at(
     x: float, y: float, role: str, kind: str, *, plain: str = "", bold: str = "", angle: float = 0
 ) -> Label:
-    lines = [(text, is_bold) for given, is_bold in ((plain, False), (bold, True)) if (text := shortened(given))]
+    lines = [
+        (text, is_bold) for given, is_bold in ((plain, False), (bold, True)) if (text := shortened(given))
+    ]
     width, height = max((width_of(*line) for line in lines), default=0) + 1, LINE_HEIGHT * len(lines)
     if angle:
         cos, sin = abs(np.cos(np.radians(angle))), abs(np.sin(np.radians(angle)))
@@ -62,7 +64,9 @@ class _Room:
     def marks_in(self, low: Floats, high: Floats) -> Any:
         left, top = np.clip(np.floor(low), 0, self.size).astype(int).T
         right, bottom = np.clip(np.floor(high) + 1, 0, self.size).astype(int).T
-        return self.sums[right, bottom] - self.sums[left, bottom] - self.sums[right, top] + self.sums[left, top]
+        return (
+            self.sums[right, bottom] - self.sums[left, bottom] - self.sums[right, top] + self.sums[left, top]
+        )
 
     def claim(self, low: Floats, high: Floats, leader: Floats, radius: float) -> bool:
         """Take a box and the points of its leader line, if they are free."""

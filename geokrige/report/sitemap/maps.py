@@ -21,9 +21,9 @@ from geokrige.report.sitemap import labels, rulers
 from geokrige.report.sitemap import marks as marking
 from geokrige.report.sitemap import outlines as outlining
 from geokrige.report.sitemap.backdrop import Backdrop
-from geokrige.report.sitemap.cells import Cells
+from geokrige.report.sitemap.cells import MapCells
 from geokrige.report.sitemap.frame import Frame
-from geokrige.report.sitemap.parts import MARK_KINDS, OUTLINE_KINDS, Layer, Mark, Outline
+from geokrige.report.sitemap.parts import MARK_KINDS, OUTLINE_KINDS, MapLayer, Mark, Outline
 from geokrige.report.sitemap.shared import Shared
 from geokrige.report.sitemap.text import LINE_HEIGHT, printable, shortened
 from geokrige.spatial.crs import as_crs, crs_name
@@ -67,7 +67,7 @@ class SiteMaps:
     def draw(
         self,
         *,
-        layers: Sequence[Layer] = (),
+        layers: Sequence[MapLayer] = (),
         marks: Sequence[Mark] = (),
         outlines: Sequence[Outline] = (),
         mark_legend: Mapping[str, str] = MappingProxyType({}),
@@ -84,7 +84,7 @@ class SiteMaps:
             backdrop.require_crs(crs)
         for kind in mark_legend:
             one_of("A kind in the legend", kind, MARK_KINDS)
-        cells = Cells(layers) if len(layers) else None
+        cells = MapCells(layers) if len(layers) else None
         outlines = [each for each in outlines if not each.geometry.is_empty]
         outlines.sort(key=lambda each: OUTLINE_KINDS.index(each.kind))
         frame = _frame_for(cells, marks, outlines, large)
@@ -151,7 +151,7 @@ class SiteMaps:
         )
         return Markup(page)
 
-    def _cells(self, cells: Cells, outlines: Sequence[Outline], frame: Frame) -> dict[str, Any]:
+    def _cells(self, cells: MapCells, outlines: Sequence[Outline], frame: Frame) -> dict[str, Any]:
         from matplotlib.colors import to_hex, to_rgb
 
         edge = outlining.path_of(outlining.region(outlines), frame)
@@ -168,7 +168,9 @@ class SiteMaps:
         }
 
     def _outline(self, outline: Outline, frame: Frame) -> tuple[str, bool, str]:
-        path = Markup('<path class="sitemap-line" d="{}"/>').format(outlining.path_of(outline.geometry, frame))
+        path = Markup('<path class="sitemap-line" d="{}"/>').format(
+            outlining.path_of(outline.geometry, frame)
+        )
         return outline.kind, outlining.is_area(outline), self._shared.define(path)
 
     def _marks(self, paths: Sequence[tuple[str, str]], count: int) -> Markup:
@@ -179,7 +181,9 @@ class SiteMaps:
         return Markup('<use href="#{}"/>').format(self._shared.define(Markup("<g >{}</g>").format(drawn)))
 
 
-def _frame_for(cells: Cells | None, marks: Sequence[Mark], outlines: Sequence[Outline], large: bool) -> Frame:
+def _frame_for(
+    cells: MapCells | None, marks: Sequence[Mark], outlines: Sequence[Outline], large: bool
+) -> Frame:
     for outline in outlines:
         outlining.require_drawable(outline)
     points = np.vstack(

@@ -87,6 +87,8 @@ def _open_place(outline: Outline, marks: KDTree | None) -> Floats:
     else:
         lines = np.concatenate([shapely.get_rings(polygons), lines])
         shares = 0.5 + np.array(sorted(np.linspace(-0.4, 0.4, 41), key=abs))
-        points = shapely.line_interpolate_point(lines[shapely.length(lines).argmax()], shares, normalized=True)
+        points = shapely.line_interpolate_point(
+            lines[shapely.length(lines).argmax()], shares, normalized=True
+        )
         places, room = shapely.get_coordinates(points), np.full(len(shares), np.inf)
     return places[np.argmax(room if marks is None else np.minimum(room, marks.query(places)[0]))]

@@ -31,7 +31,7 @@ class Classes:
 
 
 @dataclass(frozen=True)
-class Layer:
+class MapLayer:
     values: xr.DataArray  # over y and x, and NaN outside the region
     classes: Classes
     words: Callable[[float], str]  # how a value reads when it is pointed at
