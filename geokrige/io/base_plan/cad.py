@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geokrige.io.base_plan.linework import Linework, reaches_beyond
-from geokrige.io.base_plan.placing import PlanSite, bounds_of
+from geokrige.io.base_plan.linework import Linework
+from geokrige.io.base_plan.placing import PlanSite, bounds_of, reaches_beyond
 from geokrige.io.base_plan.plan import BasePlan, PlanText
 from geokrige.io.options import listed
 from geokrige.io.text import first_bytes

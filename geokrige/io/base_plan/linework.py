@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geokrige.io.base_plan.placing import PlanSite, bounds_of, corners
+from geokrige.io.base_plan.placing import PlanSite, bounds_of
 from geokrige.io.base_plan.plan import BasePlan, Bounds, PlanText
 from geokrige.runtime.arrays import Floats
 from geokrige.spatial.crs import length_units, reproject
@@ -96,13 +96,8 @@ class Linework:
             site.path.name,
             site.crs,
             site.window,
-            is_cut,
+            site.window if is_cut else None,
             lines=tuple(simpler),
             points=points,
             texts=tuple(texts),
         )
-
-
-def reaches_beyond(bounds: Bounds, window: Bounds) -> bool:
-    (low, high), (least, most) = corners(bounds), corners(window)
-    return bool((low < least).any() or (high > most).any())

@@ -43,6 +43,11 @@ def moved(bounds: Bounds, source: Any, target: Any) -> Bounds:
     return bounds_of(reproject(lattice, source, target))
 
 
+def reaches_beyond(bounds: Bounds, window: Bounds) -> bool:
+    (low, high), (least, most) = corners(bounds), corners(window)
+    return bool((low < least).any() or (high > most).any())
+
+
 class PlanSite:
     """The ground that a plan is read for, and the notes on the reading."""
 

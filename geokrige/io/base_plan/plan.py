@@ -34,7 +34,7 @@ class BasePlan:
     name: str
     crs: Any
     bounds: Bounds
-    is_cut: bool = False  # the file goes on beyond the bounds
+    cut_to: Bounds | None = None  # the ground that was read, if the file goes on beyond it
     picture: PlanPicture | None = None
     lines: tuple[Any, ...] = field(default=(), repr=False)
     points: Floats = field(default_factory=lambda: np.empty((0, 2)), repr=False)

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geokrige.io.base_plan.linework import reaches_beyond
-from geokrige.io.base_plan.placing import PlanSite, bounds_of, corners, moved
+from geokrige.io.base_plan.placing import PlanSite, bounds_of, corners, moved, reaches_beyond
 from geokrige.io.base_plan.plan import BasePlan, Bounds, PlanPicture
 from geokrige.runtime.arrays import Floats
 from geokrige.spatial.crs import length_units, reproject
@@ -81,7 +80,8 @@ def _placed(raster: Any, site: PlanSite) -> BasePlan:
     if max(high - low) > MOST_PIXELS:
         size = f"{sides.max() / longest:.2g} {length_units(site.crs) or 'grid units'}"
         site.notes.append(f"The base plan was reduced to pixels of {size}.")
-    return BasePlan(site.path.name, site.crs, bounds, reaches_beyond(whole, window), _encoded(image))
+    cut_to = site.window if reaches_beyond(whole, window) else None
+    return BasePlan(site.path.name, site.crs, bounds, cut_to, _encoded(image))
 
 
 def _read(raster: Any, window: Any, site: PlanSite) -> Any:

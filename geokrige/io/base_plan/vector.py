@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 
 from geokrige.errors import counted
-from geokrige.io.base_plan.linework import Linework, reaches_beyond
-from geokrige.io.base_plan.placing import PlanSite
+from geokrige.io.base_plan.linework import Linework
+from geokrige.io.base_plan.placing import PlanSite, reaches_beyond
 from geokrige.io.base_plan.plan import BasePlan, PlanText
 from geokrige.io.options import listed
 from geokrige.spatial.boundary import require_all_features

@@ -12,14 +12,14 @@ from markupsafe import Markup
 from geokrige.errors import GeokrigeError
 from geokrige.io.base_plan import BasePlan
 from geokrige.report.sitemap.frame import Frame
-from geokrige.report.sitemap.labels import label_at
+from geokrige.report.sitemap.labels import Label, label_at
 from geokrige.report.sitemap.outlines import path_of
 from geokrige.report.sitemap.shared import Shared
 from geokrige.spatial.crs import crs_name
 
 _SIDE = 1000  # of the definition's own coordinates
 _STRONGEST = 0.55  # the opacity of a plan on white paper
-_MOST_SHADE = 0.2  # how far a photograph may darken the cells, where it is of its usual tone
+_MOST_SHADE = 0.15  # how far a photograph may darken the cells, where it is of its usual tone
 
 
 class Backdrop:
@@ -65,7 +65,14 @@ class Backdrop:
                 "Read it into the map's CRS."
             )
 
-    def labels_in(self, frame: Frame) -> list[Any]:
+    def is_cut_in(self, frame: Frame) -> bool:
+        """Whether the map reaches ground that the plan's file covers, but that was not read."""
+        if self.plan.cut_to is None:
+            return False
+        (left, bottom), (right, top) = frame.to_page(self.plan.cut_to)
+        return bool(max(left, top, frame.width - right, frame.height - bottom) > 1)
+
+    def labels_in(self, frame: Frame) -> list[Label]:
         pixels = frame.to_page([label[:2] for label in self.labels])
         inside = ((pixels >= 0) & (pixels <= [frame.width, frame.height])).all(axis=1)
         return [self.labels[number] for number in np.flatnonzero(inside)]

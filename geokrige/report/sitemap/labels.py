@@ -14,9 +14,9 @@ from geokrige.runtime.arrays import Floats
 _SIDES = ((1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1), (0, -1), (0, 1))
 # Where a label may go, best first: its side of the place, and its gap. A gap over NEAR needs a leader line.
 NEAR = 2
-SPOTS = [(0, 0, 0)] + [(*side, gap) for gap in (NEAR, 8, 15, 24, 36) for side in _SIDES]
+SPOTS = [(0, 0, 0)] + [(*side, gap) for gap in (NEAR, 9, 16, 24, 34, 46, 60, 76) for side in _SIDES]
 EDGE = 3  # kept clear inside the frame
-CLEAR, ALONE = 1.5, 5  # between a label and other marks: with a leader line, and without
+CLEAR, ALONE = 1.5, 5  # from marks to other labels, and to a mark's label
 
 
 class Label(NamedTuple):
@@ -52,7 +52,7 @@ def label_at(
 
 
 class _Room:
-    """Which pixels of the frame hold the middle of a mark, and which are taken by labels and their leaders."""
+    """Which pixels of the frame hold the middle of a mark, and which are taken by labels and leaders."""
 
     def __init__(self, frame: Frame, marks: Floats) -> None:
         self.size = np.array([frame.width, frame.height])
@@ -70,7 +70,7 @@ class _Room:
 
     def claim(self, low: Floats, high: Floats, leader: Floats, radius: float) -> bool:
         """Take a box and the points of its leader line, if they are free."""
-        box = self.taken[int(low[0]) - 1 : int(high[0]) + 2, int(low[1]) : int(high[1]) + 2]
+        box = self.taken[int(low[0]) - 2 : int(high[0]) + 3, int(low[1]) : int(high[1]) + 2]
         if box.any():
             return False
         pixels = tuple(np.clip(leader, 0, self.size).astype(int).T)
@@ -94,9 +94,9 @@ def place(labels: Sequence[Label], frame: Frame, marks: Floats, radius: float) -
     fits = np.empty((len(labels), len(SPOTS)), bool)
     for spot, gap in enumerate(gaps):
         middles = places + ways[spot] * (radius + gap) + sides[spot] * halves
-        # Without a leader line, a label that is close to a second mark could be read as that one's.
+        # Even with a leader line, a label that is close to a second mark could be read as that one's.
         is_beside = (roles == "mark") & (gap == NEAR)
-        reach = halves + radius + np.where(is_beside, ALONE, CLEAR)[:, None]
+        reach = halves + radius + np.where(roles == "mark", ALONE, CLEAR)[:, None]
         fits[:, spot] = (
             (room.marks_in(middles - reach, middles + reach) == is_beside)
             & ((middles - halves >= EDGE) & (middles + halves <= room.size - EDGE)).all(axis=1)

@@ -98,7 +98,9 @@ class SiteMaps:
             marking.labels(marks),
             backdrop.labels_in(frame) if backdrop else [],
         ]
-        placed = labels.place([x for group in wanted for x in group], frame, pixels, radius) if large else []
+        # A small map keeps the rest for when it is zoomed.
+        printed = wanted if large else [wanted[0], [x for x in wanted[1] if x.kind == "proposed"], []]
+        placed = labels.place([x for group in printed for x in group], frame, pixels, radius)
         degrees, units = own_degrees(crs), shortened(units, 12) if units else None
         data = asdict(frame) | {
             "radius": radius,
@@ -121,7 +123,7 @@ class SiteMaps:
             cells=cells and self._cells(cells, outlines, frame),
             outlines=[self._outline(each, frame) for each in outlines],
             marks=self._marks(marking.paths(marks, frame, shapes), len(marks)),
-            is_crowded=radius < 3,
+            rim=marking.rim_for(radius),
             placed=placed,
             ticks=rulers.ticks(frame, crs, degrees),
             bar=rulers.scale_bar(frame, units),
@@ -133,7 +135,7 @@ class SiteMaps:
             outline_legend=dict.fromkeys(
                 (each.kind, outlining.is_area(each), each.legend) for each in outlines if each.legend
             ),
-            left_out=_left_out(wanted, placed) if large else "",
+            left_out=_left_out(printed, placed),
             thinning=thinning,
             system="" if crs is None else crs_name(degrees or crs),
         )

@@ -31,6 +31,11 @@ def radius_for(count: int, large: bool) -> float:
     return round(float(np.clip(20 / max(count, 1) ** 0.26, 2.4, 5.2)) * (1 if large else 0.7), 1)
 
 
+def rim_for(radius: float) -> float:
+    """The width of a mark's pale edge, which would whiten a crowded map if it did not shrink faster."""
+    return round(float(np.clip(0.3 * (radius - 1.4), 0.1, 0.8)), 2)
+
+
 def shape(kind: str, radius: float) -> str:
     """The rest of an SVG path that has moved to the mark's place."""
     if kind == "within":

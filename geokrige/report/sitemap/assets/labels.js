@@ -28,7 +28,7 @@ class Room {
   // Take a box and the points of its leader line, if they are free.
   claim(x, y, across, down, trail, radius) {
     const { taken, stride } = this;
-    const [left, right] = [Math.floor(x - across) - 1, Math.floor(x + across) + 2];
+    const [left, right] = [Math.floor(x - across) - 2, Math.floor(x + across) + 3];
     const [top, bottom] = [Math.floor(y - down), Math.floor(y + down) + 2];
     for (let row = top; row < bottom; row++) {
       for (let column = left; column < right; column++) if (taken[row * stride + column]) return false;
@@ -50,7 +50,7 @@ function findSpot(room, [x, y], across, down, role, radius) {
     const [endX, endY] = [x + (right * (radius + gap)) / length, y + (below * (radius + gap)) / length];
     const [midX, midY] = [endX + right * across, endY + below * down];
     if (Math.min(midX - across, midY - down, room.width - midX - across, room.height - midY - down) < edge) continue;
-    const reach = radius + (gap === near ? alone : clear);
+    const reach = radius + (role === "mark" ? alone : clear);
     if (room.marksAround(midX, midY, across + reach, down + reach) !== Number(gap === near)) continue;
     const trail = [];
     for (let step = radius + near; step < radius + gap; step++) {
