@@ -30,7 +30,7 @@ MARKS = [
     Mark(1100, 5100, "BH1A", "12", "within"),
     Mark(1230, 5170, "BH2", "<5", "within", [["Depth", "Lead"], ["1.5", "<5"]], rank=1),
 ]
-BOXES = "each => each.map(e => { const b = e.getBoundingClientRect(); return [b.left, b.top, b.right, b.bottom] })"
+BOXES = "all => all.map(e => e.getBoundingClientRect()).map(b => [b.left, b.top, b.right, b.bottom])"
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import struct
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -71,14 +72,14 @@ def _open(site: PlanSite) -> Any:
     import ezdxf
     from ezdxf import recover
 
+    if b"EOF" not in _last_bytes(site):
+        raise site.refusal("is cut short, or is not a DXF file. Copy or export it again.")
     try:
         with _unlogged():
             if first_bytes(site.path).startswith(BINARY_START):
                 return ezdxf.readfile(site.path)
-            if b"EOF" not in _last_bytes(site):
-                raise site.refusal("is cut short, or is not a DXF file. Copy or export it again.")
             document, auditor = recover.readfile(site.path, errors="replace")
-    except (ezdxf.DXFError, OSError, IndexError, StopIteration, UnicodeError) as error:
+    except (ezdxf.DXFError, OSError, IndexError, StopIteration, ValueError, struct.error) as error:
         raise site.refusal(f"cannot be read as DXF ({str(error).strip()}). Export it again.") from None
     if auditor.errors:
         raise site.refusal(f"is damaged ({auditor.errors[0].message}). Audit it in CAD and export it again.")

@@ -92,7 +92,7 @@ def _read(raster: Any, window: Any, site: PlanSite) -> Any:
     shrink = max(window.width / MOST_PIXELS, window.height / MOST_PIXELS, 1)
     shape = max(round(window.height / shrink), 1), max(round(window.width / shrink), 1)
     if raster.colorinterp[0] == ColorInterp.palette:
-        return _from_palette(raster, window, int(shrink)).resize(shape[::-1], Image.Resampling.BOX)
+        return _from_palette(raster, window, shape)
     roles, colours = list(raster.colorinterp), (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
     shown = [band for band, role in enumerate(roles, 1) if role != ColorInterp.alpha]
     if set(colours) <= set(roles):
@@ -117,7 +117,7 @@ def _read(raster: Any, window: Any, site: PlanSite) -> Any:
     return Image.fromarray(np.dstack([*channels, alpha]))
 
 
-def _from_palette(raster: Any, window: Any, shrink: int) -> Any:
+def _from_palette(raster: Any, window: Any, shape: tuple[int, int]) -> Any:
     """The numbers of colours cannot be averaged, so they are looked up first, a strip at a time."""
     from PIL import Image
     from rasterio.windows import Window
@@ -125,6 +125,7 @@ def _from_palette(raster: Any, window: Any, shrink: int) -> Any:
     table = np.zeros((np.iinfo(raster.dtypes[0]).max + 1, 4), np.uint8)
     for number, colour in raster.colormap(1).items():
         table[number] = colour
+    shrink = max(max(window.width, window.height) // MOST_PIXELS, 1)
     width, height = -(-window.width // shrink), -(-window.height // shrink)
     image, rows = Image.new("RGBA", (width, height)), shrink * max(_STRIP_PIXELS // window.width // shrink, 1)
     for top in range(0, window.height, rows):
@@ -134,7 +135,7 @@ def _from_palette(raster: Any, window: Any, shrink: int) -> Any:
         image.paste(Image.fromarray(pixels).reduce(shrink), (0, top // shrink))
     # The last row and column may stand for fewer pixels than the others.
     box = (0, 0, window.width / shrink, window.height / shrink)
-    return image.resize(image.size, Image.Resampling.BILINEAR, box)
+    return image.resize(shape[::-1], Image.Resampling.BILINEAR, box)
 
 
 def _warped(source: Any, to_source: Any, bounds: Bounds, width: int, height: int) -> Any:
