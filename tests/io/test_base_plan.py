@@ -14,7 +14,7 @@ from PIL import Image
 from pyproj import CRS, Transformer
 
 import geokrige as gk
-from geokrige.io.base_plan import linework, raster, read_base_plan
+from geokrige.io.base_plan import linework, raster, read_base_plan, vector
 from geokrige.runtime.diagnostics import recording
 
 GRID = "EPSG:27700"
@@ -164,7 +164,9 @@ def apart(lines, expected):
 YARD = shapely.box(X, Y, X + 90, Y + 60).difference(shapely.box(X + 10, Y + 10, X + 30, Y + 30))
 
 
-def test_all_layers_of_a_geopackage_are_drawn_each_from_its_own_crs(tmp_path):
+@pytest.mark.parametrize("most", [0, 100], ids=["searched", "read whole"])
+def test_all_layers_of_a_geopackage_are_drawn_each_from_its_own_crs(tmp_path, monkeypatch, most):
+    monkeypatch.setattr(vector, "_MOST_READ_WHOLE", most)
     path, road = tmp_path / "a.gpkg", shapely.LineString([(X - 900, Y + 99), (X + 900, Y + 99)])
     write_layer(path, [shapely.transform(YARD, lambda p: project(p, GRID, 4326))], "EPSG:4326", "yard")
     write_layer(path, [road], layer="roads")
@@ -193,6 +195,11 @@ def test_geojson_in_grid_numbers_is_taken_so_and_told(tmp_path):
     plan, said = read(path)
     assert apart(plan.lines, YARD.boundary) == 0
     assert "too large" in said["base_plan_crs"]
+
+
+def test_features_with_no_place_are_counted(tmp_path):
+    path = write_layer(tmp_path / "a.gpkg", [YARD, None, shapely.Point(np.nan, Y)])
+    assert "2 empty or broken features" in read(path)[1]["base_plan_left_out"]
 
 
 def test_a_geopackage_of_tiles_is_a_picture(tmp_path):
@@ -279,6 +286,18 @@ def test_a_dxf_in_millimetres_is_scaled_only_if_it_truly_is(tmp_path, origin, dr
     plan, said = read(saved(document, tmp_path), None, near)
     assert apart(plan.lines, shapely.LineString(near)) < 1e-6
     assert words in said["base_plan_units"]
+
+
+def test_faults_in_a_dxf_are_not_mended_in_silence(tmp_path):
+    document, space = drawing()
+    space.add_line((X + 0.5, Y), SPOT)
+    space.add_line((X, Y), (np.nan, Y))
+    space.add_spline([SPOT])
+    path = saved(document, tmp_path)
+    assert all(kind in read(path)[1]["base_plan_left_out"] for kind in ("SPLINE", "no finite place"))
+    path.write_text(path.read_text().replace("430000.5", "430000,5"))
+    with pytest.raises(gk.GeokrigeError, match=r"damaged.*430000,5.*line \d+"):
+        read(path)
 
 
 def test_a_dxf_takes_its_crs_from_a_prj_file(tmp_path):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 import struct
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -24,6 +25,7 @@ BINARY_START = b"AutoCAD Binary DXF"
 _UNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 21: "US ft"}  # by $INSUNITS
 _CURVES = ("LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "SOLID", "TRACE", "3DFACE")
 _UNSEEN = ("ATTDEF", "VIEWPORT", "WIPEOUT")  # these put no ink on a plot
+_REMOVED = re.compile(r"(Deleted|Removed) (entity|invalid DXF entity) |Removed [A-Z0-9]+\(#")  # by an audit
 _SAG = 1e-4  # of a chord, as a share of its curve's size
 _SPECK = 0.1  # a drawing smaller than this share of the site is probably in another unit
 
@@ -34,6 +36,8 @@ def read_cad(site: PlanSite) -> BasePlan:
     with _unlogged():
         tracer.trace(document.modelspace())
     drawing = Linework.of(tracer.shapes, tracer.texts)
+    if not np.isfinite(drawing.places).all():
+        raise site.refusal("has a point or a text with no finite place. Audit it in CAD and export it again.")
     hidden, unread = listed(sorted(tracer.hidden), 8), tracer.unread.most_common()
     kinds = ", ".join(f"{kind} ({count:,})" for kind, count in unread)
     if not len(drawing.places):
@@ -71,6 +75,7 @@ def _unlogged() -> Iterator[None]:
 def _open(site: PlanSite) -> Any:
     import ezdxf
     from ezdxf import recover
+    from ezdxf.audit import AuditError
 
     if b"EOF" not in _last_bytes(site):
         raise site.refusal("is cut short, or is not a DXF file. Copy or export it again.")
@@ -81,9 +86,11 @@ def _open(site: PlanSite) -> Any:
             document, auditor = recover.readfile(site.path, errors="replace")
     except (ezdxf.DXFError, OSError, IndexError, StopIteration, ValueError, struct.error) as error:
         raise site.refusal(f"cannot be read as DXF ({str(error).strip()}). Export it again.") from None
-    if auditor.errors:
-        raise site.refusal(f"is damaged ({auditor.errors[0].message}). Audit it in CAD and export it again.")
-    if removed := [fix.message for fix in auditor.fixes if fix.message.startswith("Deleted")]:
+    # ezdxf would mend "1,5" by reading it as 1.
+    guessed = [fix for fix in auditor.fixes if fix.code == AuditError.INVALID_FLOATING_POINT_VALUE]
+    if faults := [*auditor.errors, *guessed]:
+        raise site.refusal(f"is damaged ({faults[0].message}). Audit it in CAD and export it again.")
+    if removed := [fix.message for fix in auditor.fixes if _REMOVED.match(fix.message)]:
         site.tell("left_out", f"has faults, so parts are not drawn: {listed(removed, 3)}.")
     return document
 
@@ -177,7 +184,9 @@ class _Tracer:
     def _curves(self, paths: Iterable[Any]) -> None:
         for curve in (part for each in paths for part in each.sub_paths()):
             points = np.array([(each.x, each.y) for each in curve.control_vertices()])
-            if len(points) > 1 and (size := np.ptp(points, axis=0).max()):
+            if not np.isfinite(points).all():
+                self.unread["line with no finite place"] += 1
+            elif len(points) > 1 and (size := np.ptp(points, axis=0).max()):
                 if curve.has_curves:
                     points = np.array([(each.x, each.y) for each in curve.flattening(_SAG * size, 2)])
                 self.shapes.append(shapely.LineString(points))

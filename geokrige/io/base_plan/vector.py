@@ -16,6 +16,7 @@ from geokrige.io.options import listed
 from geokrige.spatial.boundary import require_all_features
 
 _TEXT_FIELDS = ("text", "textstring", "label", "name")
+_MOST_READ_WHOLE = 100_000
 
 
 def read_vector(site: PlanSite) -> BasePlan:
@@ -37,12 +38,14 @@ def _all_layers(site: PlanSite) -> BasePlan:
         about = pyogrio.read_info(site.path, layer=name, force_feature_count=True, force_total_bounds=True)
         require_all_features(site.path, about["features"])
         bounds = about["total_bounds"]
-        if not about["features"] or bounds is None or not np.isfinite(bounds).all():
+        if not about["features"]:
             continue
+        if bounds is None or not np.isfinite(bounds).all():
+            raise site.refusal(f"has missing or infinite coordinates in layer {name!r}. Repair it in a GIS.")
         stated = site.stated_crs(about["crs"])
         crs = site.crs_for(stated, bounds)
         window = site.window_in(crs)
-        layer = _layer(site, name, about["fields"], window).at_site(site, crs)
+        layer = _layer(site, name, about, window).at_site(site, crs)
         if len(layer.places):
             drawn.append(layer)
             is_cut |= reaches_beyond(bounds, window)
@@ -59,15 +62,21 @@ def _all_layers(site: PlanSite) -> BasePlan:
     return whole.as_plan(site, is_cut)
 
 
-def _layer(site: PlanSite, name: str, fields: Any, window: Any) -> Linework:
+def _layer(site: PlanSite, name: str, about: Any, window: Any) -> Linework:
     """A point is labelled from a field of text, if it has one."""
     import pyogrio
 
-    worded = [field for wanted in _TEXT_FIELDS for field in fields if field.lower() == wanted][:1]
-    _, _, raw, columns = pyogrio.raw.read(site.path, layer=name, columns=worded, bbox=window)
+    worded = [field for wanted in _TEXT_FIELDS for field in about["fields"] if field.lower() == wanted][:1]
+    # A search by place saves memory, but passes over broken features without a count.
+    box = window if about["features"] > _MOST_READ_WHOLE else None
+    _, _, raw, columns = pyogrio.raw.read(site.path, layer=name, columns=worded, bbox=box)
     shapes = shapely.from_wkb(raw, on_invalid="ignore")
-    if broken := int(shapely.is_missing(shapes).sum()):
-        site.tell("left_out", f"is drawn without {counted(broken, 'broken feature')} of layer {name!r}.")
+    places, owners = shapely.get_coordinates(shapes, return_index=True)
+    shapes[owners[~np.isfinite(places).all(axis=1)]] = None
+    if broken := int((shapely.get_num_coordinates(shapes) == 0).sum()):
+        site.tell(
+            "left_out", f"is drawn without {counted(broken, 'empty or broken feature')} of layer {name!r}."
+        )
     texts = [
         PlanText(*shapely.get_coordinates(shape)[0].tolist(), str(words))
         for shape, words in zip(shapes, columns[0] if worded else (), strict=False)
