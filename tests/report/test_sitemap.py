@@ -280,6 +280,13 @@ def test_marks_that_are_not_drawn_are_counted(monkeypatch):
     assert ">BH1<" in drawn
 
 
+def test_a_small_map_names_only_outlines_and_proposed_places():
+    marks = [*MARKS, Mark(1300, 5050, "N1", kind="proposed")]
+    plot = Outline(shapely.box(1000, 5200, 1100, 5300), "plot", "Garden")
+    drawn = SiteMaps().draw(marks=marks, outlines=[plot], large=False)
+    assert [name in drawn for name in (">Garden<", ">N1<", ">BH2<")] == [True, True, False]
+
+
 def test_a_contour_is_on_its_level_and_stops_at_missing_cells():
     x, y = shapely.get_coordinates(contour(RAMP.where(RAMP.y < 5200).transpose(), 150)).T
     assert (x - 1000) / 2 + (y - 5000) / 3 == pytest.approx(150)

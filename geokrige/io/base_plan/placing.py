@@ -39,7 +39,7 @@ def bounds_of(points: Floats) -> Bounds:
 
 def moved(bounds: Bounds, source: Any, target: Any) -> Bounds:
     """Straight edges curve in another projection, so a lattice is moved and not only the corners."""
-    lattice = np.stack(np.meshgrid(*np.linspace(*corners(bounds), 21).T), axis=-1).reshape(-1, 2)
+    lattice = np.stack(np.meshgrid(*np.linspace(bounds[:2], bounds[2:], 21).T), axis=-1).reshape(-1, 2)
     return bounds_of(reproject(lattice, source, target))
 
 

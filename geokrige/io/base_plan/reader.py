@@ -18,7 +18,11 @@ from geokrige.io.sources import format_of
 from geokrige.io.text import existing_file, first_bytes
 from geokrige.runtime.diagnostics import as_notes, cautions_among, recording, warn
 
-_PICTURES = {(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "GTiff", b"\x89PNG": "PNG", b"\xff\xd8\xff": "JPEG"}
+_PICTURES: dict[Any, str] = {
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "GTiff",
+    b"\x89PNG": "PNG",
+    b"\xff\xd8\xff": "JPEG",
+}
 
 
 def read_base_plan(path: Any, crs: Any, near: Any) -> BasePlan:

@@ -78,7 +78,7 @@ def _layer(site: PlanSite, name: str, about: Any, window: Any) -> Linework:
             "left_out", f"is drawn without {counted(broken, 'empty or broken feature')} of layer {name!r}."
         )
     texts = [
-        PlanText(*shapely.get_coordinates(shape)[0].tolist(), str(words))
+        PlanText(shape.centroid.x, shape.centroid.y, words)
         for shape, words in zip(shapes, columns[0] if worded else (), strict=False)
         if isinstance(words, str) and words.strip() and shapely.get_num_coordinates(shape) == 1
     ]

@@ -105,9 +105,9 @@ def place(labels: Sequence[Label], frame: Frame, marks: Floats, radius: float) -
         )
 
     placed = []
-    for number in np.flatnonzero(fits.any(axis=1)):
+    for number in np.flatnonzero(fits.any(axis=1)).tolist():
         label, point, half = labels[number], places[number], halves[number]
-        for spot in np.flatnonzero(fits[number]):
+        for spot in np.flatnonzero(fits[number]).tolist():
             way, gap = ways[spot], gaps[spot]
             end = point + way * (radius + gap)
             middle = end + sides[spot] * half
