@@ -5,9 +5,12 @@ from __future__ import annotations
 import re
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from geokrige.decisions.region import MEASURES
 from geokrige.errors import GeokrigeError, positive
-from geokrige.runtime.diagnostics import Diagnostic
+from geokrige.field.plausibility import MANY_OPEN
+from geokrige.runtime.diagnostics import Diagnostic, major
 from geokrige.spatial import Samples, Targets
 from geokrige.spatial.crs import length_units
 from geokrige.units import factor, mass_fraction
@@ -29,8 +32,18 @@ def coordinate_units(targets: Targets) -> str | None:
 
 
 def inherited_cautions(samples: Samples | None) -> list[Diagnostic]:
-    """Those from reading that bias any mean or total."""
-    return [note for note in getattr(samples, "notes", ()) if note.code == "unassayed"]
+    """Those about the samples that bias any mean or total."""
+    found = [note for note in getattr(samples, "notes", ()) if note.code == "unassayed"]
+    if samples is None or samples._surface:  # the holes that stop short lie among deeper ones that do not
+        return found
+    is_beyond = np.isposinf(samples.upper) & (samples.lower >= np.quantile(samples.values, 0.75))
+    if is_beyond.mean() > MANY_OPEN:
+        text = (
+            f"{is_beyond.sum():,} of the {len(samples):,} samples are high, and known only as lower bounds. "
+            "A mean or a total rests on how far the model lets them go on. A low fractile does not."
+        )
+        found.append(major("open_above", text))
+    return found
 
 
 def thickness_of(targets: Targets, thickness: Any) -> float:

@@ -202,6 +202,7 @@ class Partition:
             np.searchsorted(cells.edges[2][1:-1], levels), columns
         ]
         is_kept &= (cells.edges[2][0] <= levels) & (levels <= cells.edges[2][-1])
+        is_kept |= targets.grid is not None and targets.grid._logged_inside(samples.coords)
         levels, layers = (
             ((levels - datum).round(8), -self.layers) if self.are_depths else (levels, self.layers)
         )

@@ -71,7 +71,7 @@ class Region:
             kind, grid = "boundary", _inside_the_boundary(samples, boundary, spacing)
         elif samples.dimension == 1:
             kind, grid = "samples", Grid.around(samples, _steps(samples, None, spacing))
-        elif (tight := tight_outline(places)) is not None:
+        elif (tight := tight_outline(_drilled(samples, places))) is not None:
             kind, grid = "samples", _along_the_samples(samples, spacing, tight)
         else:
             kind, (grid, is_trimmed) = "samples", _round_the_samples(samples, spacing, places, reach)
@@ -113,7 +113,7 @@ def contains(targets: Targets, coords: Floats, crs: Any) -> Bools:
     slack = rounding_error(lattice.corners) + 1e-6 * np.abs(lattice.steps) * targets.reprojected
     inside = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
     nearest, offsets = lattice.nearest_nodes(points)
-    is_kept = targets.kept.ravel()[nearest]
+    is_kept = targets.kept.ravel()[nearest] | grid._logged_inside(coords)
     if grid.boundary is None:
         return inside & is_kept
     # Along the fence the nearest node may be outside the polygon, although the sample is not.
@@ -121,6 +121,12 @@ def contains(targets: Targets, coords: Floats, crs: Any) -> Bools:
         shapely.intersects_xy(grid.boundary, *each.T[:2]) for each in (points, points - offsets)
     )
     return inside & own & (is_kept | ~nodes_own)
+
+
+def _drilled(samples: Samples, places: Floats) -> Floats:
+    """A route shows better in all of its holes than in those with tests in one stratum."""
+    logs = samples._logs
+    return places if logs is None else np.unique(np.vstack([places, logs.collars[:, :2]]), axis=0)
 
 
 def _highest_node(grid: Grid, points: Floats) -> Floats:

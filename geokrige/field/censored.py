@@ -196,7 +196,7 @@ class Imputer:
     @classmethod
     def of(cls, law: TruncatedNormal, chosen: Ints) -> Imputer:
         """Three times the lag at which trial runs mostly forget both the single values and their average."""
-        generator, lag = np.random.default_rng(0), 1
+        law, generator, lag = law.with_joint_moves(), np.random.default_rng(0), 1
         while 2 * lag <= _MOST_THINNING:
             trial = law.draw(generator, 100, lag, 10 * lag)
             trial -= trial.mean(axis=0)

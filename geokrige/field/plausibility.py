@@ -19,6 +19,7 @@ from geokrige.spatial.points import Points
 
 _PROBES, _FEWEST, _MOST_FOR_SPACING = 200, 20, 2000  # targets; samples and targets; samples
 _FAR_OUTSIDE, _MANY_TIMES = 2.0, 3.0  # standard deviations of the samples; times their mean
+MANY_OPEN = 0.1  # of the samples
 _NOTICEABLE, _MUCH = 1e-3, 1e-2  # shares of the ground outside its bounds
 
 
@@ -87,6 +88,8 @@ def _far_from_values(samples: Samples, probes: Floats, mean: float, is_large: bo
     )
     is_unlike = abs(mean - own) > _FAR_OUTSIDE * spread or (values.min() >= 0 and mean > _MANY_TIMES * own)
     slack = np.ptp(values) / 2
+    if mean > own and np.isposinf(samples.upper).mean() > MANY_OPEN:  # their stand-ins are only lower bounds
+        return
     if spread and ((covers and is_unlike) or not values.min() - slack <= mean <= values.max() + slack):
         text = (
             f"The model's mean over the targets is about {mean:.3g}, but the samples average "

@@ -11,7 +11,7 @@ from geokrige.model.model import VERTICALS
 from geokrige.runtime.diagnostics import Diagnostic, recording
 from geokrige.spatial import Samples
 
-_MARGIN = 1.0  # in log likelihood. Elevation wins a tie, since a grid is then simulated faster.
+_MARGIN = 2.0  # in log likelihood. Elevation wins a tie, since a grid is then simulated faster.
 _MOST_SAMPLES = 1500
 
 

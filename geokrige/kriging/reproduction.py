@@ -11,18 +11,23 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from geokrige.runtime.arrays import Floats, Ints
+from geokrige.runtime.arrays import Bools, Floats, Ints
 
 _CHANCE = 0.005  # that one comparison fails a true model
 _BINS = np.array([0, 0.01, 0.05, 0.2, 0.5, 0.8, 0.95, 1])
 _HARMLESS_RATIO, _HARMLESS_GAP = 1.5, 0.02  # between a share that was forecast and that seen
 
 
-def error_of_the_mean(observed: Floats, folds: Ints) -> float:
+def nearest_allowed(observed: Floats, is_open: Bools, predicted: Floats) -> Floats:
+    """A sample that is known only to be above a bound cannot fault a prediction above it."""
+    return np.where(is_open, np.maximum(observed, predicted), observed)
+
+
+def error_of_the_mean(observed: Floats, folds: Ints, is_open: Bools) -> float:
     """The root mean squared error of predicting each sample by the mean of those outside its fold."""
     centred, counts = observed - observed.mean(), np.bincount(folds)[folds]
     others = -np.bincount(folds, centred)[folds] / np.maximum(len(folds) - counts, 1)
-    return float(np.sqrt(np.mean((centred - others) ** 2)))
+    return float(np.sqrt(np.mean((nearest_allowed(centred, is_open, others) - others) ** 2)))
 
 
 def faults_of_estimates(observed: Floats, estimate: Floats, baseline: float, count: float) -> Iterator[str]:

@@ -18,6 +18,7 @@ from geokrige.kriging.reproduction import (
     faults_of_estimates,
     faults_of_reliability,
     faults_of_the_tail,
+    nearest_allowed,
     reliability_table,
     tail_limits,
 )
@@ -174,10 +175,11 @@ def cross_validate(
     free = max(max(len(each.censored) for each in (used, *others)) / len(used), 0.25 * is_pooled)
     dependence = dependence._replace(for_mean=1 / (1 / dependence.for_mean + free / len(z)))
     observed, worth = used.measured[reached], min(dependence.for_squares / len(z), 1.0)
-    baseline, tail = error_of_the_mean(observed, labels[reached]), tail_limits(observed)
+    is_open, estimate = np.isposinf(used.upper[reached]), table["estimate"].values[reached]
+    baseline, tail = error_of_the_mean(observed, labels[reached], is_open), tail_limits(observed)
     reliability = reliability_table(limits, left_out.said_and_seen(limits)[:, :, reached], worth)
     faults = [
-        *faults_of_estimates(observed, table["estimate"].values[reached], baseline, dependence.for_squares),
+        *faults_of_estimates(estimate + residual, estimate, baseline, dependence.for_squares),
         *faults_of_the_tail(tail, left_out.said_and_seen(tail)[:, :, reached], worth),
         *faults_of_reliability(reliability),
     ]
@@ -245,7 +247,8 @@ def _residuals(
     layers = mixture.layers()
     misses = np.array([transform.forward(observed) for transform in transforms]) - means
     z = normal_scores(misses / sds, ensemble.weights)
-    columns: dict[str, Any] = {"observed": observed, **layers, "residual": observed - layers["estimate"]}
+    residual = nearest_allowed(observed, np.isposinf(used.upper), layers["estimate"]) - layers["estimate"]
+    columns: dict[str, Any] = {"observed": observed, **layers, "residual": residual}
     columns |= {
         "z_score": left_out.z_scores(z, whole("seed", seed, least=0)),
         "crps": crps(ensemble, means, sds, observed, z),

@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
+from scipy.sparse import csgraph
 
 from geokrige.linalg.solver import GLS
 from geokrige.model.transforms import log_mass
 from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.compiled import compiled_in_order, compiled_inner
+
+_TIED, _FREER = 0.1, 0.2  # a partial correlation; a joint move's precision over that of a single one
 
 
 def truncated_moments(low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
@@ -46,7 +49,9 @@ class TruncatedNormal(NamedTuple):
     columns: Ints
     entries: Floats
     trend: Floats  # U, from the trend's coefficients, which are integrated out
-    precision: Floats  # the diagonal of A − UUᵀ
+    members: Ints  # of each move in turn. At first, each value moves alone.
+    firsts: Ints  # where each move's members start
+    precision: Floats  # of each move
     slope: Floats
     lower: Floats
     upper: Floats
@@ -58,13 +63,35 @@ class TruncatedNormal(NamedTuple):
         matrix, trend = sparse.csr_array(root.T @ root), np.ascontiguousarray(root.T @ gls.Q)
         matrix.sort_indices()
         precision = np.maximum(matrix.diagonal() - (trend**2).sum(axis=1), 1e-12 * matrix.diagonal())
+        sweep = np.arange(len(precision)), np.arange(len(precision) + 1), precision
         rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
         ends = lower - values[chosen], upper - values[chosen]
-        return cls(*rows, trend, precision, root.T @ gls.fit(values)[1], *ends)
+        return cls(*rows, trend, *sweep, root.T @ gls.fit(values)[1], *ends)
+
+    def with_joint_moves(self) -> TruncatedNormal:
+        """Tightly tied values also move together. One at a time, they could hardly move at all."""
+        matrix = sparse.csr_array((self.entries, self.columns, self.starts), (len(self.slope),) * 2)
+        moves = _moves(matrix)
+        within = (moves @ matrix).multiply(moves).sum(axis=1)
+        precision = np.maximum(within - ((moves @ self.trend) ** 2).sum(axis=1), 1e-12 * within)
+        members, firsts = moves.indices.astype(np.int64), moves.indptr.astype(np.int64)
+        return self._replace(members=members, firsts=firsts, precision=precision)
 
     def draw(self, generator: np.random.Generator, count: int, thinning: int, burn_in: int = 0) -> Floats:
         """States of one Gibbs sampler that starts at δ = 0, so many sweeps apart."""
         return _gibbs(self, generator, count, thinning, burn_in)
+
+
+def _moves(matrix: sparse.csr_array) -> sparse.csr_array:
+    """A row for each value, and one for each group that is much freer together."""
+    scale, pairs = matrix.diagonal() ** -0.5, matrix.tocoo()
+    is_tied = -pairs.data * scale[pairs.row] * scale[pairs.col] > _TIED
+    ties = sparse.coo_array((np.ones(is_tied.sum()), (pairs.row[is_tied], pairs.col[is_tied])), matrix.shape)
+    labels = csgraph.connected_components(ties, directed=False)[1]
+    groups = sparse.csr_array((np.ones(len(labels)), (labels, np.arange(len(labels)))))
+    together, alone = (groups @ matrix).multiply(groups).sum(axis=1), groups @ matrix.diagonal()
+    is_freer = together < _FREER * alone / groups.sum(axis=1)
+    return sparse.vstack([sparse.eye_array(len(labels)), groups[np.flatnonzero(is_freer)]], format="csr")
 
 
 @compiled_in_order
@@ -75,20 +102,23 @@ def _gibbs(
     found, state, along_trend = np.empty((count, size)), np.zeros(size), np.zeros(law.trend.shape[1])
     for draw in range(count):
         for _ in range(thinning + (burn_in if draw == 0 else 0)):
-            for i in range(size):
-                pull = law.slope[i] + _row_product(
-                    law.columns, law.entries, law.starts[i], law.starts[i + 1], state
-                )
-                for term in range(len(along_trend)):
-                    pull -= law.trend[i, term] * along_trend[term]
-                mean, sd = state[i] - pull / law.precision[i], 1 / math.sqrt(law.precision[i])
-                new = mean + sd * _standard_draw(
-                    generator, (law.lower[i] - mean) / sd, (law.upper[i] - mean) / sd
-                )
-                new = min(max(new, law.lower[i]), law.upper[i])
-                for term in range(len(along_trend)):
-                    along_trend[term] += law.trend[i, term] * (new - state[i])
-                state[i] = new
+            for move in range(len(law.precision)):
+                pull, down, up = 0.0, -np.inf, np.inf
+                for place in range(law.firsts[move], law.firsts[move + 1]):
+                    i = law.members[place]
+                    pull += law.slope[i]
+                    pull += _row_product(law.columns, law.entries, law.starts[i], law.starts[i + 1], state)
+                    for term in range(len(along_trend)):
+                        pull -= law.trend[i, term] * along_trend[term]
+                    down, up = max(down, law.lower[i] - state[i]), min(up, law.upper[i] - state[i])
+                mean, sd = -pull / law.precision[move], 1 / math.sqrt(law.precision[move])
+                step = mean + sd * _standard_draw(generator, (down - mean) / sd, (up - mean) / sd)
+                for place in range(law.firsts[move], law.firsts[move + 1]):
+                    i = law.members[place]
+                    new = min(max(state[i] + step, law.lower[i]), law.upper[i])
+                    for term in range(len(along_trend)):
+                        along_trend[term] += law.trend[i, term] * (new - state[i])
+                    state[i] = new
         found[draw] = state
     return found
 

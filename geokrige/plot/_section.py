@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 # None is a yellow or a brown, which chances take.
 _STRATA = (
-    "#77AADD", "#BBCC33", "#FFAABB", "#44BB99", "#AA4499", "#99DDFF", "#888888", "#332288", "#999933",
+    "#77AADD", "#BBCC33", "#FFAABB", "#44BB99", "#AA4499", "#99DDFF", "#888888", "#7766BB", "#999933",
     "#117733", "#882255", "#CCDDAA",
 )  # fmt: skip
 _WHISKERS = 24  # stations from one to the next of a contact
@@ -90,10 +90,10 @@ def _strata(ax: Any, result: xr.Dataset, is_filled: bool) -> dict[str, str]:
     if "stratum" not in result.dims:
         return {}
     names = [str(name) for name in result["stratum"].values]
-    logged, tops = result["interval_stratum"].values, result["interval_top"].values
+    named, tops = result["interval_stratum"].values, result["interval_top"].values
     along_holes = result["interval_chainage"].values
     depths = np.interp(along_holes, along, result["ground"].values) - tops
-    logged = sorted(set(map(str, logged)) - {""}, key=lambda name: (np.median(depths[logged == name]), name))
+    logged = sorted(set(map(str, named)) - {""}, key=lambda name: (np.median(depths[named == name]), name))
     colours = dict(zip(dict.fromkeys([*logged, *names]), _STRATA, strict=False))
     tops, bases = (np.maximum(result[name].values, floor) for name in ("top_level", "base_level"))
     for rank, name in enumerate(names):

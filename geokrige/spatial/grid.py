@@ -25,6 +25,8 @@ from geokrige.spatial.samples import Samples, require_samples
 if TYPE_CHECKING:
     from pyproj import CRS
 
+    from geokrige.spatial.logs import Logs
+
 AXES = ("x", "y", "z")
 _AXIS_NAMES = {
     "x": ("x", "lon", "longitude", "easting"),
@@ -60,6 +62,7 @@ class Grid:
     crs: CRS | None
     boundary: Any
     _ground: Ground | None = None  # that it has been kept below
+    _stratum: tuple[Logs, int] | None = None  # and within: the logs, and its rank there
     _cautions: tuple[Diagnostic, ...] = ()  # from its boundary or its raster, for a report to repeat
 
     def __init__(
@@ -240,8 +243,16 @@ class Grid:
         is_whole = "boundary" not in changes and self.mask is None and mask.all()
         covariates = changes.pop("covariates", self.covariates)
         grid = Grid(*self.axes, mask=None if is_whole else mask, covariates=covariates, crs=self.crs)
-        vars(grid).update({"boundary": self.boundary, "_ground": self._ground} | changes)
+        vars(grid).update(
+            {"boundary": self.boundary, "_ground": self._ground, "_stratum": self._stratum} | changes
+        )
         return grid._with(*self._cautions, *recorded())
+
+    def _logged_inside(self, coords: Floats) -> Bools:
+        """A hole shows some points to be in the grid's stratum, wherever its median surfaces pass."""
+        if self._stratum is None or self.mask is None:
+            return np.zeros(len(coords), dtype=bool)
+        return self._stratum[0].shows_in(self._stratum[1], coords)
 
     def _with(self, *cautions: Diagnostic) -> Grid:
         object.__setattr__(self, "_cautions", cautions)

@@ -6,11 +6,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geokrige.errors import GeokrigeError, counted
 from geokrige.runtime.arrays import Bools, Floats
 from geokrige.runtime.diagnostics import Diagnostic
 from geokrige.spatial.ground import Ground
+
+_IN_A_HOLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +36,19 @@ class Logs:
     def ends(self) -> Floats:
         """The depth of each hole."""
         return np.asarray(self.intervals.groupby("hole")["base"].max())
+
+    def shows_in(self, rank: int, coords: Floats) -> Bools:
+        """Whether each point lies in a hole, where that hole shows this stratum."""
+        near = KDTree(self.collars[:, :2]).query_ball_point(coords[:, :2], _IN_A_HOLE)
+        points, holes = (
+            np.repeat(np.arange(len(coords)), list(map(len, near))),
+            np.concatenate(near).astype(int),
+        )
+        depths, (tops, bases) = (
+            self.collars[holes, 2] - coords[points, 2],
+            self.contacts[holes].T[2 * rank :][:2],
+        )
+        return np.bincount(points, (tops - 1e-6 <= depths) & (depths <= bases + 1e-6), len(coords)) > 0
 
     def rank_of(self, stratum: str | None) -> int:
         """By its name, or by words that only it has."""

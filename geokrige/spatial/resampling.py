@@ -33,4 +33,5 @@ def resampled(grid: Grid, axes: Sequence[Floats]) -> Grid:
     covariates = {name: carried_outward(grid, layer)[nearest] for name, layer in grid.covariates.items()}
     mask = None if grid.mask is None else carried_outward(grid, grid.mask)[nearest]
     found = Grid(*axes, mask=mask, covariates=covariates, crs=grid.crs)
+    vars(found).update(_stratum=grid._stratum)
     return found if grid._ground is None else found.below(grid._ground)

@@ -131,7 +131,8 @@ class Strata:
                 "and check that the grid reaches it."
             )
         names = np.array([*self.names, ""])[ranks]
-        return grid._keeping(inside, covariates=dict(grid.covariates) | {"stratum": names})
+        own = None if stratum is None else (logs, logs.rank_of(stratum))
+        return grid._keeping(inside, covariates=dict(grid.covariates) | {"stratum": names}, _stratum=own)
 
     def section(self, line: Any = None, *, width: float | None = None) -> xr.Dataset:
         """The strata and the holes along a line, for `plot.section`. See `krige_section`."""

@@ -24,6 +24,8 @@ _FEW_SAMPLES = 200
 _CYCLE = 3  # moves of the covariance, between those of the transform and the censored values
 _SEGMENT = 20  # cycles: few enough that Ctrl-C is answered promptly
 _WARM_UP, _ATTEMPTS = (3, 3), (8, 12, 20)  # segments
+_LAST_ATTEMPT, _MOST_PROLONGED = 60, 300  # segments, for chains that are still poor; samples
+_MOST_R_HAT, _LEAST_EFFECTIVE = 1.1, 40
 
 
 Job = tuple[JointState, tuple[int, ...]]  # where a segment starts, and the key of its stream
@@ -79,11 +81,18 @@ def _laplace(posterior: JointPosterior, state: JointState) -> Proposal:
     return Proposal(np.ones(1), state.position[None], np.linalg.cholesky(covariance)[None])
 
 
+def is_enough(r_hat: float, effective: float) -> bool:
+    return r_hat < _MOST_R_HAT and effective >= _LEAST_EFFECTIVE
+
+
+def is_tolerable(r_hat: float, effective: float) -> bool:
+    return is_enough(r_hat - 0.1, 2 * effective)
+
+
 def sample(
     posterior: JointPosterior,
     start: JointState,
     seed: int,
-    is_enough: Callable[[float, float], bool],
     report: Callable[[float], None],
 ) -> Draws:
     """Warm up, and then make longer attempts, each with a better proposal, until one is good enough."""
@@ -121,6 +130,8 @@ def sample(
             break
         past += kept
         proposal = refitted(past[1:])
+    if len(posterior.observed) <= _MOST_PROLONGED and not is_tolerable(*_joined(kept).quality()):
+        kept = advance(_LAST_ATTEMPT)
     return _joined(kept)
 
 

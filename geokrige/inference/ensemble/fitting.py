@@ -12,7 +12,7 @@ from geokrige.errors import GeokrigeError, name_rows, positive, whole
 from geokrige.field.censored import require_something_measured
 from geokrige.inference.averaging import Family, ModelAverage, plausible_families
 from geokrige.inference.data import FitData
-from geokrige.inference.ensemble.chains import sample, settled
+from geokrige.inference.ensemble.chains import is_tolerable, sample, settled
 from geokrige.inference.ensemble.covariances import TWO_SCALES, CovariancePrior, GivenKernel, TwoScales
 from geokrige.inference.ensemble.joint import JointPosterior
 from geokrige.inference.ensemble.marginal import MarginalPrior
@@ -49,7 +49,6 @@ from geokrige.spatial.samples import require_samples
 
 _MOST_SAMPLED_EXACTLY, _NEIGHBORS, _MOST_SAMPLED = 300, 20, 5000
 _FEWEST_MEMBERS = 4  # of each family, so that even the least has a range
-_MOST_R_HAT, _LEAST_EFFECTIVE = 1.1, 40
 _FEW_REPEATS, _MOST_FOR_A_LABORATORY = 0.1, 0.15  # shares of the samples, and of their variance
 
 
@@ -252,7 +251,7 @@ def _drawn(
         state = settled(posterior, state or posterior.start(prior.start(), coefficients), rng)
         data, kernel = scale.data(state.coefficients, pilot), (prior.at(state.position)[0] or pilot).kernel
     assert state is not None
-    draws = sample(posterior, state, seed, _is_enough, report)
+    draws = sample(posterior, state, seed, report)
     quality = draws.quality()
     warn(*_doubts(data, len(scale.samples), *quality))
     found, typical = members(posterior, draws, count, stream(seed, Stream.MEMBERS)), central(posterior, draws)
@@ -270,10 +269,6 @@ def _with_sample_nugget(model: Model) -> Model:
     return with_kernel(model, sum(own[1:], own[0]), model.noise)
 
 
-def _is_enough(r_hat: float, effective: float) -> bool:
-    return r_hat < _MOST_R_HAT and effective >= _LEAST_EFFECTIVE
-
-
 def _doubts(data: FitData, count: int, r_hat: float, effective: float) -> Iterator[Diagnostic]:
     if data.neighbors is not None:
         part = f", on {len(data):,} of the {count:,} samples, in patches and scattered" * (
@@ -283,7 +278,7 @@ def _doubts(data: FitData, count: int, r_hat: float, effective: float) -> Iterat
             "large_data",
             f"The ensemble was drawn with Vecchia's likelihood and {_NEIGHBORS} neighbours{part}.",
         )
-    if not _is_enough(r_hat - 0.1, 2 * effective):
+    if not is_tolerable(r_hat, effective):
         text = (
             f"The chains behind the ensemble mixed slowly: R-hat is {r_hat:.2f}, with "
             f"{effective:.0f} effective "

@@ -8,6 +8,7 @@ drawn from the prior alone.
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -26,6 +27,8 @@ SCALES, SCALE_SHARES = np.array([0.25, 1.0, 2.5]), np.array([0.3, 0.5, 0.2])
 _TAIL_POWER, _TAIL_POWER_SD = 0.9, 0.35
 _STRETCH_SD, _SKEWED_STRETCH_SD = 0.3, 1.5  # of the logarithm: where the table is straight, and much curved
 _TAIL_SCORES = np.array([0.1, 0.25, 0.45, 0.7, 1, 1.35, 1.75, 2.2, 2.8, 3.6, 5])  # standard deviations
+# As with a stratum's depth, a count of blows has no hot spots: none is a hundred times the others.
+_BLOWS = re.compile(r"(?i)(?<![a-z])i?spt(?![a-z])|blow|(?<![a-z])n.?val")
 _TOP_SCORES = 0.75  # standard deviations: a tail starts with the mean slope of so much of the table
 
 
@@ -46,6 +49,7 @@ class MarginalPrior:
     shares: Floats  # the mean of `basis` over the samples
     scatter: Floats  # and its covariance, over the variance that their scores must have
     centre: float  # the mean that their scores must have
+    has_hot_spots: bool  # a few values may lie far beyond the curve of the rest
 
     @classmethod
     def of(cls, samples: Samples, bounds: tuple[float, float], reference: Transform) -> MarginalPrior:
@@ -94,6 +98,7 @@ class MarginalPrior:
             knots, bounds, offsets - offsets.mean(), features - features.mean(axis=0),
             (np.arange(len(columns)) < scaled).astype(np.float64), basis.mean(axis=0),
             np.atleast_2d(np.cov(basis.T, bias=True)) / scores.var(), float(scores.mean()),
+            not (samples._surface or _BLOWS.search(samples.name)),
         )  # fmt: skip
 
     @property
@@ -117,15 +122,16 @@ class MarginalPrior:
         )  # or rounding would merge two knots
         scores = self.centre - self.shares @ rises + np.r_[0, np.cumsum(rises)]
         if sd:
+            centre = self.centre if self.has_hot_spots else None
             origin = low if np.isfinite(low) else values[0] - np.ptp(values) / 2
-            top_values, top_scores = _tail(values, scores, origin, high, tails, sd, self.centre)
+            top_values, top_scores = _tail(values, scores, origin, high, tails, sd, centre)
             ceiling = (
                 high
                 if np.isfinite(high) and high - values[-1] < np.ptp(values)
                 else values[-1] + np.ptp(values) / 2
             )
             foot_values, foot_scores = _tail(
-                -values[::-1], -scores[::-1], -ceiling, -low, tails, sd, -self.centre
+                -values[::-1], -scores[::-1], -ceiling, -low, tails, sd, None if centre is None else -centre
             )
             values, scores = (
                 np.r_[-foot_values[::-1], values, top_values],
@@ -156,7 +162,7 @@ def _basis(knots: Floats, values: Floats) -> Floats:
 
 
 def _tail(
-    values: Floats, scores: Floats, origin: float, bound: float, tails: Tails, sd: float, centre: float
+    values: Floats, scores: Floats, origin: float, bound: float, tails: Tails, sd: float, centre: float | None
 ) -> tuple[Floats, Floats]:
     """Knots above the table: a Box-Cox curve about `origin`, which then bends to stay under `bound`.
 
@@ -176,8 +182,10 @@ def _tail(
     slope = (1 - (near / top) ** own) / (own * step)
     gains, room = top * ((1 + power * slope * sd * _TAIL_SCORES) ** (1 / power) - 1), bound - values[-1]
     # Skewed ground often has a few values far beyond its own curve, and symmetric ground seldom does.
-    middle = float(np.diff(np.interp(centre + sd * np.array([-0.5, 0.5]), scores, values))[0]) / sd
-    skew = math.tanh(max(math.log(top * slope / middle), 0.0))
+    skew = 0.0
+    if centre is not None:
+        middle = float(np.diff(np.interp(centre + sd * np.array([-0.5, 0.5]), scores, values))[0]) / sd
+        skew = math.tanh(max(math.log(top * slope / middle), 0.0))
     stretch = (_STRETCH_SD + (_SKEWED_STRETCH_SD - _STRETCH_SD) * skew) * tails.stretch
     # It sets in over one standard deviation. Just past the samples it would add much mass, and little height.
     gains = np.maximum.accumulate(gains * np.exp(stretch * np.minimum(_TAIL_SCORES, 1)))
