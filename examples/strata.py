@@ -16,17 +16,21 @@ import geokrige as gk
 LENGTH, HALF_WIDTH = 1200, 20  # of the road, in metres
 
 
+def uneven(x, y):
+    return np.sin(x / 13 + y / 9) * np.cos(x / 31 - y / 17)
+
+
 def ground(x, y):
     return 40 + 4 * np.sin(x / 250) + 0.02 * y
 
 
 def fill(x, y):
     """An old valley was filled, and a thinner spread covers the rest."""
-    return 2.2 + 0.7 * np.sin(x / 70) + 4 * np.exp(-(((x - 750 - y) / 130) ** 2))
+    return 2.2 + 0.7 * np.sin(x / 70) + 0.5 * uneven(x, y) + 4 * np.exp(-(((x - 750 - y) / 130) ** 2))
 
 
 def clay(x, y):
-    return 3.5 + 2 * np.cos(x / 190)
+    return 3.5 + 2 * np.cos(x / 190) + 0.6 * uneven(y, x)
 
 
 def blows(x, y, depth, rng):
@@ -65,7 +69,7 @@ else:
 
 strata = gk.fit_strata(gk.read_strata(log, **options), seed=1)
 section = strata.section()
-gk.plot.section(section).figure.savefig("long_section.png", dpi=150)
+gk.plot.section(section).figure.savefig("strata_section.png", dpi=150)
 corridor = shapely.from_wkt(section.attrs["line"]).buffer(HALF_WIDTH)
 
 thickness = gk.read_samples(log, value="thickness", stratum="Made Ground", **options)
@@ -88,8 +92,8 @@ print(
     f"(90%: {soft['fractile_lower']:.1f} to {soft['fractile_upper']:.1f})"
 )
 chances = gk.krige_section(models, tests, strata=strata, threshold=9.5, below=True)
-gk.plot.section(chances).figure.savefig("soft_ground.png", dpi=150)
-gk.write_grid(gk.krige(models, tests, solid, thresholds=9.5), "made_ground.vtu")
+gk.plot.section(chances).figure.savefig("strata_soft.png", dpi=150)
+gk.write_grid(gk.krige(models, tests, solid, thresholds=9.5), "strata.vtu")
 
 if len(sys.argv) == 1:
     volume, share = true_answers(corridor, rng)

@@ -100,6 +100,8 @@ def _strata(ax: Any, result: xr.Dataset, is_filled: bool) -> dict[str, str]:
         if is_filled:
             paint = {"color": colours.get(name, FAINT), "alpha": 0.45, "linewidth": 0}
             ax.fill_between(along, tops[1, rank], bases[1, rank], **paint)
+    if not is_filled and "stratum" in result.attrs:
+        tops, bases = (each[:, [names.index(result.attrs["stratum"])]] for each in (tops, bases))
     # A stratum's top is usually the base of the one above, and is then drawn once.
     every = np.stack([tops, bases], axis=2).reshape(3, -1, len(along)).transpose(1, 0, 2)
     is_new = np.diff(every, axis=0, prepend=np.inf).any(axis=(1, 2)) & np.ptp(every, axis=1).any(axis=1)

@@ -94,6 +94,8 @@ def krige_section(
         values[..., is_kept] = 1 - layer.values if name == "probability" and below else layer.values
         found[name] = (*layer.dims[:-1], *places["x"].dims), values, layer.attrs
     found.attrs |= kriged.attrs | as_attrs(cautions_among(recorded())) | {"surface": samples._surface}
+    if strata is not None and samples._logs is not None:
+        found.attrs["stratum"] = strata.names[strata._logs.rank_of(samples._logs.strata[0])]
     if limits:
         found.attrs |= {"threshold": limits[0], "side": "below" if below else "above"}
         found["probability"].attrs["long_name"] = f"chance of being {found.attrs['side']} the threshold"
