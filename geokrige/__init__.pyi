@@ -22,6 +22,7 @@ from .io import read_grid as read_grid
 from .io import read_samples as read_samples
 from .io import read_strata as read_strata
 from .io import save_model as save_model
+from .io import screen as screen
 from .io import write_grid as write_grid
 from .io import write_table as write_table
 from .io import write_zones as write_zones

@@ -12,11 +12,26 @@ from geokrige.cli.inspect import inspect
 from geokrige.cli.krige import krige
 from geokrige.cli.output import guarded
 from geokrige.cli.report import report
+from geokrige.cli.screen import screen
 from geokrige.cli.section import section
 from geokrige.cli.simulate import simulate
 from geokrige.cli.variogram import variogram
 
-COMMANDS = [demo, inspect, variogram, fit, krige, simulate, section, areas, tonnage, dig, boreholes, report]
+COMMANDS = [
+    demo,
+    inspect,
+    screen,
+    variogram,
+    fit,
+    krige,
+    simulate,
+    section,
+    areas,
+    tonnage,
+    dig,
+    boreholes,
+    report,
+]
 
 app = typer.Typer(
     add_completion=False,

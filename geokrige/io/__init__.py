@@ -8,6 +8,7 @@ from geokrige.io.grids.zones import write_zones
 from geokrige.io.models import load_model, save_model
 from geokrige.io.results import write_table
 from geokrige.io.samples.reader import read_samples
+from geokrige.io.screening import screen
 
 __all__ = [
     "load_model",
@@ -16,6 +17,7 @@ __all__ = [
     "read_samples",
     "read_strata",
     "save_model",
+    "screen",
     "write_grid",
     "write_table",
     "write_zones",
