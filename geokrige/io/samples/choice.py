@@ -94,6 +94,16 @@ def _analyte_column(table: Table, wanted: str, options: Options) -> str | None:
     return _has_entry(table, table.all_playing("analyte", options) + ([] if is_settled else free), wanted)
 
 
+def linked_to(whole: Table, sites: Table, tables: Sequence[Table]) -> list[Table]:
+    """The other tables that have one row for each hole."""
+    others = [t for t in [sites, *tables] if t.source != whole.source or t.names != whole.names]
+    return [
+        t
+        for t in others
+        if t is sites or (t.candidates("hole") and t.frame[t.candidates("hole")[0]].is_unique)
+    ]
+
+
 def choose(whole: Table, linked: Sequence[Table], options: Options, notes: Notes) -> Choice:
     """Narrow a table to the results asked for. `where` may also name the columns of the linked tables."""
     wanted, roles = as_text(options.value), assign_roles(whole, options)

@@ -14,7 +14,7 @@ from geokrige.io.boreholes.logs import logs_beside, read_surface
 from geokrige.io.boreholes.strata import SURFACES, find_log, intervals_at, read_log, within_stratum
 from geokrige.io.options import Column, Notes, Options, option
 from geokrige.io.samples import holes, places, readings
-from geokrige.io.samples.choice import choose, find_table
+from geokrige.io.samples.choice import choose, find_table, linked_to
 from geokrige.io.samples.laboratory import read_covariates, read_results
 from geokrige.io.samples.levels import given_ground, read_levels
 from geokrige.io.samples.sites import collared_ground, find_sites
@@ -123,13 +123,7 @@ def samples_in(tables: list[Table], options: Options) -> Samples:
     whole = find_table(on_sheet(tables, options), tables, options)
     sites, axes = find_sites(whole, tables, options, notes)
     every_site = None if sites is whole else sites
-    linked = [t for t in [sites, *tables] if t.source != whole.source or t.names != whole.names]
-    linked = [
-        t
-        for t in linked
-        if t is sites or (t.candidates("hole") and t.frame[t.candidates("hole")[0]].is_unique)
-    ]
-    choice = choose(whole, linked, options, notes)
+    choice = choose(whole, linked_to(whole, sites, tables), options, notes)
     table, positions = choice.table, np.arange(len(choice.table.frame))
     require_roles([table, sites], options)
 
