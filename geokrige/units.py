@@ -115,6 +115,12 @@ def mass_fraction(unit: str | None) -> float | None:
     return _BY_MASS[key] / 1e6 if (key := canonical(unit or "")) in _BY_MASS else None
 
 
+def measured_in(unit: str | None) -> str | None:
+    """What a concentration is a share of: 'mass', 'water' or 'air', or 'parts' for ppm and ppb."""
+    kinds = {"parts": _PARTS, "mass": _BY_MASS, "water": _IN_WATER, "air": _IN_AIR}
+    return next((kind for kind, family in kinds.items() if canonical(unit or "") in family), None)
+
+
 def length_unit(unit: str | None) -> str | None:
     """'m' for 'metres' and so on; None for whatever is not a length."""
     return canonical(unit) if unit and factor(unit, "m") else None

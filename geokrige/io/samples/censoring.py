@@ -143,16 +143,13 @@ def _disbelieved(
     choice: Choice, column: str, role: str, marked: Bools, options: Options, notes: Notes
 ) -> Bools:
     """Those of the plain numbers flagged as non-detects that the rest of the file shows to be detections."""
-    whole, table = choice.whole, choice.table
-    flagged = whole.among(column, _meanings(whole, column, role)["below"])
-    is_written_out = any(_writes_bounds(whole, name) for name in [choice.column, *choice.described["text"]])
+    table, key = choice.table, (column, role, choice.column, repr(choice.described))
+    if key not in choice.evidence:
+        choice.evidence[key] = _use_of_flag(choice, column, role, options)
+    flagged, is_written_out, overall = choice.evidence[key]
     doubted = np.zeros(len(marked), dtype=bool)
     excess = _excess(choice, table.keeping(marked), is_written_out, options)
     doubted[marked] = excess > 1
-    evidence = whole.keeping(np.flatnonzero(flagged)[:_EVIDENCE_ROWS])
-    evidence = evidence.keeping([quantity(cell) is not None for cell in evidence.labels(choice.column)])
-    overall = _excess(choice, evidence, is_written_out, options)
-    overall = overall[np.isfinite(overall)]
     reason, remedy = "contradicts the results and their limits", "Check them with the laboratory."
     if 2 * (overall > 1).sum() > len(overall):
         doubted = marked
@@ -176,6 +173,17 @@ def _disbelieved(
         )
         notes.append(minor("flag_doubtful", f"{text} They were taken as raised limits.", column=column))
     return doubted
+
+
+def _use_of_flag(choice: Choice, column: str, role: str, options: Options) -> tuple[Bools, bool, Floats]:
+    """Over the whole file: the rows flagged, whether it writes '<0.5', and the flagged results' excess."""
+    whole = choice.whole
+    flagged = whole.among(column, _meanings(whole, column, role)["below"])
+    is_written_out = any(_writes_bounds(whole, name) for name in [choice.column, *choice.described["text"]])
+    evidence = whole.keeping(np.flatnonzero(flagged)[:_EVIDENCE_ROWS])
+    evidence = evidence.keeping([quantity(cell) is not None for cell in evidence.labels(choice.column)])
+    overall = _excess(choice, evidence, is_written_out, options)
+    return flagged, is_written_out, overall[np.isfinite(overall)]
 
 
 def _writes_bounds(table: Table, name: str) -> bool:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -40,20 +41,21 @@ class Choice:
     whole: Table  # before any row was left out: the evidence on how the file uses its flags
     described: dict[str, list[str]]  # for each role, the columns that describe the value
     roles: dict[str, str]
+    evidence: dict[Any, Any] = field(default_factory=dict)  # drawn from `whole` once, for all its analytes
 
 
-def _playing(roles: dict[str, str], role: str) -> list[str]:
+def with_role(roles: dict[str, str], role: str) -> list[str]:
     return [name for name, its in roles.items() if its == role]
 
 
 def _results(roles: dict[str, str]) -> list[str]:
-    return _playing(roles, "result")[:1] or _playing(roles, "text")[:1] or _playing(roles, MEASURED)
+    return with_role(roles, "result")[:1] or with_role(roles, "text")[:1] or with_role(roles, MEASURED)
 
 
 def analytes(table: Table, roles: dict[str, str]) -> Counter[str]:
     """In a table with one result a row, how many rows each analyte has."""
-    is_long = _playing(roles, "analyte") and len(_results(roles)) == 1
-    return Counter(filter(None, table.labels(_playing(roles, "analyte")[0]))) if is_long else Counter()
+    is_long = with_role(roles, "analyte") and len(_results(roles)) == 1
+    return Counter(filter(None, table.labels(with_role(roles, "analyte")[0]))) if is_long else Counter()
 
 
 def find_table(tables: Sequence[Table], others: Sequence[Table], options: Options) -> Table:
@@ -108,7 +110,7 @@ def choose(whole: Table, linked: Sequence[Table], options: Options, notes: Notes
     """Narrow a table to the results asked for. `where` may also name the columns of the linked tables."""
     wanted, roles = as_text(options.value), assign_roles(whole, options)
     notes += whole.notes
-    table, settled = _select(whole, linked, options, notes)
+    table, settled = select_rows(whole, linked, options, notes)
     if table.find(wanted):
         column = table.require(wanted, "value")
         name = split_name(column)[0] if table.has_header else f"column {column}"
@@ -117,28 +119,37 @@ def choose(whole: Table, linked: Sequence[Table], options: Options, notes: Notes
     else:
         kind = str(_analyte_column(whole, wanted, options))
         roles = {kind: "analyte"} | {name: role for name, role in roles.items() if name != kind}
-        column = _result_column(table, kind, roles)
+        column = result_column(table, kind, roles)
         roles[column] = "result"
         table = _of_analyte(table, kind, column, wanted, options, notes)
         name = table.entries(kind)[0]
         table.used[kind] = "analyte"
-    described = describe(table, column, roles, options, notes)
-    kinds = {"sample_type": _playing(roles, "sample_type")}
-    kinds["label"] = _playing(roles, "label") + _playing(roles, "hole")[1:]
-    table = _without_excluded(table, whole, described | kinds, settled, notes)
+    choice = usable(Choice(table, column, name, whole, {}, roles), settled, options, notes)
+    table = choice.table
     is_result = roles.get(column) in ("result", "text")
     is_unnamed = is_result or (roles.get(column) in (None, MEASURED) and not is_analyte(name))
-    for kind in _playing(roles, "analyte")[:1] if is_unnamed and table.find(wanted) else ():
+    for kind in with_role(roles, "analyte")[:1] if is_unnamed and table.find(wanted) else ():
         only = _only_analyte(table, kind, is_result)
         name = only if only and is_result else name
     for role in KINDS if is_result or not table.depth_is_z else ():
-        for kind in (each for each in _playing(roles, role) if each != column):
+        for kind in (each for each in with_role(roles, role) if each != column):
             _require_one_kind(table, column, kind, role, is_result, kind in settled, notes)
     table.used[column] = "value"
-    return Choice(table, column, name, whole, described, roles)
+    return replace(choice, name=name)
 
 
-def _select(table: Table, linked: Sequence[Table], options: Options, notes: Notes) -> tuple[Table, set[str]]:
+def usable(choice: Choice, settled: set[str], options: Options, notes: Notes) -> Choice:
+    """With the columns that describe the value, and without the rows that they rule out."""
+    described = describe(choice.table, choice.column, choice.roles, options, notes)
+    kinds = {"sample_type": with_role(choice.roles, "sample_type")}
+    kinds["label"] = with_role(choice.roles, "label") + with_role(choice.roles, "hole")[1:]
+    table = _without_excluded(choice.table, choice.whole, described | kinds, settled, notes)
+    return replace(choice, table=table, described=described)
+
+
+def select_rows(
+    table: Table, linked: Sequence[Table], options: Options, notes: Notes
+) -> tuple[Table, set[str]]:
     """The rows that `where` keeps, and the columns in which it names the entries to keep."""
     settled = set()
     for key, wanted in () if table.is_filtered else options.where.items():
@@ -160,7 +171,7 @@ def _select(table: Table, linked: Sequence[Table], options: Options, notes: Note
     return table, settled
 
 
-def _result_column(table: Table, kind: str, roles: dict[str, str]) -> str:
+def result_column(table: Table, kind: str, roles: dict[str, str]) -> str:
     results = _results(roles)
     if len(results) != 1:
         raise GeokrigeError(
@@ -170,7 +181,7 @@ def _result_column(table: Table, kind: str, roles: dict[str, str]) -> str:
     return results[0]
 
 
-def _of_analyte(table: Table, kind: str, column: str, wanted: str, options: Options, notes: Notes) -> Table:
+def doubt_nameless(table: Table, kind: str, column: str, notes: Notes) -> None:
     if "" in table.entries(kind):
         nameless = table.among(kind, [""]) & table.frame[column].notna().to_numpy()
         if nameless.any():
@@ -181,6 +192,10 @@ def _of_analyte(table: Table, kind: str, column: str, wanted: str, options: Opti
             notes.append(
                 major("analyte_missing", f"{text} If a name above holds for them too, fill it down.")
             )
+
+
+def _of_analyte(table: Table, kind: str, column: str, wanted: str, options: Options, notes: Notes) -> Table:
+    doubt_nameless(table, kind, column, notes)
     spellings = {entry for entry in table.entries(kind) if label_key(entry) == label_key(wanted)}
     if near := [e for e in table.entries(kind) if e not in spellings and key_of(e) == key_of(wanted)]:
         text = f"{kind!r} also has {listed(near)}, whose results were not read."

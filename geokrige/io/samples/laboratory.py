@@ -30,7 +30,9 @@ _RULES = {
 }
 
 
-def read_results(choice: Choice, options: Options, notes: Notes) -> tuple[dict[str, Any], str | None]:
+def read_results(
+    choice: Choice, options: Options, notes: Notes, *, needs_limits: bool = True
+) -> tuple[dict[str, Any], str | None]:
     """The columns value, limit (NaN for a detected result) and error_sd as present, and their unit."""
     table, name = choice.table, choice.column
     numbers = read_numbers(table, name, options, notes)
@@ -54,6 +56,13 @@ def read_results(choice: Choice, options: Options, notes: Notes) -> tuple[dict[s
         columns["error_sd"] = _amounts(table, "error_sd", options.error_sd, scale, unit, options, notes)
     if (below | above).any():
         bounds = _bounds(choice, numbers, labels, scale, unit, options, notes)
+        unknown = below & ~(bounds > 0)
+        if unknown.any() and needs_limits and options.non_detects not in ("zero", "omit"):
+            raise GeokrigeError(
+                f"{table.at(np.argmax(unknown))}: a non-detect of {choice.name} has no detection limit. Give "
+                f"{option('detection_limit')} a number or a column, or choose "
+                f"{option('non_detects', 'zero')}."
+            )
         columns["value"][above] = bounds[above]
         columns |= {"over": 1.0 * above} if is_censored else {}
     if below.any():
@@ -168,11 +177,6 @@ def _bounds(
                 below, _amounts(table, "detection_limit", given, scale, unit, options, notes), np.nan
             )[unknown]
         bounds[unknown] = found
-    if (unknown := below & ~(bounds > 0)).any() and options.non_detects not in ("zero", "omit"):
-        raise GeokrigeError(
-            f"{table.at(np.argmax(unknown))}: a non-detect of {choice.name} has no detection limit. Give "
-            f"{option('detection_limit')} a number or a column, or choose {option('non_detects', 'zero')}."
-        )
     return bounds
 
 

@@ -45,7 +45,7 @@ _FRACTIONS = {
     r"|lab))?|soluble",
 }
 _PHASES = {
-    "leachate": r".*(?:leach|eluate|tclp|splp).*",
+    "leachate": r".*(?:leach|eluate|tclp|splp).*|cen_\d.*",
     "gas": r"(?:soil|ground|indoor|ambient)? ?(?:gas|vapou?r|air)|gs",
     "water": r"(?:ground|surface|pore|waste|sea)? ?waters?|liquid|aqueous|w[gsx]?|gw|sw",
     "solid": r"(?:top|sub)?soils?|solids?|sediments?|rock|sludge|so|se",

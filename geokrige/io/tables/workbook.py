@@ -6,6 +6,7 @@ import re
 import zipfile
 import zlib
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -28,8 +29,8 @@ _OTHER_STYLES = ("content.xml", "xl/styles.bin")
 _TELLING_FORMAT = re.compile(rb'value-type="percentage"|<number:text>\s*&lt;|["\\]\0?<\0?(?:"\0?)?[ 0#G]')
 
 
-def read_workbook(path: Path, options: Options) -> list[Table]:
-    """The tables on every sheet that holds numbers."""
+def read_sheets(path: Path) -> Iterator[tuple[Table, list[list[Any]], list[Any]]]:
+    """For each sheet: an empty table that describes it, its cells as they show, and its merged ranges."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -56,7 +57,6 @@ def read_workbook(path: Path, options: Options) -> list[Table]:
         raise GeokrigeError(
             f"{path} cannot be read as a workbook ({error}). Save it again, without a password."
         ) from None
-    tables, refusals = [], []
     for name, rows in sheets.items():
         source, merged = f"{path} (sheet {name!r})", read[name].merged_cell_ranges or []
         marks = proven_marks(
@@ -65,20 +65,25 @@ def read_workbook(path: Path, options: Options) -> list[Table]:
         template = Table(
             source, pd.DataFrame(), notes=[*doubts, *notes.get(name, ())], sheet=name, marks=marks
         )
+        yield template, rows, merged
+
+
+def read_workbook(path: Path, options: Options) -> list[Table]:
+    """The tables on every sheet that holds numbers."""
+    tables, refusals = [], []
+    for template, rows, merged in read_sheets(path):
         records = list(enumerate(rows, 1))
         if options.header is None and (crosstab := find_crosstab(records[:HEAD_ROWS])):
-            _spread(
-                rows, [each for each in merged if each[0][1] > max(crosstab.labels.values())], across=True
-            )
-            _spread(rows, [each for each in merged if each[0][0] >= max(crosstab.labels)])
+            spread(rows, [each for each in merged if each[0][1] > max(crosstab.labels.values())], across=True)
+            spread(rows, [each for each in merged if each[0][0] >= max(crosstab.labels)])
             tables.append(read_crosstab(crosstab, records, template))
             continue
         try:
-            layout = find_layout(records[:HEAD_ROWS], options.header, source)
+            layout = find_layout(records[:HEAD_ROWS], options.header, template.source)
         except GeokrigeError as refusal:  # a cover sheet or a legend
             refusals.append(refusal)
             continue
-        _spread(rows, [each for each in merged if each[0][0] >= layout.first_row - 1])
+        spread(rows, [each for each in merged if each[0][0] >= layout.first_row - 1])
         tables += build_tables(layout, frame_of(records[layout.first_row - 1 :], len(layout.names)), template)
     if not tables:
         raise (
@@ -141,7 +146,7 @@ def _unread_formats(path: Path, sheets: dict[str, list[list[Any]]]) -> Notes:
     return [major("formats_not_read", f"{text} 12.5% would be 0.125. Save it as .xlsx or CSV.")]
 
 
-def _spread(rows: list[list[Any]], merged: list[Any], across: bool = False) -> None:
+def spread(rows: list[list[Any]], merged: list[Any], across: bool = False) -> None:
     """Repeat each merged cell down the rows that it covers, and if asked across its columns."""
     for (top, left), (bottom, right) in merged:
         for row in rows[top : bottom + 1]:
