@@ -68,7 +68,8 @@ def _lines(screening: "Screening", has_criteria: bool, output: Path | None) -> I
     analytes = screening.gravest_first()
     outcomes = Counter(outcome(each, each.limits) for each in analytes)
     tally = "; ".join(f"{word}: {count:,}" for word, count in outcomes.items())
-    yield f"{counted(len(analytes), 'analyte')}, {counted(sum(each.count for each in analytes), 'result')} ({tally})"
+    results = counted(sum(each.count for each in analytes), "result")
+    yield f"{counted(len(analytes), 'analyte')}, {results} ({tally})"
     headings = ("analyte", "units", "results", "non-detects", "maximum", "at")
     if compared := [each for each in analytes if each.limits]:
         yield ""
@@ -77,9 +78,9 @@ def _lines(screening: "Screening", has_criteria: bool, output: Path | None) -> I
     if others := [_counts(each) for each in analytes if each.count and not each.limits]:
         yield "\nWith no criterion" if has_criteria else ""
         yield from aligned([headings, *others])
-    if troubled := [each for each in analytes if each.trouble]:
+    if troubled := [each for each in analytes if each.doubts]:
         yield "\nTo check"
-        yield from (f"  {each.name}: {each.trouble}" for each in troubled)
+        yield from (f"  {each.name}: {' '.join(each.doubts)}" for each in troubled)
     if screening.why_unmatched:
         yield "\nCriteria that were not applied"
         yield from (f"  {name}: {reason}" for name, reason in screening.why_unmatched.items())

@@ -98,7 +98,7 @@ def describe(
 ) -> dict[str, list[str]]:
     """For each role, the columns that say something about this value rather than about another."""
     values = {column, *(name for name, role in roles.items() if role in (MEASURED, "result"))}
-    owned = _owned(table, values, roles)
+    owned = owned_columns(table, values, roles)
     values -= owned.keys() - {column}
     results = [name for name, role in roles.items() if role == "result"]
     found: dict[str, list[str]] = {}
@@ -149,7 +149,7 @@ def _assumed(table: Table, name: str, column: str, role: str) -> str:
     return major("column_assumed", f"{text} If it does not, give {option('columns', {role: ''})}.")
 
 
-def _owned(table: Table, values: set[str], roles: dict[str, str]) -> dict[str, tuple[str, str]]:
+def owned_columns(table: Table, values: set[str], roles: dict[str, str]) -> dict[str, tuple[str, str]]:
     """The value and the role of each column such as 'As_flag', 'flagAs' or 'As LOD'."""
     stems = {re.sub(r"(?<=.)(result|value|conc)$", "", key_of(split_name(name)[0])): name for name in values}
     owned = {}

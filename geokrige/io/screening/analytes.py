@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrige.errors import GeokrigeError, name_rows
+from geokrige.errors import GeokrigeError, counted, name_rows
 from geokrige.io.options import Notes, Options, listed, option
 from geokrige.io.samples import holes
 from geokrige.io.samples.choice import Choice, doubt_nameless, result_column, usable, with_role
-from geokrige.io.samples.descriptors import MEASURED, assign_roles
+from geokrige.io.samples.descriptors import assign_roles
 from geokrige.io.samples.laboratory import read_results
+from geokrige.io.screening.columns import analyte_columns, naming_column
 from geokrige.io.screening.kinds import distinct_labels, kind_columns, parted
 from geokrige.io.screening.limits import true_unit
 from geokrige.io.screening.names import Substance, cas_number, identify, link
@@ -23,11 +24,12 @@ from geokrige.io.screening.rows import DATE, DEPTH, HOLE, rows_to_screen
 from geokrige.io.screening.substances import SUBSTANCES
 from geokrige.io.screening.summary import results_frame
 from geokrige.io.sources import on_sheet
-from geokrige.io.tables.cells import as_text, kind_of, label_key
+from geokrige.io.tables.cells import as_text, label_key, quantity
+from geokrige.io.tables.roles import key_of
 from geokrige.io.tables.table import Table, did_you_mean
-from geokrige.io.tables.vocabulary import is_analyte
-from geokrige.runtime.diagnostics import major, minor
-from geokrige.units import basis_of, length_unit, measured_in, split_name
+from geokrige.runtime.arrays import Bools
+from geokrige.runtime.diagnostics import cautions_among, major, minor
+from geokrige.units import basis_of, measured_in, split_name
 
 
 @dataclass(eq=False)
@@ -37,7 +39,7 @@ class Analyte:
     name: str  # in the file
     identity: Substance
     keywords: dict[str, Any]
-    traits: list[str]  # what may set it apart from others of its name
+    traits: tuple[str, ...] = ("",) * 6  # what may set it apart from others of its name
     label: str = ""
     unit: str | None = None
     basis: str = ""  # from a column of its own
@@ -53,16 +55,18 @@ def read_analytes(
     found: list[Analyte] = []
     refusals: list[GeokrigeError] = []
     candidates = [holes.with_samples(table, tables, options) for table in on_sheet(tables, options)]
-    plans = [
-        (table, roles := assign_roles(table, options), _columns(table, roles, wanted, options))
-        for table in candidates
-    ]
-    is_any_known = any(known or _analyte_column(table, roles) for table, roles, (known, _) in plans)
-    for table, roles, (known, others) in plans:
-        kind = _analyte_column(table, roles)
-        if not is_any_known and options.value is None and not table.depth_is_z:
+    plans = []
+    for table in candidates:
+        roles = assign_roles(table, options)
+        kind = naming_column(roles)
+        plans.append(
+            (table, roles, kind, ([], []) if kind else analyte_columns(table, roles, wanted, options))
+        )
+    is_any_known = any(kind or known for _, _, kind, (known, _) in plans)
+    for table, roles, kind, (known, others) in plans:
+        if not is_any_known:
             known, others = others, []
-        if others and not kind and not table.depth_is_z and options.value is None:
+        if others:
             text = f"{listed(others)} in {table.source} look like no analytes, and were not screened."
             notes.append(f"{text} A criterion of the same name brings one in.")
         try:
@@ -82,7 +86,7 @@ def read_analytes(
 def _nothing_found(tables: list[Table], options: Options) -> GeokrigeError:
     if options.value is None:
         return GeokrigeError(
-            f"{tables[0].source} shows no results to screen. Name a column with {option('value')}; "
+            f"No column of the input looks like an analyte. Name one with {option('value')}; "
             "`geokrige inspect` lists them."
         )
     names = [
@@ -92,47 +96,6 @@ def _nothing_found(tables: list[Table], options: Options) -> GeokrigeError:
         f"{tables[0].source} has no results of {options.value!r}.{did_you_mean(options.value, names)} Leave "
         f"out {option('value')} to screen every analyte."
     )
-
-
-def _analyte_column(table: Table, roles: dict[str, str]) -> str | None:
-    """In a table with one result a row, the column that names them."""
-    has_results = with_role(roles, "result") or with_role(roles, "text")
-    is_wide = any(identify(split_name(name)[0]).known for name in with_role(roles, MEASURED))
-    names = with_role(roles, "analyte")
-    return names[0] if names and (has_results or (with_role(roles, MEASURED) and not is_wide)) else None
-
-
-def _columns(
-    table: Table, roles: dict[str, str], wanted: Sequence[Substance], options: Options
-) -> tuple[list[str], list[str]]:
-    """In a table with a column for each analyte: those columns, and its other columns of numbers."""
-    if options.value is not None and (chosen := table.find(options.value)):
-        return [chosen], []
-    known, others = [], []
-    for name in (
-        n for n in table.names if roles.get(n) in (None, MEASURED, "result") and not table.is_empty(n)
-    ):
-        stem, unit = split_name(name)[0], table.unit_of(name)
-        identity = identify(stem)
-        is_named = any(link(identity, each) for each in wanted)
-        if options.value is not None:
-            known += [name] * bool(link(identity, identify(as_text(options.value))))
-        elif is_named or (not table.depth_is_z and _is_chemical(table, name, identity, unit)):
-            known.append(name)
-        elif "number" in map(kind_of, table.frame[name].dropna().iloc[:20]):
-            others.append(name)
-    return known, others
-
-
-def _is_chemical(table: Table, name: str, identity: Substance, unit: str | None) -> bool:
-    cells = table.frame[name].dropna().iloc[:500]
-    if "number" not in map(kind_of, cells):
-        return False
-    is_listed = identity.known or identity.key == "ph" or is_analyte(split_name(name)[0])
-    has_unit = measured_in(unit) or (
-        unit and "/" in unit and not length_unit(unit) and "yy" not in unit.lower()
-    )
-    return bool(is_listed or has_unit or any(str(cell).startswith("<") for cell in cells))
 
 
 def _of_table(
@@ -167,26 +130,22 @@ def _of_table(
     doubt_nameless(table, kind, column, notes)
     if gone := sorted(set(before) - set(table.entries(kind)) - {""}):
         notes.append(minor("rows_excluded", f"That left no result of {listed(gone, 10)}."))
+    asked, headings = as_text(options.value), {key_of(split_name(name)[0]) for name in whole.names}
     codes, cells = table.distinct(kind)
     groups, keys = pd.factorize(np.array([label_key(as_text(cell)) for cell in cells], dtype=object))
     for group, positions in pd.Series(codes).groupby(groups[codes], sort=False).indices.items():
         if not keys[group]:
             continue
         own = table.keeping(positions)
-        name, others = (
-            own.entries(kind)[0],
-            [e for n in with_role(roles, "analyte")[1:] for e in own.entries(n)],
-        )
-        asked = as_text(options.value)
-        is_asked = label_key(asked) in ("", *map(label_key, [name, *others])) or whole.find(asked) == column
-        if is_asked or link(identify(name, others), identify(asked)):
-            is_column = name.isdecimal() or any(
-                label_key(name) == label_key(split_name(n)[0]) for n in whole.names
-            )
+        name = own.entries(kind)[0]
+        aliases = [entry for other in with_role(roles, "analyte")[1:] for entry in own.entries(other)]
+        is_asked = label_key(asked) in ("", *map(label_key, [name, *aliases])) or whole.find(asked) == column
+        if is_asked or link(identify(name, aliases), identify(asked)):
+            # read_samples would take such a name for a column's.
+            is_column = name.isdecimal() or key_of(split_name(name)[0]) in headings
             keywords = {"value": column, "where": {kind: [name]}} if is_column else {"value": name}
-            yield from _of_name(
-                replace(choice, table=own, name=name), others, keywords, settled, options, notes, True
-            )
+            named = replace(choice, table=own, name=name)
+            yield from _of_name(named, aliases, keywords, settled, options, notes, is_long=True)
 
 
 def _of_name(
@@ -199,55 +158,57 @@ def _of_name(
     is_long: bool = False,
 ) -> Iterator[Analyte]:
     said: Notes = []
-    name, named_unit = (
-        split_name(choice.name) if measured_in(split_name(choice.name)[1]) else (choice.name, None)
-    )
+    name, unit = split_name(choice.name)
+    name, unit = (name, unit) if measured_in(unit) else (choice.name, None)
     try:
         choice = usable(choice, settled, options, said)
     except GeokrigeError as refusal:
-        yield Analyte(name, identify(name, codes), keywords, [""] * 6, trouble=str(refusal))
+        yield Analyte(name, identify(name, codes), keywords, trouble=str(refusal))
         return
     columns, is_empty = kind_columns(choice, is_long), True
-    for table, where in parted(choice.table, columns, is_long, {}):
-        entries = {
-            role: [e for n in columns if columns[n] == role for e in table.entries(n) if e]
-            for role in ("matrix", "fraction", "basis", "units")
-        }
+    for table, where in parted(choice.table, columns, is_long, keywords.get("where", {})):
+        entries: dict[str, list[str]] = defaultdict(list)
+        for column, role in columns.items():
+            entries[role] += filter(None, table.entries(column))
         identity = identify(name, codes, entries["matrix"] + entries["fraction"])
-        where = keywords.get("where", {}) | where
-        analyte = Analyte(name, identity, keywords | ({"where": where} if where else {}), [], notes=[*said])
+        analyte = Analyte(name, identity, keywords | {"where": where}, notes=[*said])
+        analyte.unit = next(iter(entries["units"]), table.unit_of(choice.column))
         try:
             _read(analyte, replace(choice, table=table), options)
         except GeokrigeError as refusal:
-            analyte.trouble, analyte.unit = (
-                str(refusal),
-                next(iter(entries["units"]), table.unit_of(choice.column)),
-            )
-        analyte.unit = true_unit(analyte.unit) or named_unit
-        analyte.basis = next((basis for each in entries["basis"] if (basis := basis_of(f"mg/kg {each}"))), "")
-        if identity.medium == "water" and measured_in(analyte.unit) == "mass" and analyte.unit != "%":
-            analyte.identity = replace(identity, medium="leachate")  # as an amount leached from each kilogram
-        words = {role: " ".join(each[:1]).replace("_", " ").lower() for role, each in entries.items()}
-        fraction = identity.fraction or words["fraction"]
-        analyte.traits = [
-            analyte.identity.medium or "",
-            fraction,
-            analyte.unit or "",
-            words["basis"],
-            words["matrix"],
-            table.sheet,
-        ]
+            analyte.trouble = str(refusal)
+        analyte.unit = true_unit(analyte.unit) or unit
+        _describe(analyte, entries, table.sheet)
         if len(analyte.results) or analyte.trouble:
             is_empty = False
             yield analyte
         else:
-            notes += [note for note in analyte.notes if getattr(note, "severity", "") == "major"]
+            notes += cautions_among(analyte.notes)
     notes += [f"{name} has no results in {choice.table.source}."] * is_empty
+
+
+def _describe(analyte: Analyte, entries: dict[str, list[str]], sheet: str) -> None:
+    analyte.basis = next(filter(None, (basis_of(f"mg/kg {each}") for each in entries["basis"])), "")
+    if analyte.identity.medium == "water" and measured_in(analyte.unit) == "mass" and analyte.unit != "%":
+        analyte.identity = replace(analyte.identity, medium="leachate")  # the amount leached from a kilogram
+    fraction, basis, matrix = (
+        "".join(entries[role][:1]).replace("_", " ").lower() for role in ("fraction", "basis", "matrix")
+    )
+    medium, fraction = analyte.identity.medium or "", analyte.identity.fraction or fraction
+    analyte.traits = (medium, fraction, analyte.unit or "", basis, matrix, sheet)
 
 
 def _read(analyte: Analyte, choice: Choice, options: Options) -> None:
     table, options = choice.table, replace(options, units=None, non_detects="censored", error_sd=None)
-    found, analyte.unit = read_results(choice, options, analyte.notes, needs_limits=False)
+    if (words := _words(table, choice.column, options)).any():
+        analyte.trouble = (
+            f"{table.source} has words for {counted(int(words.sum()), 'result')} of {analyte.name}, which were "
+            f"not screened: {listed(table.keeping(words).entries(choice.column), 5)} in "
+            f"{name_rows(table.rows[words], 5)}. Check them, or write them as 12.5, <0.5 or >50."
+        )
+        if not len((table := table.keeping(~words)).frame):
+            return
+    found, unit = read_results(replace(choice, table=table), options, analyte.notes, needs_limits=False)
     values, nothing = found["value"], np.zeros(len(table.frame), dtype=bool)
     is_below, is_above = found.get("non_detect", nothing), found.get("over", nothing) > 0
     limits = found.get("limit", values)
@@ -255,9 +216,23 @@ def _read(analyte: Analyte, choice: Choice, options: Options) -> None:
     upper = np.where(is_below, np.where(limits > 0, limits, np.nan), np.where(is_above, np.inf, values))
     kept = is_below | np.isfinite(values)
     if (lost := ~kept & (is_above | np.isinf(values))).any():
-        analyte.trouble = f"Results over the range state no number, and were not counted: {name_rows(table.rows[lost])}. Write them as >50."
+        text = (
+            f"Results over the range state no number, and were not screened: {name_rows(table.rows[lost])}."
+        )
+        analyte.trouble = f"{analyte.trouble or ''} {text} Write them as >50.".lstrip()
     about = (table.frame[name].to_numpy()[kept] for name in (HOLE, DEPTH, DATE))
-    analyte.results = results_frame(lower[kept], upper[kept], table.rows[kept], *about)
+    analyte.results, analyte.unit = results_frame(lower[kept], upper[kept], table.rows[kept], *about), unit
+
+
+def _words(table: Table, column: str, options: Options) -> Bools:
+    """The cells that are neither results nor blanks. One such must not hide the exceedances beside it."""
+    if table.frame[column].dtype.kind in "biuf":
+        return np.zeros(len(table.frame), dtype=bool)
+    blanks = {as_text(code).casefold() for code in options.missing or ()}
+    codes, cells = table.distinct(column)
+    return np.array([quantity(cell) is None and as_text(cell).casefold() not in blanks for cell in cells])[
+        codes
+    ]
 
 
 def _labelled(analytes: list[Analyte]) -> list[Analyte]:
@@ -267,7 +242,9 @@ def _labelled(analytes: list[Analyte]) -> list[Analyte]:
         namesakes[known[0] if known else analyte.name.replace("_", " ").strip() or analyte.name].append(
             analyte
         )
+    taken: Counter[str] = Counter()
     for name, group in namesakes.items():
         for analyte, label in zip(group, distinct_labels(name, [each.traits for each in group]), strict=True):
-            analyte.label = label
+            taken[label] += 1
+            analyte.label = label if taken[label] == 1 else f"{label} #{taken[label]}"
     return analytes

@@ -50,7 +50,7 @@ def _is_substance(text: str) -> bool:
 
 
 def criteria_table(records: Sequence[Record], template: Table) -> Table | None:
-    """The rows under the headings. Limits such as '6 to 9' are text, so numbers do not show where they start."""
+    """The rows under the headings. `find_layout` would take a row such as 'pH, 6 to 9' for a heading."""
     records = [(number, cells) for number, cells in records if any(map(as_text, cells))]
     rows = [[as_text(cell) for cell in cells] for _, cells in records[:HEAD_ROWS]]
     wide = [i for i, row in enumerate(rows) if len(set(row) - {""}) > 1]
@@ -142,12 +142,14 @@ def _purpose(table: Table, name: str) -> str:
             return "units"
         if role in ("matrix", "fraction") or (entries and all(len(e) > 2 and phase_of(e) for e in entries)):
             return "kind"
-        if entries and all(_EITHER_WAY.fullmatch(e) or _UPPER_WORDS.fullmatch(e) for e in entries):
-            if doubted := list(filter(_EITHER_WAY.fullmatch, entries)):
-                raise GeokrigeError(
-                    f"{listed(doubted)} in {name!r} of {table.source} may say where results should lie, or "
-                    "where they should not. Write 'minimum' or 'maximum'."
-                )
+        doubted = list(filter(_EITHER_WAY.fullmatch, entries))
+        if doubted and all(
+            e in doubted or _UPPER_WORDS.fullmatch(e) or LOWER_WORDS.fullmatch(e) for e in entries
+        ):
+            raise GeokrigeError(
+                f"{listed(doubted)} in {name!r} of {table.source} may say where results should lie, or "
+                "where they should not. Write 'minimum' or 'maximum'."
+            )
         if any(map(LOWER_WORDS.fullmatch, entries)):
             return "direction"
     is_named_limit = bool(table.units.get(name) or _LIMIT.search(heading))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -76,17 +75,14 @@ def _is_as_vague(unit: str, other: str) -> bool:
     return (measured_in(unit), basis_of(unit)) == (measured_in(other), basis_of(other))
 
 
-def distinct_labels(name: str, traits: list[list[str]]) -> list[str]:
-    """A name for each kind, by the traits in which they differ. The first trait is the phase."""
+def distinct_labels(name: str, traits: list[tuple[str, ...]]) -> list[str]:
+    """A name for each kind, by the words in which their traits differ. Soil keeps the plain name."""
     labels: list[list[str]] = [[] for _ in traits]
     for place in range(len(traits[0])):
         before = [tuple(label) for label in labels]
         for own, label, mine in zip(traits, labels, before, strict=True):
-            rivals = {other[place] for other, theirs in zip(traits, before, strict=True) if theirs == mine}
-            label += [own[place]] if len(rivals) > 1 and own[place] else []
+            rivals = [other[place].split() for other, its in zip(traits, before, strict=True) if its == mine]
+            words = [word for word in own[place].split() if not all(word in rival for rival in rivals)]
+            label += [" ".join(words)] if words else []
     labels = [[] if label == ["solid"] and [] not in labels else label for label in labels]
-    names, seen = [f"{name} ({', '.join(label)})" if label else name for label in labels], Counter[str]()
-    for i, each in enumerate(names):
-        seen[each] += 1
-        names[i] = each if seen[each] == 1 else f"{each} #{seen[each]}"
-    return names
+    return [f"{name} ({', '.join(label)})" if label else name for label in labels]

@@ -53,7 +53,7 @@ def true_unit(unit: str | None) -> str | None:
 
 
 def ends_of(cell: Any) -> list[tuple[str, bool | None]]:
-    """The numbers in a cell, each with whether it is a lower limit, if the cell says. [] if it is no limit."""
+    """The numbers in a cell, each with whether the cell makes it a lower limit. [] if it is no limit."""
     text = as_text(cell)
     ends: list[tuple[str, bool | None]] = [(text, None)]
     if sign := _DIRECTION.match(text):
@@ -73,7 +73,7 @@ def is_empty(cell: Any) -> bool:
 def limits_in(
     cell: Any, about: Criterion, table: Table, row: int, options: Options, notes: Notes
 ) -> list[Criterion]:
-    """The limits in a cell. `about` holds what its row and column say, and `table` how numbers are written."""
+    """The limits in a cell. `about` holds what its row and column say, and `table` its decimal mark."""
     text, ends = as_text(cell), ends_of(cell)
     # A number from a workbook has no decimal mark to doubt.
     cells = [cell] if isinstance(cell, int | float) else [end for end, _ in ends]

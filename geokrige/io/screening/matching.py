@@ -15,6 +15,7 @@ from geokrige.io.screening.summary import Limit, Screened, results_frame, rounde
 from geokrige.runtime.diagnostics import Diagnostic, as_notes, major, minor
 from geokrige.units import assumption, basis_of, canonical, factor, measured_in
 
+NOT_TESTED = "No result has this name."
 _MEDIA = {"solid": "soil or rock", "water": "water", "leachate": "leachate", "gas": "gas"}
 
 
@@ -41,12 +42,13 @@ def compare(
         for analyte, other in others.items():
             analyte.notes.append(Diagnostic(other, "other_kind"))
         if criterion.fault or not named:
-            reasons[criterion.name].append(criterion.fault or _absent(criterion.identity, analytes))
+            reasons[criterion.name].append(criterion.fault or _absent(criterion, analytes))
         elif not fitting:
             (reasons if doubts else elsewhere)[criterion.name] += (doubts or others).values()
+            elsewhere[criterion.name] += [] if doubts else _suggestion(criterion, analytes)
     screened = [_screened(analyte, applied[analyte]) for analyte in analytes]
     for analyte, each in zip(analytes, screened, strict=True):
-        for criterion in applied[analyte] if not each.limits else ():
+        for criterion in applied[analyte] if each.count and not each.limits else ():
             reasons[criterion.name].append(str(each.trouble))
     used = {criterion.name for own in applied.values() for criterion in own}
     for name in elsewhere.keys() - used:
@@ -60,8 +62,8 @@ def _to_asked_unit(analyte: Analyte, analytes: Sequence[Analyte], asked: str | N
     if analyte.unit is None and analyte.identity.key != "ph":
         if stated := [each.unit for each in analytes if each.name == analyte.name and each.unit]:
             analyte.trouble = analyte.trouble or (
-                f"These results state no unit, and others of {analyte.name} are in {listed(dict.fromkeys(stated))}. "
-                "Fill it in."
+                f"These results state no unit, and others of {analyte.name} are in "
+                f"{listed(dict.fromkeys(stated))}. Fill it in."
             )
             analyte.unit = ""
         else:
@@ -90,7 +92,7 @@ def _medium(identity: Substance, unit: str | None) -> str | None:
 def _fitting(
     criterion: Criterion, named: list[Analyte]
 ) -> tuple[list[Analyte], dict[Analyte, str], dict[Analyte, str]]:
-    """Those it applies to; those for which that cannot be told; and those of another kind; with the reasons."""
+    """Those that it applies to; and with the reasons, those in doubt and those of another kind."""
     if criterion.fault:
         return [], dict.fromkeys(named, criterion.fault), {}
     limit = f"The limit of {criterion.as_given} for {criterion.name}"
@@ -101,7 +103,8 @@ def _fitting(
     }
     named = [each for each in named if each not in others]
     doubts = {
-        each: f"{limit} cannot be converted to {_unit_of(each) or 'no unit'}, the unit of {each.label}. Give it in that unit."
+        each: f"{limit} cannot be converted to {_unit_of(each) or 'no unit'}, the unit of {each.label}. "
+        "Give it in that unit."
         for each in named
         if each.unit == "" or (criterion.unit and each.unit and not factor(criterion.unit, _unit_of(each)))
     }
@@ -118,7 +121,8 @@ def _fitting(
         is_vague = measured_in(criterion.unit) == "parts" and criterion.identity.medium is None
         kinds = {str(_medium(each.identity, each.unit) == "solid") for each in named if is_vague}
     if len(kinds) > 1:
-        text = f"{limit} may be for any of {listed(each.label for each in named)}. Give it a unit such as mg/kg or mg/l."
+        labels = listed(each.label for each in named)
+        text = f"{limit} may be for any of {labels}. Give it a unit such as mg/kg or mg/l."
         return [], doubts | dict.fromkeys(named, text), others
     return named, doubts, others
 
@@ -151,24 +155,26 @@ def _other_kind(criterion: Criterion, analyte: Analyte) -> str | None:
     return None
 
 
-def _absent(identity: Substance, analytes: Sequence[Analyte]) -> str:
-    scores = {each.label: likeness(identity, each.identity) for each in analytes}
-    near = [label for label in sorted(scores, key=lambda label: -scores[label]) if scores[label] >= 0.8][:3]
-    clashes = [
-        each
-        for each in analytes
-        if each.identity.key == identity.key or (each.label in near and is_contradicted(each.identity))
-    ]
-    if is_contradicted(identity):
-        return f"Its CAS number, {identity.stated}, is that of another substance. Correct one of them."
-    if clashes:
-        first = clashes[0]
-        return (
-            f"{first.label} has the CAS number {first.identity.stated or first.identity.known} in the results, "
-            "and the names and numbers disagree. Correct one of them."
-        )
-    hint = f" If it means {' or '.join(map(repr, near))}, write it so." if near else ""
-    return f"No result has this name.{hint}"
+def _suggestion(criterion: Criterion, analytes: Sequence[Analyte]) -> list[str]:
+    """The near names among the results of a kind that the limit could apply to."""
+    scores = {each: likeness(criterion.identity, each.identity) for each in analytes}
+    near = [each for each in analytes if scores[each] >= 0.8 and not _other_kind(criterion, each)]
+    names = list(dict.fromkeys(each.name for each in sorted(near, key=lambda each: -scores[each])))[:3]
+    return [f"If it means {' or '.join(map(repr, names))}, write it so."] if names else []
+
+
+def _absent(criterion: Criterion, analytes: Sequence[Analyte]) -> str:
+    ours = criterion.identity
+    if is_contradicted(ours):
+        return f"Its CAS number, {ours.stated}, is that of another substance. Correct one of them."
+    for each in analytes:
+        theirs = each.identity
+        if (ours.key and theirs.key == ours.key) or (ours.known and theirs.known == ours.known):
+            return (
+                f"Its CAS number is {ours.stated or ours.known}, but that of {each.label} in the results is "
+                f"{theirs.stated or theirs.known}. Correct one of them."
+            )
+    return " ".join([NOT_TESTED, *_suggestion(criterion, analytes)])
 
 
 def _screened(analyte: Analyte, criteria: list[Criterion]) -> Screened:
@@ -186,7 +192,7 @@ def _screened(analyte: Analyte, criteria: list[Criterion]) -> Screened:
     if criteria and units and unit is None:
         unit = units[0]
         text = f"The results state no unit, and were taken to be in {unit}, as their limit is."
-        notes.append(major("unit_assumed", f"{text} Give their unit with {option('units')}."))
+        notes.append(major("unit_assumed", f"{text} Give their unit with {option('units')}.", unit=unit))
     limits = []
     for each in criteria:
         scale = (factor(each.unit, unit) if each.unit and unit else None) or 1.0
@@ -201,8 +207,9 @@ def _screened(analyte: Analyte, criteria: list[Criterion]) -> Screened:
     for limit in limits:
         if (rows := found.undecided(limit)).any():
             text = (
-                f"Results such as {found.results['text'][rows].iloc[0]} may fail the limit of {limit.as_given}, and "
-                f"were not counted as exceedances: {name_rows(found.results['row'][rows])}. Check them."
+                f"Results such as {found.results['text'][rows].iloc[0]} may fail the limit of "
+                f"{limit.as_given}, and were not counted as exceedances: "
+                f"{name_rows(found.results['row'][rows])}. Check them."
             )
             notes.append(major("undecided_results", text))
     return replace(found, notes=as_notes(notes))
@@ -212,7 +219,7 @@ def _assumed(criterion: Criterion, analyte: Analyte) -> Notes:
     unit, limit = _unit_of(analyte), f"The limit of {criterion.as_given}"
     if criterion.unit is None:
         text = f"{limit} states no unit, and was taken to be in {unit}, as the results are. Add its unit."
-        return [major("limit_unit_assumed", text)] if unit else []
+        return [major("limit_unit_assumed", text, unit=unit)] if unit else []
     bases = {basis_of(criterion.unit), basis_of(unit)}
     if len(bases) > 1:
         text = f"{limit} and the results in {unit} were taken to be on the same basis."

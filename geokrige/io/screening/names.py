@@ -20,7 +20,8 @@ _IN_WATER = re.compile(r"\(w\)$")
 _RATIO = r"\b\d+:1\b"  # of water to soil, in a leaching test
 # Laboratories give these the CAS number of the plain substance, though a limit for it does not hold for them.
 _FORMS = re.compile(
-    rf"{_RATIO}|(?<=\w)\W+as \w+|\b(?:free|complex|wad|(?:in)?organic|elemental|soluble|extractable|\w*available"
+    rf"{_RATIO}|(?<=\w)\W+as \w+|methyl\W*mercury|mercury\W*methyl|(?<=[a-z])\W*[36]\W*$"
+    r"|\b(?:free|complex|wad|(?:in)?organic|elemental|soluble|extractable|\w*available"
     r"|bioaccessible|\w+valent|hex|i{2,3}|iv|vi|teq|equivalents?|sum)\b|(?<=\w)\W+[vnp]\W*$|\d\+|\+\d"
 )
 _SPELLINGS = {"sulph": "sulf", "α": "alpha", "β": "beta", "γ": "gamma", "<": "under"}

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from geokrige.errors import GeokrigeError, name_rows
-from geokrige.io.boreholes.strata import find_log, read_log, within_stratum
+from geokrige.io.boreholes.strata import find_log, intervals_at, read_log, within_stratum
 from geokrige.io.options import Notes, Options
 from geokrige.io.samples import holes, places, readings
 from geokrige.io.samples.choice import Choice, linked_to, select_rows
 from geokrige.io.samples.levels import read_levels
-from geokrige.io.samples.reader import find_sites
+from geokrige.io.samples.sites import find_sites
 from geokrige.io.tables.dates import date_labels
 from geokrige.io.tables.table import Table, require_roles
 from geokrige.runtime.arrays import Ints
@@ -60,7 +60,7 @@ def rows_to_screen(
             notes.append(major("rows_left_out", f"{text} Fill it in, or screen the whole file."))
     if options.stratum is not None:
         log = read_log(find_log(tables, options), plan, options, notes)
-        rows = within_stratum(rows, log, options, notes)
+        rows = within_stratum(rows, log, intervals_at(rows, log, notes), options, notes)
     rows = readings.sliced(rows, options, notes, plan.units)
 
     table = table.keeping(rows[readings.POSITION])

@@ -15,7 +15,7 @@ from geokrige.io.options import Notes, Options, listed, option
 from geokrige.io.samples.reader import read_samples
 from geokrige.io.screening.analytes import read_analytes
 from geokrige.io.screening.criteria import read_criteria
-from geokrige.io.screening.matching import compare
+from geokrige.io.screening.matching import NOT_TESTED, compare
 from geokrige.io.screening.summary import Screened, Screening
 from geokrige.io.sources import open_tables
 from geokrige.runtime.diagnostics import Diagnostic, as_notes, cautions_among, major, minor, warn
@@ -70,13 +70,12 @@ def screening_of(source: Any, criteria: Any, keywords: Mapping[str, Any]) -> Scr
     screened = [replace(each, keywords=_joined(keywords, each.keywords)) for each in screened]
     notes += _gathered(screened, notes)
     if unmatched and options.value is None:
-        # Most of a long list of criteria were simply not tested for. Those with a remedy come first.
-        names = sorted(
-            unmatched, key=lambda name: unmatched[name].count(". ") == 0 and "No result" in unmatched[name]
-        )
-        shown = " ".join(f"{name}: {unmatched[name]}" for name in names[:_MOST_SHOWN])
-        rest = f" Also {listed(names[_MOST_SHOWN:])}." if len(names) > _MOST_SHOWN else ""
-        text = f"The criteria for {counted(len(names), 'analyte')} were not applied. {shown}{rest}"
+        absent = [name for name, reason in unmatched.items() if reason == NOT_TESTED]
+        parts = [f"{name}: {reason}" for name, reason in unmatched.items() if name not in absent]
+        rest = [f"So for {len(parts) - _MOST_SHOWN:,} more."] * (len(parts) > _MOST_SHOWN)
+        rest += [f"There are no results of {listed(absent)}."] * bool(absent)
+        opening, names = f"Not applied: criteria for {counted(len(unmatched), 'analyte')}.", list(unmatched)
+        text = " ".join([opening, *parts[:_MOST_SHOWN], *rest])
         notes.append(major("criteria_unmatched", text, names=names))
     warn(*cautions_among(notes))
     return Screening(tuple(screened), tuple(unmatched), as_notes(notes), unmatched)
@@ -93,8 +92,11 @@ def _gathered(analytes: Sequence[Screened], said: Notes) -> Iterator[Diagnostic]
     for analyte in analytes:
         troubles = [major("analyte_trouble", analyte.trouble)] if analyte.trouble else []
         for note in (note for note in [*troubles, *cautions_among(analyte.notes)] if note not in said):
-            kinds[note.code, note.severity, note.data.get("column")].setdefault(analyte.name, note)
+            kinds[note.code, note.severity, note.data.get("column", note.data.get("unit"))].setdefault(
+                analyte.name, note
+            )
     for (code, severity, _), found in kinds.items():
         (name, first), *others = found.items()
-        rest = f" Likewise {listed((name for name, _ in others), _MOST_SHOWN)}." if others else ""
+        lead = "Also check" if code == "analyte_trouble" else "Likewise"
+        rest = f" {lead} {listed((name for name, _ in others), _MOST_SHOWN)}." if others else ""
         yield Diagnostic(f"{name}: {first}{rest}", code, severity, {"analytes": list(found)})

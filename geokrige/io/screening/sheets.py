@@ -93,10 +93,7 @@ def _summary(analyte: Screened) -> Iterator[list[Any]]:
         if top is None
         else [_shown(top["lower"], top["upper"], top["text"]), top["hole"] or f"row {top['row']}"]
     )
-    checks = [
-        note for note in analyte.notes if note.code.endswith("_assumed") or note.code == "undecided_results"
-    ]
-    check = " ".join(filter(None, [analyte.trouble, *checks]))
+    check = " ".join(analyte.doubts)
     about = [analyte.units, *counts, *highest]
     for limit, beyond, high in zip(analyte.limits, analyte.exceedances, analyte.limits_too_high, strict=True):
         found = [limit.value, _kind(limit), beyond, high, limit.source, limit.as_given, analyte.matched_by]

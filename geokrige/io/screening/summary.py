@@ -14,6 +14,8 @@ from geokrige.runtime.arrays import Bools, Floats
 from geokrige.runtime.diagnostics import Diagnostic
 from geokrige.spatial import Samples
 
+_DOUBTS = ("unit_assumed", "limit_unit_assumed", "basis_assumed", "undecided_results")
+
 
 @dataclass(frozen=True)
 class Limit:
@@ -107,7 +109,7 @@ class Screened:
         return "" if self.highest is None else str(self.highest["hole"])
 
     def beyond(self, limit: Limit) -> Bools:
-        """The results that are proved to fail a limit. One that equals it passes, and so does a non-detect."""
+        """The results that fail a limit. One that equals it does not, and nor does a non-detect."""
         lower, upper = self._bounds
         if limit.below:
             return (upper < limit.value) & (lower != -np.inf)
@@ -125,6 +127,11 @@ class Screened:
         return may_fail & ~self.beyond(limit) & ~self.too_high(limit)
 
     @property
+    def doubts(self) -> list[str]:
+        """What keeps an analyte with no exceedance from passing."""
+        return [*filter(None, [self.trouble]), *(note for note in self.notes if note.code in _DOUBTS)]
+
+    @property
     def exceedances(self) -> tuple[int, ...]:
         return tuple(int(self.beyond(limit).sum()) for limit in self.limits)
 
@@ -140,7 +147,7 @@ def outcome(analyte: Screened, limits: tuple[Limit, ...]) -> str:
     """One of `OUTCOMES`, against these of its limits."""
     facts = (
         any(analyte.beyond(limit).any() for limit in limits),
-        analyte.trouble or any(analyte.undecided(limit).any() for limit in limits),
+        analyte.doubts,
         any(analyte.too_high(limit).any() for limit in limits),
         limits,
         True,
