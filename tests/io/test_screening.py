@@ -109,6 +109,11 @@ class TestCounting:
         text = "Hole,Sample type,Analyte,Result,Units\nA,Normal,Lead,5,mg/kg\nQ,Trip blank,Lead,9,ug/l"
         assert run(text).frame()["count"].to_dict() == {"Lead": 1}
 
+    def test_a_stuck_flag_makes_no_result_of_an_empty_cell(self, run):
+        rows = ["Lead,50,1", "Lead,70,1", "Lead,<1,1", "Tin,-,1", "Tin,4,1"]
+        text = "Hole,Analyte,Result,LOR,Detected\n" + "\n".join(f"A,{row},N" for row in rows)
+        assert run(text).frame()[["count", "non_detects"]].to_numpy().tolist() == [[3, 1], [1, 0]]
+
     def test_slices_and_conditions(self, run):
         assert named(run(LONG, depth_range=(0, 1)))["Lead"].count == 4
         assert named(run(LONG, where={"Date": 2024, "Hole": "!=B"}))["Lead"].count == 3
@@ -325,7 +330,8 @@ class TestRealFiles:
         assert {each.name: each.exceedances for each in found.analytes if each.limits} == {"Lead": lead}
 
     def test_every_visit_to_the_wells(self, run):
-        raw = pd.read_csv(outside_file("boreholes/gwsdat_welldata.csv")).query("Constituent == 'Toluene'")
+        raw = pd.read_csv(outside_file("boreholes/gwsdat_welldata.csv"))
+        raw = raw[raw["Constituent"].str.strip() == "Toluene"]
         values = pd.to_numeric(raw["Result"], errors="coerce") * np.where(raw["Units"] == "ug/l", 1, 1000)
         for name in ("gwsdat_welldata.csv", "gwsdat_comprehensive.xlsx"):
             toluene = named(run(outside_file(f"boreholes/{name}"), {"Toluene": "700 ug/l"}))["Toluene"]

@@ -102,6 +102,10 @@ def _apply_flags(
     below = rows["below"] | (rows["trace"] & ~(numbers.values > 0))
     if (below & is_plain).any():
         below &= ~_disbelieved(choice, column, role, below & is_plain, options, notes)
+    blank = (bounds == "") & np.isnan(numbers.values)
+    if rows["below"].all() and blank.any():  # a flag that is stuck must not make results of empty cells
+        flagged, _, overall = _use_of_flag(choice, column, role, options)
+        below &= ~(blank & (flagged.all() and _is_contradicted(overall)))
     for upper in choice.described["upper"] if role == "censored" else ():  # censored, but from below
         rows["above"] = below & (read_numbers(table, upper, options, []).values == np.inf)
         below, table.used[upper] = below & ~rows["above"], "upper"
@@ -143,15 +147,13 @@ def _disbelieved(
     choice: Choice, column: str, role: str, marked: Bools, options: Options, notes: Notes
 ) -> Bools:
     """Those of the plain numbers flagged as non-detects that the rest of the file shows to be detections."""
-    table, key = choice.table, (column, role, choice.column, repr(choice.described))
-    if key not in choice.evidence:
-        choice.evidence[key] = _use_of_flag(choice, column, role, options)
-    flagged, is_written_out, overall = choice.evidence[key]
+    table = choice.table
+    flagged, is_written_out, overall = _use_of_flag(choice, column, role, options)
     doubted = np.zeros(len(marked), dtype=bool)
     excess = _excess(choice, table.keeping(marked), is_written_out, options)
     doubted[marked] = excess > 1
     reason, remedy = "contradicts the results and their limits", "Check them with the laboratory."
-    if 2 * (overall > 1).sum() > len(overall):
+    if _is_contradicted(overall):
         doubted = marked
     elif flagged.all() and len(flagged) > 1 and role not in options.columns:
         values = table.frame[choice.column][marked]
@@ -177,13 +179,20 @@ def _disbelieved(
 
 def _use_of_flag(choice: Choice, column: str, role: str, options: Options) -> tuple[Bools, bool, Floats]:
     """Over the whole file: the rows flagged, whether it writes '<0.5', and the flagged results' excess."""
-    whole = choice.whole
+    whole, key = choice.whole, (column, role, choice.column, repr(choice.described))
+    if key in choice.evidence:
+        return choice.evidence[key]
     flagged = whole.among(column, _meanings(whole, column, role)["below"])
     is_written_out = any(_writes_bounds(whole, name) for name in [choice.column, *choice.described["text"]])
     evidence = whole.keeping(np.flatnonzero(flagged)[:_EVIDENCE_ROWS])
     evidence = evidence.keeping([quantity(cell) is not None for cell in evidence.labels(choice.column)])
     overall = _excess(choice, evidence, is_written_out, options)
-    return flagged, is_written_out, overall[np.isfinite(overall)]
+    choice.evidence[key] = flagged, is_written_out, overall[np.isfinite(overall)]
+    return choice.evidence[key]
+
+
+def _is_contradicted(excess: Floats) -> bool:
+    return bool(2 * (excess > 1).sum() > len(excess))
 
 
 def _writes_bounds(table: Table, name: str) -> bool:

@@ -202,8 +202,8 @@ def _read(analyte: Analyte, choice: Choice, options: Options) -> None:
     table, options = choice.table, replace(options, units=None, non_detects="censored", error_sd=None)
     if (words := _words(table, choice.column, options)).any():
         analyte.trouble = (
-            f"{table.source} has words for {counted(int(words.sum()), 'result')} of {analyte.name}, which were "
-            f"not screened: {listed(table.keeping(words).entries(choice.column), 5)} in "
+            f"{table.source} has words for {counted(int(words.sum()), 'result')} of {analyte.name}, "
+            f"which were not screened: {listed(table.keeping(words).entries(choice.column), 5)} in "
             f"{name_rows(table.rows[words], 5)}. Check them, or write them as 12.5, <0.5 or >50."
         )
         if not len((table := table.keeping(~words)).frame):

@@ -62,7 +62,11 @@ def _of_entry(name: str, given: Any, notes: Notes) -> Iterator[Criterion]:
 
 def _tables(given: Any, notes: Notes) -> Iterator[tuple[str, Table | None]]:
     if isinstance(given, pd.DataFrame):
-        frame = given if pd.api.types.is_integer_dtype(given.index) else given.reset_index()
+        frame = (
+            given
+            if pd.api.types.is_integer_dtype(given.index)
+            else given.reset_index(names=[name or "Name" for name in given.index.names])
+        )
         rows = [list(frame.columns), *frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
         template = Table("The table of criteria", pd.DataFrame())
         yield template.source, criteria_table(list(enumerate(rows, -1)), template)

@@ -41,7 +41,7 @@ def results_frame(lower: Any, upper: Any, rows: Any, holes: Any, depths: Any, da
         "lower": lower,
         "upper": upper,
         "text": list(map(_printed, lower.tolist(), upper.tolist())),
-        "row": rows,
+        "row": np.asarray(rows, dtype=np.int64),
     }
     return pd.DataFrame(columns, pd.RangeIndex(len(lower)))
 
