@@ -214,6 +214,10 @@ class TestMatching:
         assert found.frame()["exceedances"].dropna().to_dict() == applied
         assert bool(found.unmatched_criteria) == (not applied)
 
+    def test_water_and_soil_in_one_column_with_no_unit(self, run):
+        found = run("Sample ID,Matrix,Lead\nA,Water,400\nB,Soil,300", {"Lead": "200 mg/kg"}, units="mg/kg")
+        assert found.frame()["exceedances"].dropna().to_dict() == {"Lead": 1}
+
     def test_another_basis_is_not_converted(self, run):
         found = run(one("Nitrate", 20, unit="mg/l as N"), {"Nitrate": "50 mg/l as NO3"}).analytes[0]
         assert found.limits == () and "cannot be converted" in found.trouble
@@ -287,6 +291,11 @@ class TestCriteria:
     def test_refusals(self, run, criteria, said):
         with pytest.raises(gk.GeokrigeError, match=said):
             run(LONG, criteria)
+
+    def test_a_limit_with_no_name_keeps_the_analyte_above_from_passing(self, run):
+        found = run(one("Lead", 300), "Analyte,Use,Limit,Units\nLead,Parks,750,mg/kg\n,Gardens,200,mg/kg")
+        assert found.frame().loc["Lead", "outcome"] == "check"
+        assert "line 3: the limit names no analyte" in found.why_unmatched["Lead"]
 
     def test_a_workbook_with_merged_cells_and_several_sheets(self, run, tmp_path):
         import openpyxl

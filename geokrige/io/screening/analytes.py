@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrige.errors import GeokrigeError, counted, name_rows
+from geokrige.errors import GeokrigeError, name_rows
 from geokrige.io.options import Notes, Options, listed, option
 from geokrige.io.samples import holes
 from geokrige.io.samples.choice import Choice, doubt_nameless, result_column, usable, with_role
@@ -194,7 +194,8 @@ def _describe(analyte: Analyte, entries: dict[str, list[str]], sheet: str) -> No
     fraction, basis, matrix = (
         "".join(entries[role][:1]).replace("_", " ").lower() for role in ("fraction", "basis", "matrix")
     )
-    medium, fraction = analyte.identity.medium or "", analyte.identity.fraction or fraction
+    by_unit = {"mass": "solid", "water": "per litre"}.get(measured_in(analyte.unit) or "", "")
+    medium, fraction = analyte.identity.medium or by_unit, analyte.identity.fraction or fraction
     analyte.traits = (medium, fraction, analyte.unit or "", basis, matrix, sheet)
 
 
@@ -202,9 +203,8 @@ def _read(analyte: Analyte, choice: Choice, options: Options) -> None:
     table, options = choice.table, replace(options, units=None, non_detects="censored", error_sd=None)
     if (words := _words(table, choice.column, options)).any():
         analyte.trouble = (
-            f"{table.source} has words for {counted(int(words.sum()), 'result')} of {analyte.name}, "
-            f"which were not screened: {listed(table.keeping(words).entries(choice.column), 5)} in "
-            f"{name_rows(table.rows[words], 5)}. Check them, or write them as 12.5, <0.5 or >50."
+            f"Not screened, as they are no numbers: {listed(table.keeping(words).entries(choice.column), 5)} "
+            f"in {name_rows(table.rows[words], 5)}. Check them, or write them as 12.5, <0.5 or >50."
         )
         if not len((table := table.keeping(~words)).frame):
             return

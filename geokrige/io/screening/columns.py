@@ -33,7 +33,8 @@ def analyte_columns(
     named = {name: identify(split_name(name)[0]) for name in free if name not in flags}
     if options.value is not None:
         return [name for name in named if link(named[name], identify(as_text(options.value)))], []
-    known, others = [], []
+    known: list[str] = []
+    others: list[str] = []
     for name, identity in named.items():
         cells = table.frame[name].dropna().iloc[:500].tolist()
         has_numbers = not table.depth_is_z and "number" in map(kind_of, cells)

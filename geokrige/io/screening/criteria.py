@@ -34,7 +34,8 @@ def read_criteria(given: Any, options: Options, notes: Notes) -> list[Criterion]
     if isinstance(given, Mapping | pd.Series):
         return [each for name, limits in given.items() for each in _of_entry(as_text(name), limits, notes)]
     found: list[Criterion] = []
-    skipped, sheets = [], list(_tables(given, notes))
+    skipped: list[str] = []
+    sheets = list(_tables(given, notes))
     for source, table in sheets:
         own = [] if table is None else list(_of_table(table, len(sheets) > 1, options, notes))
         found, skipped = found + own, skipped + [source] * (not own)
@@ -102,6 +103,7 @@ def _of_table(table: Table, has_siblings: bool, options: Options, notes: Notes) 
     options = Options(decimal=None if table.marks else options.decimal)
     _describe(table, found, notes)
     rows = list(zip(table.rows.tolist(), table.frame.to_dict("records"), strict=True))
+    above = ""
     for number, row in rows:
         said = {
             purpose: [as_text(row[n]) for n in own if not is_empty(row[n])]
@@ -115,7 +117,8 @@ def _of_table(table: Table, has_siblings: bool, options: Options, notes: Notes) 
                     "headings. Give each table a sheet of its own."
                 )
             continue  # a repeated header, or the title of a group
-        stem, unit = split_name(name)
+        above = name or above  # a limit with no name may be that one's, which must not pass without it
+        stem, unit = split_name(above)
         identity = identify(stem, said.get("cas", ()), said.get("kind", ()))
         conditions = [f"{n} {as_text(row[n])}" for n in columns.get("condition", ()) if not is_empty(row[n])]
         is_minimum = any(map(LOWER_WORDS.fullmatch, said.get("direction", ())))
@@ -128,7 +131,7 @@ def _of_table(table: Table, has_siblings: bool, options: Options, notes: Notes) 
             labels = [table.sheet] * has_siblings + titles + said.get("label", []) + conditions + sources
             source = ", ".join(dict.fromkeys(filter(None, labels)))
             about = Criterion(
-                name or f"{table.row_word} {number}", identity, source, below=is_minimum or is_lower(column)
+                above or f"{table.row_word} {number}", identity, source, below=is_minimum or is_lower(column)
             )
             try:
                 stated = [as_text(row[n]) for n in _beside(table, column, columns.get("units", []), limits)]
@@ -168,10 +171,12 @@ def _describe(table: Table, found: dict[str, str], notes: Notes) -> None:
     if doubted := [n for n in limits if re.search(r"(?i)\blow(?:er)?\b", n) and not is_lower(n)]:
         text = f"{listed(doubted)} in {table.source} was taken to hold limits that results should stay under."
         notes.append(major("limit_assumed", f"{text} If they should stay above them, head it 'Minimum'."))
-    unused = [n for n, purpose in found.items() if purpose in ("aside", "label", "source")]
-    if unused := [name for name in unused if any(map(ends_of, table.entries(name)))]:
-        text = f"The numbers in {listed(unused)} of {table.source} were not taken as limits."
-        notes.append(minor("column_skipped", f"{text} If they are, head the column as in 'Limit (mg/kg)'."))
+    for purposes_left, caution in ((("aside",), minor), (("label", "source"), major)):
+        left = [name for name, purpose in found.items() if purpose in purposes_left]
+        if left := [name for name in left if any(map(ends_of, table.entries(name)))]:
+            text = f"The numbers in {listed(left)} of {table.source} were not taken as limits."
+            remedy = "If they are, head the column as in 'Limit (mg/kg)'."
+            notes.append(caution("column_skipped", f"{text} {remedy}"))
     for name in (name for name, purpose in found.items() if purpose == "cas"):
         wrong = [e for e in table.entries(name) if re.search(r"\d", e) and not cas_number(e)]
         if wrong:

@@ -23,8 +23,9 @@ def compare(
     analytes: Sequence[Analyte], criteria: Sequence[Criterion], options: Options
 ) -> tuple[list[Screened], dict[str, str]]:
     """Each analyte with its limits, and for each criterion that was not applied, why."""
+    stated = [(each.name, each.unit) for each in analytes if each.unit]
     for analyte in analytes:
-        _to_asked_unit(analyte, analytes, options.units)
+        _to_asked_unit(analyte, [unit for name, unit in stated if name == analyte.name], options.units)
     namesakes = {
         identity: [each for each in analytes if link(identity, each.identity)]
         for identity in {criterion.identity for criterion in criteria}
@@ -57,10 +58,10 @@ def compare(
     return screened, {name: " ".join(dict.fromkeys(reasons[name])) for name in order if name in reasons}
 
 
-def _to_asked_unit(analyte: Analyte, analytes: Sequence[Analyte], asked: str | None) -> None:
+def _to_asked_unit(analyte: Analyte, stated: list[str], asked: str | None) -> None:
     """`units` converts what it can, and is the unit of results that state none."""
     if analyte.unit is None and analyte.identity.key != "ph":
-        if stated := [each.unit for each in analytes if each.name == analyte.name and each.unit]:
+        if stated:  # by others of its name
             analyte.trouble = analyte.trouble or (
                 f"These results state no unit, and others of {analyte.name} are in "
                 f"{listed(dict.fromkeys(stated))}. Fill it in."

@@ -72,9 +72,9 @@ def screening_of(source: Any, criteria: Any, keywords: Mapping[str, Any]) -> Scr
     if unmatched and options.value is None:
         absent = [name for name, reason in unmatched.items() if reason == NOT_TESTED]
         parts = [f"{name}: {reason}" for name, reason in unmatched.items() if name not in absent]
-        rest = [f"So for {len(parts) - _MOST_SHOWN:,} more."] * (len(parts) > _MOST_SHOWN)
+        rest = [f"There are {len(parts) - _MOST_SHOWN:,} more such."] * (len(parts) > _MOST_SHOWN)
         rest += [f"There are no results of {listed(absent)}."] * bool(absent)
-        opening, names = f"Not applied: criteria for {counted(len(unmatched), 'analyte')}.", list(unmatched)
+        opening, names = f"Limits for {counted(len(unmatched), 'analyte')} were not applied.", list(unmatched)
         text = " ".join([opening, *parts[:_MOST_SHOWN], *rest])
         notes.append(major("criteria_unmatched", text, names=names))
     warn(*cautions_among(notes))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from geokrige.io.screening.summary import Limit, Screened, Screening, outcome
 from geokrige.runtime.arrays import Bools
 from geokrige.runtime.diagnostics import cautions_among
 
-_MOST_ROWS, _MOST_CHARACTERS, _WIDEST = 1_048_575, 32_000, 60
+_MOST_ROWS, _MOST_CHARACTERS, _WIDEST, _TALLEST = 1_048_575, 32_000, 50, 409
 _FILLS = {"exceeds": "F8CBAD", "check": "FFE699", "detection limit too high": "FFF2CC", "within": "E2EFDA"}
 _FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SUMMARY = (
@@ -146,6 +147,7 @@ def _fill(sheet: Any, headings: Sequence[str], rows: list[list[Any]]) -> None:
 
     rule, bold = Border(bottom=Side("thin", color="D9D9D9")), Font(name="Calibri", size=11, bold=True)
     fills = {word: PatternFill("solid", fgColor=colour) for word, colour in _FILLS.items()}
+    lines = [1] * (len(rows) + 1)
     for j, heading in enumerate(headings, 1):
         side = "right" if heading in _NUMBERS else "left"
         alignment = Alignment(horizontal=side, vertical="top", wrap_text=True, indent=1)
@@ -161,8 +163,13 @@ def _fill(sheet: Any, headings: Sequence[str], rows: list[list[Any]]) -> None:
                 cell.fill = fills[cell.value]
             elif heading in ("Exceedances", "Detection limits too high") and cell.value:
                 cell.font, cell.fill = bold, fills["exceeds" if heading == "Exceedances" else "check"]
-        widest = 2 * _WIDEST if len(headings) < 4 else _WIDEST if j == len(headings) else _WIDEST // 2 + 5
-        sheet.column_dimensions[get_column_letter(j)].width = min(width, widest) + 3
+        widest = 2 * _WIDEST if len(headings) < 4 else _WIDEST if j == len(headings) else _WIDEST - 15
+        sheet.column_dimensions[get_column_letter(j)].width = min(width, widest) + 4
+        for i, value in enumerate([heading, *(row[j - 1] for row in rows)]):
+            if isinstance(value, str) and len(value) > min(width, widest):
+                lines[i] = max(lines[i], len(textwrap.wrap(value, min(width, widest))))
+    for i, count in enumerate(lines, 1):  # not every spreadsheet fits a row to its wrapped text
+        sheet.row_dimensions[i].height = min(15 * count + 2, _TALLEST)
     if rows:
         sheet.auto_filter.ref = sheet.dimensions
     else:
@@ -170,6 +177,7 @@ def _fill(sheet: Any, headings: Sequence[str], rows: list[list[Any]]) -> None:
     sheet.freeze_panes, sheet.print_title_rows, sheet.sheet_view.showGridLines = "B2", "1:1", False
     sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    sheet.page_margins.left = sheet.page_margins.right = sheet.page_margins.top = 0.4
     sheet.oddFooter.center.text = "&A, page &P of &N"
 
 
