@@ -20,14 +20,18 @@ for value, stratum in [
         f"{value} in {stratum or 'all strata'}: {held.sum()} of {len(held)}, {check.outcome}"
     )
 
+
+def without(thickness, hole):
+    rest = thickness.samples and thickness.samples[thickness.samples.holes != hole]
+    is_absent = rest is not None and not rest.values.any()
+    return replace(thickness, models=None) if is_absent else replace(thickness, samples=rest)
+
+
 # The models are held, as in cross_validate, and each hole is taken out of every thickness.
 strata = gk.fit_strata(logs := gk.read_strata(path), seed=1)
 held = []
 for hole, place, depths, is_open in zip(logs.holes, logs.collars, logs.contacts, logs.is_open, strict=True):
-    others = [
-        replace(each, samples=each.samples and each.samples[each.samples.holes != hole])
-        for each in strata._thicknesses
-    ]
+    others = [without(each, hole) for each in strata._thicknesses]
     bases = replace(strata, _thicknesses=tuple(others)).simulate([place[:2]], size=200, seed=1)["base"].values
     low, high = np.quantile(bases[:, :, 0], [0.05, 0.95], axis=0, method="nearest")
     is_seen = ~is_open[1::2] & (depths[1::2] > depths[::2])
