@@ -16,9 +16,7 @@ for value, stratum in [
     samples = gk.read_samples(path, value=value, stratum=stratum)
     check = gk.cross_validate(gk.fit_ensemble(samples, seed=1), samples, holes=True)
     held = np.abs(check.residuals["z_score"].values) < 1.645
-    print(
-        f"{value} in {stratum or 'all strata'}: {held.sum()} of {len(held)}, {check.outcome}"
-    )
+    print(f"{value} in {stratum or 'all strata'}: {held.sum()} of {len(held)}, {check.outcome}")
 
 
 def without(thickness, hole):

@@ -39,13 +39,13 @@ class Answer:
     new_sample: float  # the chance that a new measurement there is beyond it
     extents: Floats  # the length, area or volume beyond it, in each simulated field
     zones: xr.DataArray
-    sites: xr.Dataset
+    sites: xr.Dataset | None
     refinement: xr.Dataset | None
 
     @property
     def extent_range(self) -> Floats:
         """The 5%, 50% and 95% points of the extents."""
-        return np.quantile(self.extents, [0.05, 0.5, 0.95], method="inverted_cdf")
+        return range_of(self.extents)
 
     @property
     def depends_on_grid(self) -> bool:
@@ -65,14 +65,22 @@ class Answer:
         event = Event.of(problem, limit, request.below, request.area)
         question = ExceedanceProblem(problem, event, request.method, request.rtol, inputs.seed)
         chance = AveragedExceedance.of(inputs.mixture.families, question)
-        sites = suggest_boreholes(inputs.side_models, *where, limit, count=_SITES, support=request.support)
-        is_open = chance.interval[0] < _ALL_BUT_CERTAIN and request.support is None
+        sites = None
+        if not request.is_brief:
+            sites = suggest_boreholes(
+                inputs.side_models, *where, limit, count=_SITES, support=request.support
+            )
+        is_open = chance.interval[0] < _ALL_BUT_CERTAIN and request.support is None and not request.is_brief
         refinement = _refinement(inputs, limit) if is_open and len(_factors(inputs)) > 1 else None
         measured = beyond_limit(inputs.samples, limit, request.below)
         local = maps["probability"].sel(threshold=limit)
         peak = _peak(local, maps["quantiles"].sel(level=0.5).values * (-1 if request.below else 1))
         new_sample = _new_sample(inputs, peak, limit) if request.support is None else 0.0
         return cls(limit, chance, measured, local, peak, new_sample, extents, zones, sites, refinement)
+
+
+def range_of(extents: Floats) -> Floats:
+    return np.quantile(extents, [0.05, 0.5, 0.95], method="inverted_cdf")
 
 
 def _peak(local: xr.DataArray, heights: Floats) -> xr.DataArray:

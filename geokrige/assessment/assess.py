@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geokrige.assessment.answer import CONFIDENCE, Answer
+from geokrige.assessment.extras import Extras
 from geokrige.assessment.inputs import ReportInputs
 from geokrige.assessment.request import Request
 from geokrige.decisions.curve import curve_for, curve_of, curve_statistics, exceedance_columns
@@ -40,10 +41,12 @@ class Assessment:
     inputs: ReportInputs
     answers: list[Answer]
     maps: xr.Dataset  # from `krige`. Its probability is of the side asked for, at every stop of the slider.
+    extents: xr.DataArray  # the size beyond each of those stops, in each field
     curve: xr.Dataset
-    realizations: xr.DataArray
+    realizations: xr.DataArray | None
     variograms: dict[str, xr.Dataset]  # by direction, in words
     validation: CrossValidation | None
+    extras: Extras
     warnings: tuple[Diagnostic, ...] = ()  # every caution about the inputs or from the work, once
 
 
@@ -52,18 +55,23 @@ def assess(samples: Samples, request: Request) -> Assessment:
         inputs = ReportInputs.of(samples, request)
         report(0.25)
         where, limits = (inputs.samples, inputs.region.grid), inputs.limits
-        curve, zones, patches = _curve_and_zones(inputs)
-        maps = _maps(inputs, _slider_stops(inputs, curve), patches)
+        stops = _slider_stops(inputs)
+        curve, zones, patches = _curve_and_zones(inputs, stops)
+        maps = _maps(inputs, stops, patches)
         report(0.35)
         answers = []
         for limit, its_zones in zip(limits, zones, strict=True):
             extents = curve["area"].sel(threshold=limit).values
             answers.append(Answer.of(inputs, limit, maps, extents, its_zones))
             report(0.35 + 0.55 * len(answers) / len(limits))
-        fields = simulate(inputs.models, *where, size=REALIZATIONS, seed=inputs.seed, support=request.support)
+        fields = None
+        if not request.is_brief:
+            fields = simulate(
+                inputs.models, *where, size=REALIZATIONS, seed=inputs.seed, support=request.support
+            )
         found = Assessment(
-            inputs, answers, maps, _over_all_limits(curve, limits), fields, _variograms(inputs),
-            _validation(inputs),
+            inputs, answers, maps, curve["area"], _over_all_limits(curve, limits), fields,
+            _variograms(inputs), _validation(inputs), Extras.of(inputs),
         )  # fmt: skip
     earlier = [*samples.notes, *getattr(request.grid, "_cautions", ())]
     return replace(found, warnings=cautions_among([*earlier, *said]))
@@ -71,9 +79,11 @@ def assess(samples: Samples, request: Request) -> Assessment:
 
 @serial_blas()
 @recording()
-def _curve_and_zones(inputs: ReportInputs) -> tuple[xr.Dataset, list[xr.DataArray], Floats | None]:
-    """`exceedance_curve`, and `excursion_zones` at each limit. With a support, also fields for maps."""
-    below, limits, support = inputs.request.below, np.array(inputs.limits), inputs.request.support
+def _curve_and_zones(
+    inputs: ReportInputs, limits: Floats
+) -> tuple[xr.Dataset, list[xr.DataArray], Floats | None]:
+    """`exceedance_curve` at these limits, and the zones of those asked about. With a support, also fields."""
+    below, support = inputs.request.below, inputs.request.support
     realizations = Realizations(inputs.problem, inputs.effort.fields, inputs.seed)
     mistakes = [FirstMistake(inputs.problem, limit) for limit in inputs.limits]
     if support is None:
@@ -94,14 +104,20 @@ def _extremes(curve: xr.Dataset) -> Floats:
     return curve["minimum" if curve.attrs["side"] == "below" else "maximum"].values
 
 
-def _slider_stops(inputs: ReportInputs, curve: xr.Dataset) -> Floats:
-    """Round limits, evenly spread on the model's scale from the least sample to a typical field's extreme."""
-    ends = [*np.quantile(inputs.samples.values, [0.02, 0.98]), *np.quantile(_extremes(curve), [0.25, 0.75])]
+def _slider_stops(inputs: ReportInputs) -> Floats:
+    """Round limits, evenly spread on the model's scale, over most of the samples and out to their extreme."""
+    if inputs.request.is_brief:
+        return np.unique(inputs.limits)
+    levels = [0, 0.98] if inputs.request.below else [0.02, 1]
+    ends = np.quantile(inputs.samples.values, levels).tolist()
+    ends += [limit for limit in inputs.limits if abs(limit - np.mean(ends)) <= 2 * np.ptp(ends)]
     count = int(np.clip(_MOST_SLIDER_NUMBERS // np.prod(inputs.region.grid.shape), 4, _SLIDER_STOPS))
     is_log = any(scale_of(model).needs_positive for model in inputs.models)
     is_wide = bool(max(ends) > 10 * np.median(inputs.samples.values) > 0)
     is_log |= is_wide and all(scale_of(model).bounds[0] >= 0 for model in inputs.models)
     ends = [end for end in ends if end > 0 or not is_log]  # a Box-Cox field can reach 0
+    if not np.ptp(ends or [0]):
+        return np.unique(inputs.limits)
     stops = (np.geomspace if is_log else np.linspace)(min(ends), max(ends), count)
     gaps = np.maximum(np.gradient(stops), 1e-12 * np.abs(stops) + 1e-300)
     rounded = [

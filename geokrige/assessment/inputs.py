@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from geokrige.assessment.defaults import Effort, default_limit
+from geokrige.assessment.extras import require_extras
+from geokrige.assessment.names import name_of, printed_units
 from geokrige.assessment.request import FITTING, Request
 from geokrige.decisions.region import Region
 from geokrige.decisions.sliding import with_sliding_patches
@@ -30,7 +32,8 @@ _MUCH_NOISE = 0.25
 @dataclass(frozen=True, eq=False)
 class ReportInputs:
     request: Request
-    samples: Samples
+    samples: Samples  # under the name that the page gives them
+    name_in_file: str
     axis: str  # what the first coordinate is called
     limits: list[float]
     region: Region
@@ -110,17 +113,22 @@ class ReportInputs:
                 transformed_limit(scale, limit)
         if request.support is not None:
             block_sizes(request.support, samples.dimension, "support")
-        region = Region.of(samples, request.grid, request.boundary, request.spacing, request.covariates)
+        region = Region.of(samples, request.grid, request.outline, request.spacing, request.covariates)
         if request.area is not None and request.area >= region.size:
             raise GeokrigeError(
                 f"area={request.area:g} cannot be exceeded: the {region.measure} of the whole region is "
                 f"{region.size:g}. Give it in the units of the coordinates."
             )
+        if not request.is_brief:
+            require_extras(request, samples, region)
         effort, mixture = Effort.of(len(samples), region.nodes), _models(samples, request, seed)
+        name, samples = samples.name, samples[:]
+        samples._set(name=request.name or name_of(samples), units=printed_units(samples.units))
         assumed = (note for note in mixture.notes if note.severity == "note" and note.code != "seed")
         return cls(
             request,
             samples,
+            name,
             axis,
             limits,
             region,

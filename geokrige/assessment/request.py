@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from geokrige.runtime.arrays import as_floats
 from geokrige.spatial import Samples
 
 MOST_LIMITS = 10
+WHOLE, AUTO = "region", "auto"  # as areas, and as the line of a section
 FITTING = ("kernel", "mean", "transform", "noise", "anisotropy", "bounds", "vertical")
 
 
@@ -47,9 +49,25 @@ class Request:
     seed: int | None = None
     title: str | None = None
     export: bool = False
-    inputs: Sequence[Path] = ()
-    command: str | None = None
+    name: str | None = None
+    limit_source: str | Sequence[str] | None = None
+    project: str | None = None
+    client: str | None = None
+    author: str | None = None
+    checker: str | None = None
     credit: str | None = None  # for the data
+    base_plan: Any = None
+    areas: Any = None
+    depths: Any = None
+    fractile: float | None = None
+    density: float | str | None = None
+    thickness: float | str | None = None
+    block: float | Sequence[float] | None = None
+    risk: float | None = None
+    sections: Sequence[Any] = ()
+    inputs: Sequence[Path] = ()
+    given: Mapping[str, Any] = field(default_factory=dict)  # settings as a command or job file had them
+    is_brief: bool = False  # one analyte among many, so without the side checks
 
     def __post_init__(self) -> None:
         require_method(self.method, self.rtol)
@@ -63,6 +81,43 @@ class Request:
         if self.grid is not None and self.spacing is not None:
             raise GeokrigeError("A grid has its own spacing. Give a grid or a spacing, not both.")
         self._check_the_model()
+        self._check_the_extras()
+
+    def _check_the_extras(self) -> None:
+        for name in ("title", "name", "project", "client", "author", "checker", "credit"):
+            if not isinstance(getattr(self, name), str | None):
+                raise GeokrigeError(f"{name} must be text, not {getattr(self, name)!r}. Put it in quotes.")
+        if len(self._sources) not in (0, 1, np.size(self.thresholds)):
+            raise GeokrigeError(
+                f"There are {len(self._sources)} sources for {len(self.limits)} limits. Give one "
+                "limit_source "
+                "for all of them, or one for each."
+            )
+        needs = {
+            "depths": ["areas"],
+            "fractile": ["areas"],
+            "risk": ["block"],
+            "thickness": ["density", "block"],
+        }
+        for name, others in needs.items():
+            if getattr(self, name) is not None and all(getattr(self, other) is None for other in others):
+                raise GeokrigeError(
+                    f"{name} has no use without {' or '.join(others)}. Give that, or leave it out."
+                )
+        if self.density is not None and self.below:
+            raise GeokrigeError("Tonnes are for the ground above a limit. Leave out density, or below.")
+
+    @property
+    def _sources(self) -> list[str]:
+        given = self.limit_source or []
+        return [given] if isinstance(given, str) else list(map(str, given))
+
+    def source_of(self, limit: float) -> str:
+        """Where a limit comes from, or "" if that was not said."""
+        if len(self._sources) < 2:
+            return "".join(self._sources)
+        pairs = zip(np.ravel(self.thresholds), self._sources, strict=True)
+        return "; ".join(dict.fromkeys(source for each, source in pairs if each == limit and source))
 
     def _check_the_model(self) -> None:
         fitting = [name for name in FITTING if getattr(self, name) != getattr(Request, name)]
@@ -87,6 +142,16 @@ class Request:
         return list(dict.fromkeys(finite("threshold", limit) for limit in given))
 
     @property
+    def outline(self) -> Any:
+        """The boundary, or else any plots, since all of each must be assessed."""
+        is_size = isinstance(self.areas, Real) or (
+            isinstance(self.areas, list | tuple) and all(isinstance(each, Real) for each in self.areas)
+        )
+        if self.boundary is not None or self.grid is not None or is_size or str(self.areas) == WHOLE:
+            return self.boundary
+        return list(self.areas.values()) if isinstance(self.areas, Mapping) else self.areas
+
+    @property
     def covariates(self) -> tuple[str, ...]:
         """Those that the mean uses."""
         means = [as_mean(self.mean)] if self.model is None else [each.mean for each in Ensemble(self.model)]
@@ -94,7 +159,7 @@ class Request:
 
     def shaped(self, samples: Samples) -> tuple[Samples, str, str | None]:
         """`without_flat_axes`, unless something was given that needs those axes."""
-        needs_all = any(each is not None for each in (self.model, self.grid, self.boundary))
+        needs_all = any(each is not None for each in (self.model, self.grid, self.outline))
         return (
             (samples, "x", None)
             if needs_all or np.iterable(self.spacing) or np.iterable(self.support)

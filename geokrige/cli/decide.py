@@ -80,7 +80,7 @@ def areas(
         "fractile": fractile,
         "depths": numbers("--depths", depths) or None, "support": per_axis("--support", support),
     }  # fmt: skip
-    job, parts = _Job(source, modelling, region, results, output, as_json), _areas(areas)
+    job, parts = _Job(source, modelling, region, results, output, as_json), parse_areas(areas)
     job.run(
         partial(gk.assess_areas, areas=parts, **options),
         shown.area_lines,
@@ -203,7 +203,7 @@ def boreholes(
     """
     import geokrige as gk
 
-    options = {"threshold": _limit(threshold), "count": count, "areas": _areas(areas)}
+    options = {"threshold": _limit(threshold), "count": count, "areas": parse_areas(areas)}
     options |= {"depths": numbers("--depths", depths) or None, "support": per_axis("--support", support)}
     options |= {"within": within, "avoid": avoid}
     _Job(source, modelling, region, results, output, as_json).run(
@@ -216,7 +216,7 @@ def _limit(text: str | None) -> Any:
     return None if text is None else parse_limits([text])[0]
 
 
-def _areas(text: str | None) -> Any:
+def parse_areas(text: str | None) -> Any:
     try:
         return per_axis("--areas", text)
     except GeokrigeError:

@@ -3,13 +3,14 @@
 from importlib.resources import files
 from pathlib import Path
 
+from geokrige.cli.job import run_job
 from geokrige.cli.options import Json, Output
 from geokrige.cli.output import emit
 from geokrige.cli.report import Export, Seed, summary
 
 _CREDIT = (
     "Collected by Rikken and van Rijn (1993), and taken from the R package sp by Pebesma and Bivand, "
-    "under the GNU General Public License, version 2 or later. The two limits are for illustration."
+    "under the GNU General Public License, version 2 or later."
 )
 
 
@@ -18,17 +19,13 @@ def demo(seed: Seed = 1, export: Export = False, output: Output = None, as_json:
 
     Example: geokrige demo -o meuse.html
     """
-    from geokrige.assessment.request import Request
-    from geokrige.io import read_samples
-    from geokrige.report.write import publish
-
     folder = Path(str(files("geokrige.report") / "meuse"))
-    table, boundary = folder / "meuse.csv", folder / "meuse_area.geojson"
-    samples = read_samples(table, value="zinc", crs="EPSG:28992", units="mg/kg")
-    request = Request(
-        [500, 2500], boundary=boundary, seed=seed, export=export, inputs=[table, boundary],
-        title="Zinc in the topsoil of the Meuse flood plain", credit=_CREDIT,
-        command=f"geokrige demo --seed {seed}",
-    )  # fmt: skip
-    found = publish(samples, request, output or Path("meuse_report.html"))
+    settings = {
+        "file": folder / "meuse.csv", "value": "zinc", "crs": "EPSG:28992", "units": "mg/kg",
+        "boundary": folder / "meuse_area.geojson", "threshold": [500, 2500], "support": 100, "spacing": 50, "mixture_size": 20,
+        "limit_source": "illustrative, and not a regulatory value", "project": "Demonstration",
+        "title": "Zinc in the topsoil of the Meuse flood plain", "credit": _CREDIT, "seed": seed,
+        "export": export, "output": output or Path("meuse_report.html"),
+    }  # fmt: skip
+    found = run_job(settings)
     emit(found, summary(found), as_json=as_json)

@@ -232,7 +232,7 @@ class GridOptions(OptionGroup):
 
     @property
     def files(self) -> list[Path]:
-        return [*super().files, *self._drifts().values()]
+        return [*super().files, *self.drifts.values()]
 
     def targets(self, samples: "Samples", covariates: list[str]) -> "Grid":
         """The grid, with the named covariates on it, and within the samples' stratum if they have one."""
@@ -244,7 +244,7 @@ class GridOptions(OptionGroup):
         from geokrige.spatial import Grid
         from geokrige.spatial.crs import assumed_crs
 
-        layers = {name: _raster(path, name) for name, path in self._drifts().items()}
+        layers = {name: _raster(path, name) for name, path in self.drifts.items()}
         base = next(iter(layers.values()), None) if self.grid is None else _raster(self.grid, None)
         if base is not None and base.name in covariates:
             layers.setdefault(str(base.name), base)
@@ -266,7 +266,8 @@ class GridOptions(OptionGroup):
         boundary = self.boundary or (areas if isinstance(areas, Path) else None)
         return Region.of(samples, None, boundary, per_axis("--spacing", self.spacing)).grid
 
-    def _drifts(self) -> dict[str, Path]:
+    @property
+    def drifts(self) -> dict[str, Path]:
         parts = [text.partition("=") for text in self.drift or []]
         for name, _, path in parts:
             if not (name and path):

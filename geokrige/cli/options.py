@@ -83,6 +83,7 @@ _PANELS: dict[str, list[tuple[str, Any, str, str]]] = {
         ("dates", str, "ORDER", "dmy or mdy."),
     ],
 }
+READER_OPTIONS = [name for options in _PANELS.values() for name, *_ in options]
 _FLAGS = {"columns": "--column", "covariates": "--covariate"}
 _FILE_HELP = "A table, workbook, AGS, LAS, GEF or GSLIB file, point layer or grid."
 

@@ -102,18 +102,22 @@ def contains(targets: Targets, coords: Floats, crs: Any) -> Bools:
     grid, nodes = targets.grid, targets.points
     if grid is None:
         return KDTree(nodes).query(coords)[0] <= rounding_error(nodes, coords)
-    points, lattice = reproject(coords, crs, targets.crs), Lattice.whole(grid)
+    points = reproject(coords, crs, targets.crs)
+    found = _on_the_grid(targets, points, grid._logged_inside(coords))
+    return (
+        found if grid._ground is None else found | _on_the_grid(targets, _in_its_column(grid, points), False)
+    )
+
+
+def _on_the_grid(targets: Targets, points: Floats, is_logged: Any) -> Bools:
+    grid = targets.grid
+    assert grid is not None
+    lattice = Lattice.whole(grid)
     low, high = np.sort(lattice.corners, axis=0)
-    if grid._ground is not None:  # the nearest node to a shallow sample may be in the air
-        highest = grid._ground(points) - 0.51 * abs(lattice.steps[2])
-        is_shallow = (points[:, 2] > highest) & (points[:, 2] <= highest + abs(lattice.steps[2]))
-        points = np.column_stack(
-            [points[:, :2], np.where(is_shallow, _highest_node(grid, points), points[:, 2])]
-        )
     slack = rounding_error(lattice.corners) + 1e-6 * np.abs(lattice.steps) * targets.reprojected
     inside = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
     nearest, offsets = lattice.nearest_nodes(points)
-    is_kept = targets.kept.ravel()[nearest] | grid._logged_inside(coords)
+    is_kept = targets.kept.ravel()[nearest] | is_logged
     if grid.boundary is None:
         return inside & is_kept
     # Along the fence the nearest node may be outside the polygon, although the sample is not.
@@ -129,8 +133,8 @@ def _drilled(samples: Samples, places: Floats) -> Floats:
     return places if logs is None else np.unique(np.vstack([places, logs.collars[:, :2]]), axis=0)
 
 
-def _highest_node(grid: Grid, points: Floats) -> Floats:
-    """The level of the first node under the ground, in the column nearest to each point."""
+def _in_its_column(grid: Grid, points: Floats) -> Floats:
+    """At the same depth in the nearest column. On a slope, a shallow point's own level may be in its air."""
     assert grid._ground is not None and grid.z is not None
     column = [
         axis[
@@ -138,8 +142,11 @@ def _highest_node(grid: Grid, points: Floats) -> Floats:
         ]
         for k, axis in enumerate(grid.axes[:2])
     ]
-    levels = np.sort(grid.z)
-    return levels[np.maximum(np.searchsorted(levels, grid._ground(np.column_stack(column)) + 1e-9) - 1, 0)]
+    ground, levels = grid._ground(np.column_stack(column)), np.sort(grid.z)
+    highest = levels[np.maximum(np.searchsorted(levels, ground + 1e-9) - 1, 0)]
+    z = ground + grid._ground.flattened(points)[:, 2]
+    is_shallow = (z > highest) & (z <= highest + abs(grid.spacing[2]) + 1e-6)
+    return np.column_stack([points[:, :2], np.where(is_shallow, highest, z)])
 
 
 def _steps(samples: Samples, outline: Any, spacing: Any) -> Any:

@@ -27,14 +27,17 @@ def save_model(model: Models, path: str | os.PathLike[str]) -> None:
         >>> gk.load_model("both.json") == both
         True
     """
+    with atomic_path(path) as temporary:
+        temporary.write_text(model_text(model), encoding="utf-8")
+
+
+def model_text(model: Models) -> str:
     is_weighted = isinstance(model, Ensemble)
     records = mixture_records(Ensemble(model), with_weights=is_weighted)
     version = _LATEST if "vertical" in records[0] else _WEIGHTED if is_weighted else _PLAIN
     content = {"format": _FORMAT, "format_version": version}
     content |= {"model": records[0]} if isinstance(model, Model) else {"models": records}
-    text = json.dumps(content, indent=2, ensure_ascii=False)
-    with atomic_path(path) as temporary:
-        temporary.write_text(text + "\n", encoding="utf-8")
+    return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
 
 
 def load_model(path: str | os.PathLike[str]) -> Any:
@@ -45,8 +48,11 @@ def load_model(path: str | os.PathLike[str]) -> Any:
         >>> gk.load_model("zinc.json").noise
         0.05
     """
-    path = Path(path)
-    content = _read_json(path)
+    return model_in(_read_json(Path(path)), path)
+
+
+def model_in(content: Any, path: Any) -> Any:
+    """From the JSON of a model's file."""
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise GeokrigeError(
             f"{path} is not a geokrige model. Write one with save_model or `geokrige fit -o`."

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import json
+import os
 import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -37,6 +40,7 @@ _CHOICES = {
     "dates": ("dmy", "mdy"),
     "downward": ("positive", "negative", "from_vertical"),
 }
+FILES = ("file", "locations", "strata", "ground", "collars", "surveys")  # the keywords that may name one
 _FLAGS = {"columns": "column", "covariates": "covariate"}
 
 
@@ -95,6 +99,17 @@ class Options:
     @property
     def needs_log(self) -> bool:
         return self.stratum is not None or "stratum" in self.covariates
+
+    def origin(self, path: Any, **more: Any) -> dict[str, Any] | None:
+        """The settings with which a job reads the same again. None if any table was in memory."""
+        usual = vars(Options())
+        found = {"file": path, **more, **vars(self)}
+        found = {key: each for key, each in found.items() if each is not None}
+        files = {key: found[key] for key in found.keys() & FILES if not isinstance(found[key], Real)}
+        if not all(isinstance(each, str | os.PathLike) for each in files.values()):
+            return None
+        found |= {key: Path(each).expanduser().absolute() for key, each in files.items()}
+        return {key: each for key, each in found.items() if key not in usual or each != usual[key]}
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Options:

@@ -165,6 +165,10 @@ def cross_validate(
     together = labels if holes or block is not None else np.arange(len(used))
     left_out = LeftOut(ensemble, means, np.sqrt(variances))
     table, transformed = _residuals(left_out, used, labels, samples.coord_units, seed)
+    if samples._is_censored.any():
+        bounds = np.where(np.isfinite(samples.lower), samples.lower, samples.upper)
+        by_row = dict(zip(samples.rows.tolist(), np.where(samples._is_censored, bounds, np.nan), strict=True))
+        table["bound"] = "row", [by_row[row] for row in used.rows.tolist()]
     residual, z, score = (table[name].values[reached] for name in ("residual", "z_score", "crps"))
     rmse = _root_mean_square(residual)
     misses, spread = (residual, used.measured) if transformed is None else (transformed[reached], used.values)

@@ -20,6 +20,7 @@ from geokrige.plot._style import (
     axes_for,
     chance_colours,
     plain,
+    side_words,
     with_units,
 )
 from geokrige.runtime.arrays import Floats
@@ -48,7 +49,7 @@ def samples(
     """The samples, coloured by value, with the highest on top. In 1-D, the values against x.
 
     Args:
-        threshold: samples beyond it are drawn as triangles. Non-detects are always hollow.
+        threshold: samples beyond it are drawn as triangles. Non-detects and other bounds are hollow.
         below: beyond means under the threshold, and the lowest are on top.
         boundary: an outline, as in `Grid.within`.
         view: for 3-D samples, "xy" from above, or "xz" or "yz" from the side.
@@ -60,18 +61,19 @@ def samples(
     data = require_samples(samples)
     one_of("view", view, ("xy", "xz", "yz") if data.dimension == 3 else ("xy",))
     data = data[np.argsort(-data.values if below else data.values, kind="stable")]
-    hollow = np.zeros(len(data), dtype=bool) if data.non_detect is None else data.non_detect
+    hollow = data._is_censored | (False if data.non_detect is None else data.non_detect)
     beyond, words = np.zeros(len(data), dtype=bool), ""
     if threshold is not None:
         beyond = beyond_limit(data, finite("threshold", threshold), below)
-        words = plain(f"{'below' if below else 'above'} {_frame.limit_text(threshold, data.units)}")
+        words = plain(f"{side_words(below, data._surface)} {_frame.limit_text(threshold, data.units)}")
     ax, label = axes_for(ax, _SIZE), with_units(data.name, data.units)
     style: dict[str, Any] = {"s": _frame.mark_size(len(data)), "rasterized": len(data) > _frame.MANY}
     style |= {"linewidths": 0.6 if style["s"] > 12 else 0.25, "zorder": 4}
     is_line, norm = data.dimension == 1, _norm(data.values, "auto", None)
     places = np.c_[data.coords, data.values] if is_line else data.coords[:, [AXES.index(a) for a in view]]
     if hollow.any():
-        name = f"non-detect ({hollow.sum():,})"
+        is_undetected = data.non_detect is not None and data.non_detect[hollow].all()
+        name = f"{'non-detect' if is_undetected else 'only a bound'} ({hollow.sum():,})"
         ax.scatter(*places[hollow].T, facecolors="none", edgecolors=GREY, label=name, **style)
     for chosen, marker, colour in ((~hollow & ~beyond, "o", BLUE), (~hollow & beyond, "^", VERMILION)):
         paint = {"c": colour} if is_line else {"c": data.values[chosen], "norm": norm, "cmap": VALUE_COLOURS}
@@ -188,7 +190,11 @@ def zones(
             _frame.draw_marks(ax, np.c_[along, np.full(len(along), 0.5)], _frame.mark_size(len(along)))
         ax.set(xlabel=with_units(axes, array[axes].attrs.get("units")), yticks=[], box_aspect=0.15)
     limit = plain(_frame.limit_text(about["threshold"], about.get("threshold_units")))
-    names = ("below", "undecided", "above")
+    names = (
+        side_words(True, about.get("surface", "")),
+        "undecided",
+        side_words(False, about.get("surface", "")),
+    )
     _legend_above(
         ax,
         handles=[Patch(facecolor=colour, label=name) for colour, name in zip(colours, names, strict=True)],

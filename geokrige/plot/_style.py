@@ -8,8 +8,8 @@ SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 INK, GREY, FAINT = "#222222", "#777777", "#DDDDDD"
 
 # Every map of a chance takes these classes, so that one colour means one probability.
-CHANCE_EDGES = (0.01, 0.05, 0.2, 0.5, 0.8, 0.95)
-CHANCE_COLOURS = ("#F2F5F7", "#FFF7BC", "#FEE391", "#FEC44F", "#FE9929", "#CC4C02", "#8C2D04")
+CHANCE_EDGES = (0.01, 0.05, 0.2, 0.5, 0.95)
+CHANCE_COLOURS = ("#E9F0F5", "#FFF9CC", "#FEE391", "#FEBB4A", "#EC7014", "#993404")
 
 
 def chance_colours() -> dict[str, Any]:

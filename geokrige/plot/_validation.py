@@ -51,7 +51,15 @@ def _marks(count: int) -> dict[str, Any]:
 
 def _scatter(ax: Any, table: Any, outside: Any) -> None:
     estimate, observed = table["estimate"].values, table["observed"].values
-    kinds = (~outside, BLUE, "o", "inside"), (outside, VERMILION, "^", "outside")
+    is_bound = np.isfinite(table["bound"].values) if "bound" in table else np.zeros(len(outside), dtype=bool)
+    if is_bound.any():
+        style = _marks(len(outside)) | {
+            "linewidths": 0.5,
+            "label": f"only a bound, drawn at it ({is_bound.sum():,})",
+        }
+        observed = np.where(is_bound, table["bound"].values, observed)
+        ax.scatter(estimate[is_bound], observed[is_bound], facecolors="none", edgecolors=GREY, **style)
+    kinds = (~outside & ~is_bound, BLUE, "o", "inside"), (outside & ~is_bound, VERMILION, "^", "outside")
     for chosen, colour, marker, side in kinds:
         style = _marks(len(outside)) | {"label": f"{side} its 95% interval ({chosen.sum():,})"}
         ax.scatter(estimate[chosen], observed[chosen], c=colour, marker=marker, alpha=0.75, **style)

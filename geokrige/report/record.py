@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import platform
-from dataclasses import fields
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,13 @@ from geokrige import __version__
 from geokrige.assessment.answer import CONFIDENCE, Answer
 from geokrige.assessment.assess import Assessment
 from geokrige.assessment.inputs import ReportInputs
-from geokrige.assessment.request import Request
+from geokrige.io import results
 from geokrige.io.contents import summarise
 from geokrige.model.records import model_record
 from geokrige.report.text.diagnostics import Caution
 from geokrige.report.text.formatter import Formatter
-from geokrige.report.text.summary import figure, headline
+from geokrige.report.text.quantities import CHANCE_CLASSES, class_counts
+from geokrige.report.text.summary import figure, headline, statement
 from geokrige.runtime.diagnostics import as_records
 
 
@@ -29,7 +30,7 @@ def figures(found: Assessment, fmt: Formatter, cautions: list[Caution]) -> dict[
     inputs, check = found.inputs, found.validation
     region, mixture = inputs.region, inputs.mixture
     record = {
-        "samples": summarise(inputs.samples),
+        "samples": summarise(inputs.samples) | {"name": inputs.name_in_file},
         "model": model_record(mixture.main),
         "mixture": {
             "kind": mixture.kind,
@@ -44,7 +45,9 @@ def figures(found: Assessment, fmt: Formatter, cautions: list[Caution]) -> dict[
             "size": region.size,
             "far_share": region.far_share,
         },
-        "exceedance": [_exceedance(answer, fmt) for answer in found.answers],
+        "exceedance": [_exceedance(found, answer, fmt) for answer in found.answers],
+        "quantities": _records(found.extras.tonnage, "cutoffs"),
+        "volume": _records(found.extras.volume, "areas"),
         "cross_validation": None if check is None else check._scores,
         "cautions": [f"{caution.title} {caution.text}" for caution in cautions if caution.is_major],
         "warnings": found.warnings,
@@ -54,10 +57,25 @@ def figures(found: Assessment, fmt: Formatter, cautions: list[Caution]) -> dict[
         "checksums": checksums(inputs),
         "versions": versions(),
     }
-    return json.loads(json.dumps(record, default=lambda value: value.tolist()))
+    return as_json(record)
 
 
-def _exceedance(answer: Answer, fmt: Formatter) -> dict[str, Any]:
+def as_json(record: dict[str, Any]) -> dict[str, Any]:
+    """With lists for arrays, and None for what is not finite."""
+    text = json.dumps(record, default=lambda value: value.tolist() if hasattr(value, "tolist") else None)
+    return json.loads(text, parse_constant=lambda _: None)
+
+
+def _records(result: Any, table: str) -> Any:
+    return None if result is None else results.as_records(result)[table]
+
+
+def _dig(found: Any) -> dict[str, float] | None:
+    return found and {str(name): each.item() for name, each in found.data_vars.items() if not each.dims}
+
+
+def _exceedance(found: Assessment, answer: Answer, fmt: Formatter) -> dict[str, Any]:
+    lead = statement(found, answer, fmt).lead
     chance, whole, inputs = answer.chance, answer.chance.whole, fmt.inputs
     extents = answer.extent_range
     zones = {
@@ -77,6 +95,15 @@ def _exceedance(answer: Answer, fmt: Formatter) -> dict[str, Any]:
         "variance_reduction": whole.variance_reduction,
         "converged": whole.converged,
         "answer": headline(answer, fmt),
+        "source": inputs.request.source_of(answer.limit),
+        "leads_with": lead.kind,
+        "headline": lead.headline,
+        "headline_interval": lead.under,
+        "classes": dict(
+            zip(CHANCE_CLASSES, class_counts(answer.local.values) * inputs.region.cell, strict=True)
+        ),
+        "areas": _records(found.extras.areas.get(answer.limit), "areas"),
+        "dig": _dig(found.extras.digs.get(answer.limit)),
         "in_words": figure(chance),
         "model_spread": None if chance.spread is None else chance.extremes,
         "model_uncertainty_dominates": chance.is_outweighed,
@@ -111,34 +138,20 @@ def _rows(table: Any, dim: str, names: tuple[str, ...]) -> list[dict[str, float]
     ]
 
 
-def recipe(inputs: ReportInputs, output: str) -> str:
-    """The command, or else the call, with the seed that was used."""
-    request = inputs.request
-    if request.command is not None:
-        return request.command + (f" --seed {inputs.seed}" if request.seed is None else "")
-    words = ["samples", repr(request.limits or None), repr(Path(output).name)]
-    for field in fields(Request):
-        given = getattr(request, field.name)
-        given = str(given) if isinstance(given, Path) else given
-        is_plain = (
-            np.isscalar(given)
-            or given is None
-            or (isinstance(given, list | tuple) and all(map(np.isscalar, given)))
-        )
-        if field.name not in ("thresholds", "seed", "inputs") and not (is_plain and given == field.default):
-            words.append(f"{field.name}={repr(given) if is_plain else field.name}")
-    return f"geokrige.write_report({', '.join(words)}, seed={inputs.seed})"
+def checksums_of(files: Iterable[Path]) -> dict[str, str]:
+    """SHA-256 of each, by its name. Namesakes are numbered."""
+    found: dict[str, str] = {}
+    for path in dict.fromkeys(Path(each).expanduser().resolve() for each in files):
+        if path.is_file():
+            with path.open("rb") as file:
+                name = f"{path.name} ({len(found) + 1})" if path.name in found else path.name
+                found[name] = hashlib.file_digest(file, "sha256").hexdigest()
+    return found
 
 
 def checksums(inputs: ReportInputs) -> dict[str, str]:
-    """SHA-256 of each input file, and of the samples' coordinates and values as little-endian doubles."""
-    found = {}
-    for path in (Path(each).expanduser() for each in inputs.request.inputs):
-        if path.is_file():
-            with path.open("rb") as file:
-                found[str(path) if path.name in found else path.name] = hashlib.file_digest(
-                    file, "sha256"
-                ).hexdigest()
+    """Of each input file, and of the samples' coordinates and values as little-endian doubles."""
+    found = checksums_of(inputs.request.inputs)
     numbers = np.column_stack([inputs.samples.coords, inputs.samples.values]).astype("<f8")
     return found | {"samples as read": hashlib.sha256(numbers.tobytes()).hexdigest()}
 

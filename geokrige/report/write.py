@@ -17,11 +17,14 @@ from geokrige.io.atomic import atomic_path, require_writable
 from geokrige.model import Kernel
 from geokrige.model.ensemble import Models
 from geokrige.model.transforms import Transform
+from geokrige.plot._style import side_words
+from geokrige.report.chapter import Chapter
 from geokrige.report.exports import export_paths, write_exports
-from geokrige.report.page import pictures, render
+from geokrige.report.figures.renderer import FigureRenderer
+from geokrige.report.job import changed_inputs, files_among, job_path, write_job
+from geokrige.report.page import render, site_maps
 from geokrige.report.record import figures
 from geokrige.report.text.cautions import cautions
-from geokrige.report.text.formatter import Formatter
 from geokrige.runtime.diagnostics import as_notes, recording, warn
 from geokrige.spatial import Grid, Samples
 from geokrige.spatial.samples import require_samples
@@ -56,6 +59,21 @@ def write_report(
     export: bool = False,
     inputs: PathLike | Sequence[PathLike] = (),
     vertical: str = "auto",
+    name: str | None = None,
+    limit_source: str | Sequence[str] | None = None,
+    project: str | None = None,
+    client: str | None = None,
+    author: str | None = None,
+    checker: str | None = None,
+    base_plan: PathLike | None = None,
+    areas: Any = None,
+    depths: ArrayLike | None = None,
+    fractile: float | None = None,
+    density: float | str | None = None,
+    thickness: float | str | None = None,
+    block: float | Sequence[float] | None = None,
+    risk: float | None = None,
+    sections: Sequence[Any] = (),
 ) -> dict[str, Any]:
     """Assess a site against one or more limits, and write the answer and its evidence as one HTML file.
 
@@ -63,7 +81,7 @@ def write_report(
 
     Args:
         thresholds: the limits, in the data's units. None takes the value that a tenth of the samples pass.
-        path: the page, ending in .html. It is written whole or not at all.
+        path: the page, ending in .html. It is written whole or not at all, with a job file that reruns it.
         below, area, support, method, rtol: as in `estimate_exceedance`.
         boundary: the site's outline, as in `Grid.within`. By default the region is drawn round the samples.
         spacing: of the grid, or one for each axis. In 3-D a single number is the spacing in plan.
@@ -75,6 +93,14 @@ def write_report(
         seed: the same seed gives the same figures. By default one is drawn, and recorded.
         export: also write the maps, zones and model beside the page.
         inputs: the files that the samples came from, whose checksums the page then records.
+        name: what the page calls the quantity.
+        limit_source: where the limits come from: one text, or one for each.
+        project, client, author, checker: for the title block.
+        base_plan: a GeoTIFF, DXF or GeoPackage to draw the maps over.
+        areas, depths, fractile: add the results of `assess_areas`. The areas "region" are the whole of it.
+        density, thickness: add those of `grade_tonnage`, at the limits.
+        block, risk: add those of `plan_excavation`.
+        sections: add a `krige_section` along each of these lines. "auto" follows the holes.
 
     Returns:
         The figures, as `geokrige report --json` prints them: `samples`, `model`, and for each limit in
@@ -87,10 +113,11 @@ def write_report(
         >>> found["exceedance"][0]["answer"]
         'Measured zinc is above 500 in 57 samples.'
     """
-    options = {name: value for name, value in locals().items() if name not in ("samples", "path")}
+    options = {key: value for key, value in locals().items() if key not in ("samples", "path")}
     files = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    files += [boundary] if isinstance(boundary, str | os.PathLike) else []
-    options["inputs"] = [Path(file).expanduser() for file in files]
+    options["sections"] = [sections] if isinstance(sections, str | os.PathLike) else list(sections)
+    read = [file for file in files_among(require_samples(samples)._origin or {}) if file.exists()]
+    options["inputs"] = [*(Path(file).expanduser() for file in files), *read, *files_among(options)]
     return publish(samples, Request(**options), Path(path))
 
 
@@ -98,27 +125,42 @@ def publish(samples: Samples, request: Request, path: Path) -> dict[str, Any]:
     page, samples = require_page_path(path, request.inputs), require_samples(samples)
     exports = export_paths(page, request.shaped(samples)[0].dimension) if request.export else {}
     for target in exports.values():
-        _require_room_for(target, request.inputs)
+        require_room_for(target, request.inputs)
+    job = require_room_for(job_path(page), request.inputs)
+    with recording(hold=True) as early:
+        warn(*changed_inputs(request))
+        maps = site_maps(request, [samples])
 
     found = assess(samples, request)
-    fmt = Formatter(found.inputs)
+    renderer = FigureRenderer(found.inputs.axis)
     with atomic_path(page) as temporary:
         with recording(hold=True) as said:
-            drawn = pictures(found, fmt)
+            chapter = Chapter.of(found, maps, renderer)
+            parts, fmt = chapter.whole(), chapter.fmt
             if exports:
                 write_exports(found, {name: temporary.with_name(each.name) for name, each in exports.items()})
-        found = replace(found, warnings=as_notes([*found.warnings, *said]))
+            write_job(temporary.with_name(job.name), page, request, found.inputs.seed, samples)
+        found = replace(found, warnings=as_notes([*early, *found.warnings, *said]))
         doubts = cautions(found, fmt)
-        record = figures(found, fmt, doubts)
-        record |= {"output": str(path), "exports": {name: str(each) for name, each in exports.items()}}
-        temporary.write_text(render(found, fmt, drawn, doubts, record), encoding="utf-8", errors="replace")
+        record = figures(found, fmt, doubts) | {"output": str(path), "job": str(path.with_name(job.name))}
+        record |= {"exports": {name: str(each) for name, each in exports.items()}}
+        numbers = {"blobs": renderer.blobs, "units": samples.units or "", "digits": fmt.digits} | parts[
+            "slider"
+        ]
+        numbers["sides"] = [side_words(below, samples._surface) for below in (True, False)]
+        title = request.title or f"Site assessment: {found.inputs.samples.name}"
+        text = render(
+            "page.html", request, maps, numbers, title=title, part=parts, doubts=doubts, record=record,
+            job=job.name, written=[each.name for each in exports.values()],
+        )  # fmt: skip
+        temporary.write_text(text, encoding="utf-8", errors="replace")
     warn(*(each for each in found.warnings if each not in samples.notes))  # those came on reading
     return record
 
 
 def require_page_path(path: Path, inputs: Sequence[Path]) -> Path:
     """Call it before long work, so that none is wasted."""
-    target = _require_room_for(path, inputs)
+    target = require_room_for(path, inputs)
     if path.suffix.lower() not in (".html", ".htm"):
         raise GeokrigeError(
             f"A report is a web page, so its name must end in .html, not {path.name}. For a PDF, print it."
@@ -126,7 +168,7 @@ def require_page_path(path: Path, inputs: Sequence[Path]) -> Path:
     return target
 
 
-def _require_room_for(path: Path, inputs: Sequence[Path]) -> Path:
+def require_room_for(path: Path, inputs: Sequence[Path]) -> Path:
     target = require_writable(path)
     for file in inputs:
         if not file.exists():

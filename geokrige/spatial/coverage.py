@@ -92,5 +92,5 @@ def tight_outline(places: Floats) -> Any:
     if closed(max(2 * usual, lengths.max()), usual / 100).area > _FILLED * hull.area:
         return None
     median = float(np.median(lengths))
-    margin = max(median, usual / 2) / 2
-    return closed(max(usual, 4 * median), margin).simplify(margin / 20)
+    margin = max(0.75 * median, usual / 4)
+    return closed(max(usual, 6 * median), margin).simplify(margin / 20)

@@ -93,6 +93,7 @@ class Samples:
     _logs: Logs | None  # of the stratum that they lie in, or are a surface of
     _surface: str  # which: "top", "base", "top_level", "base_level" or "thickness"
     _is_flattened: bool  # z is measured up from the ground
+    _origin: dict[str, Any] | None  # the file and options that they were read with, if they are all of it
 
     def __init__(
         self,
@@ -148,7 +149,7 @@ class Samples:
         self._set(name=str(name), units=units, coord_units=coord_units)
         self._leave_out_unusable()
         self._settle_coordinates()
-        self._set(_logs=None, _surface="", _is_flattened=False)
+        self._set(_logs=None, _surface="", _is_flattened=False, _origin=None)
         self._settle_ground(ground)
 
     def _set(self, **attributes: Any) -> None:
@@ -249,7 +250,7 @@ class Samples:
     def __getitem__(self, index: Any) -> Samples:
         """The samples chosen by a slice, positions or a boolean array."""
         chosen = object.__new__(Samples)
-        chosen._set(**vars(self))
+        chosen._set(**vars(self) | {"_origin": None})
         chosen._keep([index] if isinstance(index, int | np.integer) else index)
         return chosen
 
@@ -281,3 +282,11 @@ def beyond_limit(samples: Samples, threshold: float, below: bool) -> Any:
         beyond &= ~samples.non_detect
     by_bound = samples.upper <= threshold if below else samples.lower >= threshold
     return np.where(samples._is_censored, by_bound, beyond)
+
+
+def may_fail(samples: Samples, threshold: float, below: bool) -> Any:
+    """Which are bounds that leave room to be beyond a limit."""
+    lower, upper = samples.lower, samples.upper
+    if samples.non_detect is not None and samples.detection_limit is not None:
+        upper = np.where(samples.non_detect, np.fmax(samples.detection_limit, upper), upper)
+    return (lower < upper) & (lower < threshold if below else upper > threshold)

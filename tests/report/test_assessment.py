@@ -265,7 +265,7 @@ def test_the_region_leaves_out_the_empty_corner_of_an_l_shaped_site(scale):
     places = np.random.default_rng(0).uniform(0, 100, (1500, 2))
     places = places[places.min(axis=1) < 20] * scale
     region = Region.of(gk.Samples(places, places[:, 0]))
-    assert region.holds.all() and region.is_trimmed and region.far_share == 0
+    assert region.holds.all() and region.is_tight and region.far_share == 0
     assert not shapely.contains_xy(region.grid.boundary, 50 * scale, 50 * scale)
     assert 3600 < region.size / scale**2 < 5200
     assert 2000 < region.nodes < 8000

@@ -152,7 +152,9 @@ def test_a_fractile_of_normal_scores_is_the_normal_one(nugget):
 @pytest.mark.parametrize("transform", [None, "log"])
 def test_the_fractile_has_the_nugget_and_its_limits_the_doubt_about_the_mean(transform):
     """Over the area the field is one unknown level, so the fractile is that level less 1.645 nugget sd."""
-    model = gk.Model(gk.Exponential(variance=0.09, length=1e7) + gk.Nugget(variance=0.25), mean=2, transform=transform)
+    model = gk.Model(
+        gk.Exponential(variance=0.09, length=1e7) + gk.Nugget(variance=0.25), mean=2, transform=transform
+    )
     found = gk.assess_areas(model, None, gk.Grid(range(5), range(5)), fractile=0.05, size=4000, seed=1)
     limits = np.array([found[f"fractile_{end}"].item() for end in ("lower", "upper")])
     expected = stats.norm(2 - 1.645 * 0.5, 0.3).ppf([0.05, 0.95])
@@ -166,7 +168,9 @@ def test_a_mean_that_rests_on_refusals_says_so():
         range(8), [5, 8, 50, 9, 50, 7, 12, 50], upper=[5, 8, np.inf, 9, np.inf, 7, 12, np.inf]
     )
     with pytest.warns(gk.GeokrigeWarning, match="3 of the 8 samples are high"):
-        gk.assess_areas(gk.Model(gk.Exponential(variance=400, length=1)), samples, gk.Grid(range(8)), size=200, seed=1)
+        gk.assess_areas(
+            gk.Model(gk.Exponential(variance=400, length=1)), samples, gk.Grid(range(8)), size=200, seed=1
+        )
 
 
 def test_bounds_that_are_tied_together_are_drawn_freely():

@@ -22,7 +22,7 @@ from geokrige.io.tables.numeric import read_plain
 from geokrige.io.tables.roles import key_of
 from geokrige.io.tables.table import Table, columns_read, require_roles
 from geokrige.runtime.arrays import Floats
-from geokrige.runtime.diagnostics import major
+from geokrige.runtime.diagnostics import Diagnostic, major
 from geokrige.runtime.memory import require_memory
 from geokrige.spatial import Samples
 from geokrige.spatial.ground import Ground
@@ -134,7 +134,9 @@ def read_drillholes(
     rows, surface = readings.per_hole(rows, plan, options, notes), given_ground(plan, options)
     if surface is None and "z" in rows:  # an inclined hole's first sample is not under its collar
         surface = Ground(tops[np.isfinite(tops).all(axis=1)], crs=plan.crs)
-    return readings.to_samples(rows, plan, choice.name, unit, notes, ground=surface)
+    samples = readings.to_samples(rows, plan, choice.name, unit, notes, ground=surface)
+    samples._set(_origin=options.origin(intervals, collars=collars, surveys=surveys, composite=composite))
+    return samples
 
 
 def _one_table(given: Any, options: Options, fits: Any, what: str) -> Table:
@@ -219,9 +221,10 @@ def _composites(rows: pd.DataFrame, size: float, notes: Notes) -> pd.DataFrame:
     groups = np.unique(np.column_stack([pieces["collar"], slot]), axis=0, return_inverse=True)[1].ravel()
     merged = readings.merge(pieces, groups, "mean")
     short = int((merged["length"] < size / 2).sum())
-    notes.append(
+    text = (
         f"Made {counted(len(merged), 'composite')} of length {size:g}; {short:,} are less than half assayed."
     )
+    notes.append(Diagnostic(text, "summarised", data={"rule": "mean", "of": "composite"}))
     return merged
 
 

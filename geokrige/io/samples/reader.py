@@ -107,7 +107,9 @@ def read_samples(
         (71, 1839.0)
     """
     options = Options.of(locals())
-    return samples_in(open_tables(path, options), options)
+    samples = samples_in(open_tables(path, options), options)
+    samples._set(_origin=options.origin(path))
+    return samples
 
 
 def samples_in(tables: list[Table], options: Options) -> Samples:

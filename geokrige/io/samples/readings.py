@@ -15,7 +15,7 @@ from geokrige.io.samples.places import Places
 from geokrige.io.tables.cells import kind_of
 from geokrige.io.tables.dates import as_date
 from geokrige.runtime.arrays import Floats
-from geokrige.runtime.diagnostics import cautions_among, major, minor, warn
+from geokrige.runtime.diagnostics import Diagnostic, cautions_among, major, minor, warn
 from geokrige.spatial import Samples
 
 # Readings are a DataFrame indexed by row, with x, value and, as present, y, z, depth, length, hole,
@@ -93,10 +93,11 @@ def per_hole(readings: pd.DataFrame, plan: Places, options: Options, notes: Note
         raise GeokrigeError(f"A summary per hole makes a map, so it needs {option('x')} and {option('y')}.")
     merged = merge(readings, _holes(readings, plan), rule)
     weighted = "length-weighted " if rule == "mean" and "length" in readings else ""
-    notes.append(
+    text = (
         f"Took the {weighted}{rule} in each of {counted(len(merged), 'hole')}, from {len(readings):,} "
         "samples."
     )
+    notes.append(Diagnostic(text, "summarised", data={"rule": rule, "of": "hole"}))
     return merged.drop(columns=["z", "depth", *[BELOW_GROUND] * (rule == "mean")], errors="ignore")
 
 
@@ -158,9 +159,10 @@ def without_repeats(
         return readings
     if rule in ("mean", "max"):
         merged = merge(readings, groups, str(rule))
-        notes.append(
+        text = (
             f"Took the {rule} of the repeats at each place: {len(readings):,} results gave {len(merged):,}."
         )
+        notes.append(Diagnostic(text, "summarised", data={"rule": rule, "of": "place"}))
         return merged
     if times is None:
         raise GeokrigeError(
@@ -177,7 +179,7 @@ def without_repeats(
         f"results of the same date: {len(readings):,} results gave {len(merged):,}. "
         f"{option('repeats')} can be 'latest', 'mean', 'max' or 'keep'."
     )
-    notes.append(note if rule else major("latest_visit", note))
+    notes.append(Diagnostic(note, "latest_visit", "note" if rule else "major"))
     if len(undated := readings.index[~is_latest & dates.isna().to_numpy()]):
         notes.append(
             major("undated_results", f"Results with no date were taken to be older: {name_rows(undated)}.")

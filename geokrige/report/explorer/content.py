@@ -18,7 +18,7 @@ from geokrige.model.trend import covariate_names
 from geokrige.plot._style import SERIES
 from geokrige.plot._variogram import semivariance_label
 from geokrige.report.explorer.cautions import is_stand_in, page_cautions
-from geokrige.report.explorer.scales import Scale, starting_name
+from geokrige.report.explorer.scales import ValueScale, starting_name
 from geokrige.report.explorer.start import Start
 from geokrige.runtime.arrays import Floats, Ints
 from geokrige.runtime.diagnostics import recording
@@ -32,7 +32,7 @@ MOST_SAMPLES = 5000  # the browser sweeps their 12.5 million pairs at each chang
 _USUAL_TOLERANCE = 22.5
 
 
-def content(start: Start, scales: list[Scale]) -> dict[str, Any]:
+def content(start: Start, scales: list[ValueScale]) -> dict[str, Any]:
     survey = scales[0].survey
     with recording(hold=True):  # the survey has said which samples lack a covariate
         samples = _with_covariates(start.samples, covariate_names(scales[0].model.mean))
@@ -74,7 +74,7 @@ def _packed(numbers: Floats) -> str:
     return base64.b64encode(numbers.astype("<f8").tobytes()).decode()
 
 
-def _scale(scale: Scale, kept: Ints) -> dict[str, Any]:
+def _scale(scale: ValueScale, kept: Ints) -> dict[str, Any]:
     attrs = scale.variogram.attrs
     held = np.atleast_2d(scale.variogram["pairs"]) > 0
     bins = (np.atleast_2d(scale.variogram[name])[held].tolist() for name in ("distance", "gamma"))

@@ -21,7 +21,7 @@ _GUESSED = "a guess, since no model could be fitted to the starting lags"
 
 
 @dataclass(frozen=True, eq=False)
-class Scale:
+class ValueScale:
     survey: Survey
     variogram: Any
     model: Model
@@ -43,7 +43,7 @@ def starting_name(start: Start) -> str:
     return (mean_and_transform(start.variogram.attrs)[1] or Identity()).name
 
 
-def scales_of(start: Start) -> tuple[list[Scale], dict[str, str]]:
+def scales_of(start: Start) -> tuple[list[ValueScale], dict[str, str]]:
     """The scales that the samples allow, and by title the reason for each that they do not."""
     first, scales, refused = starting_name(start), [], {}
     for name in dict.fromkeys([*_OFFERED, first]):
@@ -57,7 +57,7 @@ def scales_of(start: Start) -> tuple[list[Scale], dict[str, str]]:
     return scales, refused
 
 
-def _starting(start: Start) -> Scale:
+def _starting(start: Start) -> ValueScale:
     with recording(hold=True):  # its cautions came with the sheet
         survey = Survey.of(start.samples, *mean_and_transform(start.variogram.attrs))
     model, origin = start.sheet.model, _FITTED
@@ -65,10 +65,10 @@ def _starting(start: Start) -> Scale:
         model, origin = start.given, "the one given with --model"
     if not isinstance(model, Model):
         model, origin = _guess(start.variogram), _GUESSED
-    return Scale(survey, start.variogram, model, origin, as_notes(start.cautions))
+    return ValueScale(survey, start.variogram, model, origin, as_notes(start.cautions))
 
 
-def _other(start: Start, name: str) -> Scale:
+def _other(start: Start, name: str) -> ValueScale:
     """A known mean and a fixed noise are numbers on the starting scale, so they stay there."""
     mean, fitting, left = mean_and_transform(start.variogram.attrs)[0], dict(start.fitting), []
     if isinstance(mean, float):
@@ -84,7 +84,7 @@ def _other(start: Start, name: str) -> Scale:
         except GeokrigeError as error:
             model, origin = _guess(variogram), _GUESSED
             left.append(str(error))
-    return Scale(survey, variogram, model, origin, as_notes([*left, *said]))
+    return ValueScale(survey, variogram, model, origin, as_notes([*left, *said]))
 
 
 def _guess(variogram: Any) -> Model:

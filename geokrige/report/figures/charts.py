@@ -38,6 +38,8 @@ class Charts:
                 f"The variogram{direction and ' '}{direction}: how much two samples differ, against the "
                 "distance between them. The model is fitted to the samples, not to these dots, and matters "
                 "most at short distances."
+            ) + " The dots use stand-ins for bounds, and the model does not." * bool(
+                inputs.samples._is_censored.any()
             )
             yield self.renderer.picture(partial(draw, variogram), caption, (4.8, 3.8))
 
@@ -67,7 +69,10 @@ class Charts:
             labelled = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
             ax.legend(labelled.values(), labelled, frameon=False, fontsize="small")
 
-        caption = f"The chance that {fmt.name} is {fmt.side} a limit somewhere in the region."
+        caption = f"The chance that {fmt.name} is {fmt.side} a limit somewhere in the region, counted from "
+        caption += (
+            f"{found.curve.sizes['realization']:,} simulations. The answers use more, where it matters."
+        )
         yield self.renderer.picture(curve, caption)
         caption = f"The {extreme} value in the region, in each simulation."
         yield self.renderer.picture(partial(plot.maximum, found.curve), caption)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,10 @@ from geokrige.plot._frame import is_skewed
 from geokrige.plot._slices import layer_of, sliced
 from geokrige.report.figures import lines
 from geokrige.report.figures.renderer import Drawing, FigureRenderer, Picture
-from geokrige.report.figures.views import SECTION, STRIP, Views
+from geokrige.report.figures.views import SECTION, STRIP, WIDE, Views
 from geokrige.report.text.formatter import Formatter, family_words
 
-_TOPS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 1.0)  # where the colours of a chance may end
+_TOPS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 1.0)  # where the axis of a chance may end
 
 
 class Maps:
@@ -35,36 +36,56 @@ class Maps:
         self.dots = "Ticks mark the samples." if self.views.is_line else "Dots are the samples."
 
     def of_samples(self) -> Iterator[Picture]:
+        """The views that a plan does not give."""
         limit = (max if self.below else min)(self.inputs.limits)
         draw = partial(plot.samples, self.samples, threshold=limit, below=self.below, boundary=self.boundary)
-        if self.views.spanned in ("xz", "yz"):
-            draw = partial(draw, view=self.views.spanned)
-        if not self.views.is_solid:
-            yield self.picture(draw, "The samples.", self.views.size)
-            return
-        on_top = "lowest" if self.below else "highest"
-        yield self.picture(draw, f"The samples from above, with the {on_top} on top.", self.views.size)
-        side = "xyz".replace(self.views.sight, "")
-        yield self.picture(partial(draw, view=side), "The samples from the side.", SECTION)
+        if self.views.is_solid:
+            side = "xyz".replace(self.views.sight, "")
+            yield self.picture(partial(draw, view=side), "The samples from the side.", SECTION)
+        elif self.views.spanned != "xy":
+            view = self.views.spanned if self.views.spanned in ("xz", "yz") else "xy"
+            yield self.picture(partial(draw, view=view), "The samples.", self.views.size)
 
-    def of_answer(self, answer: Answer) -> Iterator[Picture]:
-        views, top = self.views, _top(answer)
-        beyond = f"{self.fmt.side} {self.fmt.limit(answer.limit)}"
-        caption = f"The chance that {self.fmt.name} is {beyond} at each point"
-        caption += ", from above: the highest chance at any depth. " if views.is_solid else ". "
-        caption += f"Note the scale, which ends at {100 * top:g}%. " * (top < 1) + self.dots
-        plan = views.along("z", answer.local)
-        yield self.picture(self._chance(plan, top), caption, views.size, {"chance": ("chance", plan)})
-        if views.is_solid:
-            side = views.along(views.sight, answer.local)
-            caption = "The same from the side: the highest chance along each line of sight."
-            yield self.picture(self._chance(side, top), caption, SECTION, {"chance": ("chance", side)})
-        yield from self._of_zones(answer)
+    def of_answer(self, answer: Answer) -> Picture | None:
+        """The view that a plan does not give."""
+        views, caption = self.views, f"The chance that {self.fmt.name} is {self.fmt.beyond(answer.limit)}"
+        if views.spanned == "xy":
+            return None
+        seen = views.along(views.sight, answer.local)
+        caption += (
+            ", from the side: the highest along each line of sight. "
+            if views.is_solid
+            else " at each point. "
+        )
+        size = (WIDE, 2.9) if views.is_solid else (WIDE, views.size[1])
+        return self.picture(
+            self._chance(seen, _top(answer)), caption + self.dots, size, {"chance": ("chance", seen)}
+        )
 
-    def _of_zones(self, answer: Answer) -> Iterator[Picture]:
+    def of_sections(self) -> Iterator[Picture]:
+        for letter, section in zip(ascii_uppercase, self.found.extras.sections, strict=False):
+            line = f"Section {letter}–{letter}'"
+            near = f"Holes within {self.fmt.length(section.attrs['width'], 2)} are projected on to the line."
+            is_profile = "z" not in section.dims
+            captions = {
+                "probability": (
+                    f"the chance that {self.fmt.name} is {self.fmt.beyond(section.attrs['threshold'])} at "
+                    "each point"
+                ),
+                "estimate": f"the best estimate of {self.fmt.name}" + ", with its 90% band" * is_profile,
+            }
+            if is_profile:
+                captions = {"estimate": captions["estimate"]}
+            for layer, words in captions.items():
+                stretched = "" if is_profile else " Heights are stretched."
+                caption = f"{line}: {words}. {near}{stretched}"
+                yield self.picture(partial(plot.section, section, layer), caption, (WIDE + 1.5, 4.4))
+
+    def of_zones(self, answer: Answer) -> Iterator[Picture]:
         views = self.views
         caption = (
-            f"Zones, with {CONFIDENCE:.0%} confidence that every blue and orange point is right at once. "
+            f"Zones for {self.fmt.named_limit(answer.limit)}, with {CONFIDENCE:.0%} confidence that every "
+            "blue and orange point is right at once. "
         )
         caption += "That is far stricter than each point's own chance."
         sights = [("z", caption, STRIP if views.is_line else views.size)]
@@ -73,6 +94,7 @@ class Maps:
             sights.append((views.sight, caption + "point behind it is, and clear only if all are.", SECTION))
         for axis, words, size in sights:
             zones = views.along(axis, answer.zones, np.fmin if self.below else np.fmax)
+            zones = zones.assign_attrs(surface=self.samples._surface)
             draw = partial(plot.zones, zones, below=self.below, samples=self.samples, boundary=self.boundary)
             yield self.picture(draw, words, size, {"": ("zone", zones)})
 
@@ -81,11 +103,11 @@ class Maps:
 
         def draw(ax: Any) -> None:
             self._chance(plan, _top(answer))(ax=ax)
-            if self.views.spanned.startswith("xy") or self.samples.dimension == 1:
+            if self.samples.dimension == 1 and answer.sites is not None:
                 plot.boreholes(answer.sites, ax=ax)
 
         caption = f"The best places for {self.fmt.named_limit(answer.limit)}, over its chance at each point."
-        return self.picture(draw, caption, self.views.size, {"chance": ("chance", plan)})
+        return self.picture(draw, caption, (WIDE, self.views.size[1]), {"chance": ("chance", plan)})
 
     def explorer(self) -> Picture:
         """The frame alone. The page's script paints the chances beneath it."""
@@ -107,7 +129,7 @@ class Maps:
             caption += " (the median: as likely too high as too low)"
         else:
             best = maps["estimate"]
-        best = best.rename("estimate").assign_attrs(long_name=self.fmt.name)
+        best = best.rename("estimate").assign_attrs(long_name=self.samples.name)
         doubt, kind, about = layer_of(maps, "sd"), "value", "The uncertainty, as a standard deviation"
         if self.inputs.is_positive and float(low.min()) > 0:
             doubt, kind = doubt.copy(data=np.sqrt(high.values / low.values)), "factor"
@@ -126,6 +148,8 @@ class Maps:
 
     def of_realizations(self) -> Iterator[Picture]:
         fields, (at, words, size) = self.found.realizations, self.views.cuts[-1]
+        if fields is None:
+            return
         shown = np.array([sliced(each, at).values for each in fields])
         low, high = np.nanquantile(shown, [0.005, 0.999])
         scale = "log" if is_skewed(shown[np.isfinite(shown)]) else "linear"
@@ -152,14 +176,9 @@ class Maps:
         label = (
             f"chance of being {self.fmt.side} the {'threshold' if 'threshold' in array.coords else 'limit'}"
         )
-        array = array.assign_attrs(long_name=label)
-        if top == 1:
-            return self._field(array)
-        return self._field(
-            array.copy(data=array.values.clip(top / 1000)), span=(top / 1000, top), scale="log"
-        )
+        return self._field(array.assign_attrs(long_name=label))
 
 
 def _top(answer: Answer) -> float:
-    """Small chances get a short, logarithmic scale, on which their pattern shows."""
+    """Along a line, small chances get a short axis."""
     return next(top for top in _TOPS if min(float(answer.peak), 1.0) <= top)

@@ -39,7 +39,7 @@ class Picture:
 class FigureRenderer:
     """Makes the pictures of one page, which share their arrays of numbers."""
 
-    axis: str  # what the first coordinate is called
+    axis: str = "x"  # what the first coordinate is called
     _blobs: dict[str, int] = field(default_factory=dict)
 
     @property
@@ -119,5 +119,5 @@ def _axis(name: str, nodes: Any) -> dict[str, Any]:
 
 
 def _stored(kind: str, values: Any) -> Any:
-    """The slider's many maps take one byte a cell, as a whole percent."""
-    return np.rint(100 * values).astype(np.uint8) if kind == "percent" else values.astype("<f4")
+    """The slider's many maps take one byte a cell, as a whole percent, rounded down to keep its class."""
+    return np.floor(100 * values + 1e-9).astype(np.uint8) if kind == "percent" else values.astype("<f4")

@@ -10,6 +10,7 @@ import numpy as np
 from geokrige.spatial import Grid, Samples
 
 Size = tuple[float, float]  # of a picture, in inches
+WIDE = 8.0  # across the page
 LINE, STRIP, SECTION = (4.8, 3.3), (4.8, 1.9), (4.8, 3.8)
 
 

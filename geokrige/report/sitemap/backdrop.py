@@ -14,7 +14,7 @@ from geokrige.io.base_plan import BasePlan
 from geokrige.report.sitemap.frame import Frame
 from geokrige.report.sitemap.labels import Label, label_at
 from geokrige.report.sitemap.outlines import path_of
-from geokrige.report.sitemap.shared import Shared
+from geokrige.report.sitemap.shared import SharedParts
 from geokrige.spatial.crs import crs_name
 
 _SIDE = 1000  # of the definition's own coordinates
@@ -25,7 +25,7 @@ _MOST_SHADE = 0.15  # how far a photograph may darken the cells, where it is of 
 class Backdrop:
     """A picture lies under the cells, which tint it. Lines lie over them, and leave their colours alone."""
 
-    def __init__(self, plan: BasePlan, shared: Shared) -> None:
+    def __init__(self, plan: BasePlan, shared: SharedParts) -> None:
         self.plan, self.is_picture = plan, plan.picture is not None
         west, south, east, north = plan.bounds
         self.own = Frame(west, north, _SIDE / max(east - west, north - south), _SIDE, _SIDE)

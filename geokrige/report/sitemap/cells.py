@@ -10,7 +10,7 @@ import xarray as xr
 
 from geokrige.errors import GeokrigeError
 from geokrige.report.sitemap.parts import MapLayer
-from geokrige.report.sitemap.shared import Shared
+from geokrige.report.sitemap.shared import SharedParts
 from geokrige.report.sitemap.text import printable
 from geokrige.runtime.arrays import Floats
 from geokrige.spatial import Grid
@@ -76,7 +76,7 @@ class MapCells:
     def footprint(self) -> str:
         return _runs(~np.isnan(self.values[0]))
 
-    def for_the_script(self, shared: Shared) -> dict[str, Any]:
+    def for_the_script(self, shared: SharedParts) -> dict[str, Any]:
         """Each cell holds the number of a reading, which is a class and its words, or 0 for no value."""
         stored = []
         for layer, values in zip(self.layers, self.values, strict=True):

@@ -24,7 +24,7 @@ from geokrige.report.sitemap.backdrop import Backdrop
 from geokrige.report.sitemap.cells import MapCells
 from geokrige.report.sitemap.frame import Frame
 from geokrige.report.sitemap.parts import MARK_KINDS, OUTLINE_KINDS, MapLayer, Mark, Outline
-from geokrige.report.sitemap.shared import Shared
+from geokrige.report.sitemap.shared import SharedParts
 from geokrige.report.sitemap.text import LINE_HEIGHT, printable, shortened
 from geokrige.spatial.crs import as_crs, crs_name
 
@@ -61,7 +61,7 @@ class SiteMaps:
     """One for a page, so that the base plan, the style and the script are embedded once."""
 
     def __init__(self, base: BasePlan | None = None) -> None:
-        self._shared = Shared()
+        self._shared = SharedParts()
         self._backdrop = None if base is None else Backdrop(base, self._shared)
 
     def draw(

@@ -11,7 +11,7 @@ from typing import Any
 from markupsafe import Markup
 
 
-class Shared:
+class SharedParts:
     def __init__(self) -> None:
         self.definitions: dict[str, Markup] = {}
         self.blobs: dict[str, str] = {}

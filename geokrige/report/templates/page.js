@@ -10,7 +10,7 @@
     percent: (percent) => (percent < 1 ? "under 1%" : percent > 99 ? "over 99%" : `${percent}%`),
     value: (number) => `${figure(number, data.digits)} ${data.units}`.trim(),
     factor: (number) => `a factor of ${figure(number, 2)}`,
-    zone: (number) => ["below the limit", "undecided", "above the limit"][number + 1],
+    zone: (number) => (number ? `${data.sides[Number(number > 0)]} the limit` : "undecided"),
   };
 
   // Only the cells inside the region are stored. `slots` gives each cell's place among those, or -1.
@@ -87,33 +87,44 @@
       const percent = map.layers[0].values[map.stop * map.count + slot];
       const [x0, x1] = edges(across, cell % across.count).map(toX);
       const [y0, y1] = (up ? edges(up, Math.floor(cell / across.count)) : [0, percent / 100]).map(toY);
-      pen.fillStyle = up ? `rgb(${data.colours[percent].slice(0, 3)})` : "#e28e4d";
+      pen.fillStyle = up ? data.colours[data.edges.filter((edge) => percent >= Math.round(100 * edge)).length] : "#e28e4d";
       pen.fillRect(x0, y1, x1 - x0, y0 - y1);
     });
   }
 
-  function explore(map) {
-    const slider = document.getElementById("limit");
+  // Returns what shows a stop of the slider.
+  function painter(map) {
     const canvas = map.element.querySelector("canvas");
     const [left, bottom, right, top] = map.box;
     const shares = { left, bottom, width: right - left, height: top - bottom };
     for (const [side, share] of Object.entries(shares)) canvas.style[side] = `${100 * share}%`;
     canvas.width = canvas.height = 1000;
-    const update = () => {
-      map.stop = slider.valueAsNumber;
-      const stop = data.stops[map.stop];
-      document.getElementById("limit-shown").textContent = stop.limit;
-      document.getElementById("extent").textContent = stop.extent;
-      slider.setAttribute("aria-valuetext", stop.limit);
+    return (stop) => {
+      map.stop = stop;
       map.element.querySelector("output").hidden = true;
       paint(map, canvas);
     };
+  }
+
+  function explore(section, maps) {
+    const slider = document.getElementById("limit");
+    const plan = section.querySelector(".sitemap");
+    const show = plan
+      ? (stop) => plan.dispatchEvent(new CustomEvent("show", { detail: stop }))
+      : painter(maps.find((map) => section.contains(map.element)));
+    const update = () => {
+      const stop = data.stops[slider.valueAsNumber];
+      document.getElementById("limit-shown").textContent = stop.limit;
+      document.getElementById("extent").textContent = stop.extent;
+      slider.setAttribute("aria-valuetext", stop.limit);
+      show(slider.valueAsNumber);
+    };
+    section.hidden = false;
     slider.addEventListener("input", update);
     update();
-    document.getElementById("explorer").hidden = false;
   }
 
   const maps = Array.from(document.querySelectorAll(".map"), openMap);
   maps.forEach(follow);
-  explore(maps.find((map) => map.element.closest("#explorer")));
+  if (data.stops.length) explore(document.getElementById("explorer"), maps);
 })();

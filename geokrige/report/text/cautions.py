@@ -116,6 +116,12 @@ def _about_the_samples(inputs: ReportInputs, fmt: Formatter) -> Iterator[Caution
             else "A stand-in value was used for each, which distorts the model most at low values. Chances "
             "for a limit near the detection limit are not reliable.",
         )
+    if not samples.coord_units and samples.dimension > 1:
+        yield Caution(
+            "The unit of the coordinates is not stated.",
+            "So sizes are given only as shares of the region.",
+            False,
+        )
     if region.far_share > _MUCH_FAR:
         yield Caution(
             f"{rough_percent(region.far_share).capitalize()} of the region is more than "

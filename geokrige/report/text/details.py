@@ -2,48 +2,51 @@
 
 from __future__ import annotations
 
-import numpy as np
 import xarray as xr
 
 from geokrige.assessment.answer import CONFIDENCE, Answer
 from geokrige.decisions.averaged import AveragedExceedance
 from geokrige.errors import counted
+from geokrige.report.text.extent import how_much
 from geokrige.report.text.formatter import Formatter
 from geokrige.report.text.probabilities import between, rough_percent, rough_range
+from geokrige.spatial.samples import may_fail
 
 
 def details(answer: Answer, fmt: Formatter) -> dict[str, str]:
     return {
-        "Measured": _measured(answer, fmt),
+        "Limit": fmt.limit(answer.limit) + ". " + source_words(fmt.inputs.request.source_of(answer.limit)),
+        "Measured": measured(answer, fmt),
         "Where": _where(answer, fmt),
-        "How much": _how_much(answer, fmt),
-        "Zones": _zones(answer, fmt),
-        "Sampling error": _sampling_error(answer.chance),
-        "Model uncertainty": _model_uncertainty(answer.chance, fmt),
+        "How much": how_much(answer.extents, fmt),
+        "Strict check": _zones(answer, fmt),
+    } | _doubts(answer.chance, fmt)
+
+
+def _doubts(chance: AveragedExceedance, fmt: Formatter) -> dict[str, str]:
+    """Of the chance, so there are none to tell where a sample has settled it."""
+    if chance.whole.settled_by is not None:
+        return {}
+    return {
+        "Simulation error": _simulation_error(chance),
+        "Model uncertainty": _model_uncertainty(chance, fmt),
     }
 
 
-def _measured(answer: Answer, fmt: Formatter) -> str:
-    samples, below, count = (
-        fmt.inputs.samples,
-        fmt.inputs.request.below,
-        int(answer.measured.sum()),
-    )
-    text = f"{count:,}" if count else "None"
-    text += f" of the {counted(len(samples), 'sample')} {'are' if count > 1 else 'is'} {fmt.side} the limit"
+def source_words(source: str) -> str:
+    return f"Source: {source.rstrip('.')}." if source else "Its source was not stated."
+
+
+def measured(answer: Answer, fmt: Formatter) -> str:
+    samples, below, count = fmt.inputs.samples, fmt.inputs.request.below, int(answer.measured.sum())
+    text = f"{count:,} of" if count else "None of the"
+    text += f" {counted(len(samples), fmt.noun)} {'are' if count > 1 else 'is'} {fmt.side} the limit"
     if outside := int((answer.measured & ~fmt.inputs.region.holds).sum()):
         text += f" ({outside:,} outside the region)"
-    worst = int(samples.values.argmin() if below else samples.values.argmax())
-    reading = fmt.reading(samples.values[worst])
-    if samples.non_detect is not None and samples.non_detect[worst]:
-        reading = "a non-detect"
-    elif np.isinf(samples.upper[worst]):
-        reading = f"over {fmt.reading(samples.lower[worst])}"
-    source = f"{'' if samples.holes is None else f'{samples.holes[worst]}, '}row {samples.rows[worst]}"
-    text += f". The {'lowest' if below else 'highest'} is {reading} ({source})."
-    return (
-        text if count else f"{text} So the chance rests on what the model assumes about values that extreme."
-    )
+    if unsure := int((may_fail(samples, answer.limit, below) & ~answer.measured).sum()):
+        text += f", and {unsure:,} known only by a bound may be"
+    extreme = {"deeper than": "deepest", "shallower than": "shallowest"}.get(fmt.side)
+    return f"{text}. The {extreme or ('lowest' if below else 'highest')} is {fmt.results.worst(below)}."
 
 
 def _where(answer: Answer, fmt: Formatter) -> str:
@@ -60,25 +63,13 @@ def _where(answer: Answer, fmt: Formatter) -> str:
     return text
 
 
-def _how_much(answer: Answer, fmt: Formatter) -> str:
-    low, middle, high = answer.extent_range
-    if middle > 0:
-        ends = " and ".join(dict.fromkeys(fmt.size(end) if end else "none" for end in (low, high)))
-        return (
-            f"About {fmt.size(middle)}, {fmt.share(middle)} of the region. "
-            f"Nine in ten simulations give {'between ' * (' and ' in ends)}{ends}."
-        )
-    if high > 0:
-        return f"None in most simulations, and no more than {fmt.size(high)} in 19 out of 20."
-    return "None in at least 19 out of 20 simulations."
-
-
 def _zones(answer: Answer, fmt: Formatter) -> str:
     concern, cell = -1 if fmt.inputs.request.below else 1, fmt.inputs.region.cell
     beyond, clear, rest = (float((answer.zones == zone).sum()) * cell for zone in (concern, -concern, 0))
     sizes = [fmt.size(size) if size else "no part" for size in (beyond, clear)]
     text = f"{sizes[0]} can be declared {fmt.side} the limit, and {sizes[1]} clear of it"
-    text = f"With {CONFIDENCE:.0%} confidence, {text if beyond or rest else 'the whole region is clear'}."
+    text = text if beyond or rest else "the whole region is clear"
+    text = f"To be {CONFIDENCE:.0%} sure of every place at once, {text}."
     if rest:
         text += f" {fmt.share(rest).capitalize()} of the region is undecided."
     if count := _measured_in(answer, fmt, -concern):
@@ -96,11 +87,11 @@ def _measured_in(answer: Answer, fmt: Formatter, zone: int) -> int:
     return int((answer.zones.sel(nearest, method="nearest") == zone).sum())
 
 
-def _sampling_error(chance: AveragedExceedance) -> str:
+def _simulation_error(chance: AveragedExceedance) -> str:
     if chance.whole.fields == 0:
         return "None to speak of: this answer needed no simulation."
     return (
-        f"The chance is computed from a sample of {chance.whole.fields:,} random simulations, which put it "
+        f"The chance is computed from {chance.whole.fields:,} random simulations, which put it "
         f"at {between(*chance.interval)} (95% interval). This is the doubt that more computing would remove."
     )
 
@@ -118,5 +109,5 @@ def _model_uncertainty(chance: AveragedExceedance, fmt: Formatter) -> str:
         return f"The {models} agree that the chance is {between(low, high)}."
     text = f"At least nine in ten of the {models} give {rough_range(low, high)}."
     if chance.is_outweighed:
-        return f"{text} This outweighs the sampling error, and only more measurements can narrow it."
-    return f"{text} That is little more than their own sampling error."
+        return f"{text} This outweighs the simulation error, and only more measurements can narrow it."
+    return f"{text} That is little more than their own simulation error."

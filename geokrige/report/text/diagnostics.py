@@ -14,6 +14,7 @@ class Caution:
     text: str
     is_major: bool = True  # it stands at the top of the page
     details: tuple[str, ...] = ()  # the library's own words, for whoever made the report
+    code: str = ""
 
 
 # A title and an explanation for each code. A diagnostic with no explanation is plain enough as it is.
@@ -91,6 +92,33 @@ PLAIN_WORDS = {
     "limit_out_of_bounds": ("A limit lies outside the possible values.", ""),
     "not_validated": ("The model was not tested.", ""),
     "duplicates": ("Some samples share a place.", ""),
+    "open_above": ("Many results are only lower bounds.", ""),
+    "not_mapped": ("Some analytes could not be modelled.", ""),
+    "job_incomplete": ("The job file cannot repeat this report.", ""),
+    "flag_not_believed": ("The laboratory's flags contradict its results, and were set aside.", ""),
+    "flag_doubtful": ("Some of the laboratory's flags are in doubt.", ""),
+    "crs_doubtful": ("The coordinate system is in doubt.", ""),
+    "holes_not_located": ("Some holes have no coordinates.", ""),
+    "kinds_pooled": ("Results of different kinds may have been pooled.", ""),
+    "outlying_value": ("A result is far from all the others.", ""),
+    "overlapping_intervals": ("Some logged intervals overlap.", ""),
+    "not_logged": ("Some tests lie where no stratum is logged.", ""),
+    "no_survey": ("Some holes were taken as vertical.", ""),
+    "areas_outside": ("Some areas reach beyond the region.", ""),
+    "coarse_block": ("Means over areas are approximate.", ""),
+    "patches_missed": ("A patch that fails could lie between those that were tried.", ""),
+    "extra_failed": ("Part of what was asked for is missing.", ""),
+    "lenses": ("The strata are not in one simple order everywhere.", ""),
+    "above_ground": ("Part of the region is in the air.", ""),
+    "inputs_changed": ("The input has changed since this job was first run.", ""),
+    "unassayed": ("Some core was not assayed.", ""),
+    "depths_flattened": ("Samples from different depths were mapped together.", ""),
+    "stray_places": ("Some places look wrong.", ""),
+    "unit_assumed": ("A unit was assumed.", ""),
+    "limit_unit_assumed": ("The unit of a limit was assumed.", ""),
+    "rows_excluded": ("Some results were set aside.", ""),
+    "criteria_unmatched": ("Some criteria were not applied.", ""),
+    "analyte_trouble": ("Some results could not be screened.", ""),
     "rows_left_out": ("Some rows could not be used.", ""),
     "latest_visit": (
         "Only the latest visit to each place was used.",
@@ -106,5 +134,5 @@ def in_plain_words(diagnostics: Sequence[Diagnostic]) -> list[Caution]:
         said = tuple(each for each in diagnostics if each.code == code)
         title, text = PLAIN_WORDS.get(code, ("Check this.", ""))
         is_major = any(each.severity == "major" for each in said)
-        cautions.append(Caution(title, text or " ".join(said), is_major, said if text else ()))
+        cautions.append(Caution(title, text or " ".join(said), is_major, said if text else (), code))
     return cautions

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from geokrige.assessment.inputs import ReportInputs
 from geokrige.plot._frame import figure_text, limit_text, own_degrees, place_text
+from geokrige.plot._style import side_words
 from geokrige.report.text.probabilities import rough_percent
+from geokrige.report.text.results import Results
 from geokrige.spatial.crs import reproject
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
@@ -31,6 +34,20 @@ def family_words(name: str) -> tuple[str, str]:
     return _FAMILIES.get(name, (name.replace("_", " ").capitalize(), ""))
 
 
+def large(number: float, digits: int = 2) -> str:
+    """Long runs of zeros are easily misread."""
+    for scale, word in ((1e12, " trillion"), (1e9, " billion"), (1e6, " million")):
+        if abs(float(f"{number:.{digits}g}")) >= scale:
+            return figure_text(number / scale, digits) + word
+    return figure_text(number, digits)
+
+
+def sentence(text: str) -> str:
+    """With a capital, unless its first word, such as pH, has one elsewhere."""
+    first = text.split(" ")[0]
+    return text[:1].upper() + text[1:] if first.islower() else text
+
+
 def listed(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
@@ -41,11 +58,18 @@ class Formatter:
 
     @property
     def name(self) -> str:
-        return self.inputs.samples.name
+        return f"the {self.inputs.samples.name}" if self.inputs.samples._surface else self.inputs.samples.name
+
+    @property
+    def noun(self) -> str:
+        return "hole" if self.inputs.samples._surface else "sample"
 
     @property
     def side(self) -> str:
-        return "below" if self.inputs.request.below else "above"
+        return side_words(self.inputs.request.below, self.inputs.samples._surface)
+
+    def beyond(self, limit: float) -> str:
+        return f"{self.side} {self.limit(limit)}"
 
     @property
     def digits(self) -> int:
@@ -58,10 +82,6 @@ class Formatter:
     def value(self, number: float) -> str:
         return f"{figure_text(number, self.digits)} {self.inputs.samples.units or ''}".strip()
 
-    def reading(self, number: float) -> str:
-        """A measurement, with the digits that it came with."""
-        return f"{figure_text(number, self.digits + 2)} {self.inputs.samples.units or ''}".strip()
-
     def limit(self, number: float) -> str:
         return limit_text(number, self.inputs.samples.units)
 
@@ -73,18 +93,31 @@ class Formatter:
         units = self.inputs.samples.coord_units
         if units == "m" and number >= 1000:
             number, units = number / 1000, "km"
-        return f"{figure_text(number, digits)} {units or ('unit' if number == 1 else 'units')}"
+        return f"{figure_text(number, digits)} {units or ('grid unit' if number == 1 else 'grid units')}"
 
     def size(self, amount: float, digits: int = 2) -> str:
-        """A length, area or volume, in a unit that suits the whole region."""
+        """A length, area or volume, in a unit that suits the whole region. With no unit, a share of it."""
+        return " ".join(self._sized(amount, digits))
+
+    def _sized(self, amount: float, digits: int = 2) -> tuple[str, str]:
         region, units = self.inputs.region, self.inputs.samples.coord_units
-        if region.measure == "length":
-            return self.length(amount, digits)
+        if not units:
+            return self.share(amount), "of the region"
+        if units == "m" and region.measure == "length" and region.size >= 1e4:
+            return figure_text(amount / 1000, digits), "km"
         if units == "m" and region.measure == "area" and region.size >= 1e5:
             scale, unit = (1e6, "km²") if region.size >= 2e7 else (1e4, "ha")
-            return f"{figure_text(amount / scale, digits)} {unit}"
-        power, word = ("²", "square") if region.measure == "area" else ("³", "cubic")
-        return f"{figure_text(amount, digits)} {units + power if units else f'{word} units'}"
+            return figure_text(amount / scale, digits), unit
+        return large(amount, digits), units + {"length": "", "area": "²", "volume": "³"}[region.measure]
+
+    def sizes(self, low: float, high: float) -> str:
+        (first, _), (last, unit) = self._sized(low), self._sized(high)
+        return f"{' to '.join(dict.fromkeys([first if low else 'none', last]))} {unit}"
+
+    def amount(self, amount: float) -> str:
+        """Its size, and its share of the region."""
+        share = f"{self.share(amount)} of the region"
+        return f"{self.size(amount)}, {share}" if self.inputs.samples.coord_units else share
 
     def share(self, amount: float) -> str:
         """Of the region."""
@@ -107,8 +140,10 @@ class Formatter:
 
     def place(self, node: Any) -> str:
         """The coordinates of a node or site, in degrees if the samples came so."""
-        samples, steps = self.inputs.samples, np.abs(self.inputs.region.grid.spacing)
-        point = [float(node[axis]) for axis in "xyz" if axis in node.coords]
+        return self._point([float(node[axis]) for axis in "xyz" if axis in node.coords])
+
+    def _point(self, point: Any, fineness: float = 1.0) -> str:
+        samples, steps = self.inputs.samples, fineness * np.abs(self.inputs.region.grid.spacing)
         names = (self.inputs.axis, "y", "elevation")
         parts = [f"{n} {place_text(p, step)}" for n, p, step in zip(names, point, steps, strict=False)]
         if (degrees := own_degrees(samples.crs)) is not None:
@@ -119,6 +154,11 @@ class Formatter:
                 f"{place_text(abs(east), step)}°{'EW'[int(east < 0)]}",
             ]
         return ", ".join(parts)
+
+    @cached_property
+    def results(self) -> Results:
+        coords = self.inputs.samples.coords
+        return replace(Results.of(self.inputs.samples), place=lambda each: self._point(coords[each], 0.1))
 
     def whereabouts(self, node: Any) -> str:
         """Such as "in the north-west, at x 10, y 20". Without a CRS, y need not point north."""

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from geokrige.assessment.answer import Answer
 from geokrige.assessment.assess import Assessment, leaves_out_holes
 from geokrige.assessment.inputs import ReportInputs
 from geokrige.errors import counted
 from geokrige.inference.averaging import PLAUSIBLE
 from geokrige.model.model import describe
+from geokrige.plot._style import side_words
 from geokrige.report.text.formatter import Formatter
 from geokrige.report.text.probabilities import rough_percent
+from geokrige.report.text.results import Listing
 from geokrige.spatial.crs import crs_name
 
 
@@ -23,10 +26,20 @@ def region(fmt: Formatter) -> str:
         if dimension == 1
         else "the ground inside the samples' outline",
     }[found.kind]
+    if found.is_tight:
+        what = "a strip along the holes, or round each cluster of them"
+    if found.kind == "boundary" and fmt.inputs.request.boundary is None:
+        what = "the ground in the areas that were given"
     if found.is_trimmed:
         what += f" and within {fmt.length(found.reach)} of a sample"
     if dimension == 3 and found.kind != "grid":
-        what += ", between the highest and lowest samples nearby"
+        logs, is_below = fmt.inputs.samples._logs, found.grid._ground is not None
+        what += (
+            f", within the likely top and base of {logs.strata[0]}"
+            if logs
+            else f", {'below the surface and ' * is_below}between the highest and lowest samples nearby"
+        )
+    what += f": {fmt.size(found.size, 3)}" if fmt.inputs.samples.coord_units else ""
     if fmt.patch is not None:
         slid = (
             "anywhere within it"
@@ -34,29 +47,67 @@ def region(fmt: Formatter) -> str:
             else "on one of those points"
         )
         return (
-            f"The region is {what}: {fmt.size(found.size, 3)}. Every map, size and chance is for the mean "
+            f"The region is {what}. Every map, size and chance is for the mean "
             f"over a {fmt.patch}. The maps have {found.nodes:,} points, spaced {fmt.spacing}, and come from "
             f"{fmt.inputs.effort.fields:,} simulations. The chance is for a patch centred {slid}, and one at "
             "the edge takes in ground beyond it."
         )
     return (
-        f"The region is {what}: {fmt.size(found.size, 3)}. It was examined at {found.nodes:,} points, "
+        f"The region is {what}. It was examined at {found.nodes:,} points, "
         f"spaced {fmt.spacing}. Each chance belongs to that region and that grid: a larger region or a "
         "finer grid gives a limit more places to be passed."
     )
 
 
-def facts(fmt: Formatter) -> dict[str, str]:
+def scope(fmt: Formatter) -> str:
+    """For the first page."""
     samples = fmt.inputs.samples
-    values, holes = samples.values, 0 if samples.holes is None else len(set(samples.holes))
+    holes = 0 if samples.holes is None else len(set(samples.holes))
+    text = counted(len(samples), fmt.noun) + (
+        f" in {counted(holes, 'hole')}" if 0 < holes < len(samples) else ""
+    )
+    dates = sorted(set(() if samples.dates is None else samples.dates) - {""})
+    text += f", {' to '.join(dict.fromkeys([dates[0], dates[-1]]))}" if dates else ""
+    is_bound = samples._is_censored | (False if samples.non_detect is None else samples.non_detect)
+    is_undetected = samples.non_detect is not None and samples.non_detect[is_bound].all()
+    if is_bound.any():
+        text += (
+            f", of which {is_bound.sum():,} {'were not detected' if is_undetected else 'give only a bound'}"
+        )
+    support = f"Results are for the mean over a {fmt.patch}." if fmt.patch else ""
+    extent = region(fmt).split(". ")[0]
+    return " ".join(filter(None, [f"Based on {text}.", fmt.results.about, f"{extent}.", support]))
+
+
+def facts(fmt: Formatter) -> dict[str, str]:
+    samples, results = fmt.inputs.samples, fmt.results
+    holes, order = (
+        0 if samples.holes is None else len(set(samples.holes)),
+        np.argsort(samples.values, kind="stable"),
+    )
     rows = {
-        "Samples": f"{len(samples):,}"
-        + (f", in {counted(holes, 'hole')}" if 0 < holes < len(samples) else "")
+        f"{fmt.noun.capitalize()}s": f"{len(samples):,}"
+        + f", in {counted(holes, 'hole')}" * (0 < holes < len(samples))
     }
-    if samples.non_detect is not None and samples.non_detect.any():
-        rows["Non-detects"] = f"{samples.non_detect.sum():,}"
-    rows |= {"Lowest": fmt.reading(values.min()), "Median": fmt.value(float(np.median(values)))}
-    rows |= {"Mean": fmt.value(values.mean()), "Highest": fmt.reading(values.max())}
+    is_bound = (results.frame["lower"] != results.frame["upper"]).to_numpy()
+    undetected = 0 if samples.non_detect is None else int(samples.non_detect.sum())
+    rows |= {"Non-detects": f"{undetected:,}"} if undetected else {}
+    rows |= (
+        {"Other bounds" if undetected else "Bounds": f"{is_bound.sum() - undetected:,}"}
+        if is_bound.sum() > undetected
+        else {}
+    )
+    if not is_bound.any():
+        rows |= {
+            "Lowest": results.with_units(order[0]),
+            "Median": fmt.value(float(np.median(samples.values))),
+        }
+        rows |= {"Mean": fmt.value(samples.values.mean()), "Highest": results.with_units(order[-1])}
+    elif len(exact := order[~is_bound[order]]):  # bounds have no mean, and seldom a median
+        rows |= {
+            "Lowest measured": results.with_units(exact[0]),
+            "Highest measured": results.with_units(exact[-1]),
+        }
     if samples.dimension > 1:
         rows["Coordinate system"] = "not stated" if samples.crs is None else crs_name(samples.crs)
     return rows
@@ -89,7 +140,10 @@ def models(inputs: ReportInputs) -> list[str]:
 
 
 def main_model(inputs: ReportInputs) -> list[tuple[str, str]]:
-    return [(label[0].upper() + label[1:], text) for label, text in describe(inputs.mixture.main)]
+    return [
+        (label[0].upper() + label[1:], text.replace("_", " "))
+        for label, text in describe(inputs.mixture.main)
+    ]
 
 
 def validation(found: Assessment, fmt: Formatter) -> tuple[str, str]:
@@ -99,18 +153,27 @@ def validation(found: Assessment, fmt: Formatter) -> tuple[str, str]:
         return "Not tested", next(
             each.data["cause"] for each in found.warnings if each.code == "not_validated"
         )
+    stand_ins = (
+        " For those two figures a non-detect stands at half its limit, and a lower bound is met by any "
+        "higher prediction."
+    ) * bool(found.inputs.samples._is_censored.any())
     left_out = "borehole" if leaves_out_holes(found.inputs.samples) else "sample"
-    return check.outcome.capitalize(), (
-        f"Each {left_out} was hidden in turn and predicted from the rest. A sound model's 95% ranges hold "
-        f"about 95% of the hidden values; here they held {check.coverage:.0%}. The typical error (root mean "
-        f"square) was {fmt.value(check.rmse)}, against {fmt.value(check.rmse_of_mean)} from simply "
-        "predicting the samples' mean."
+    return (
+        check.outcome.capitalize(),
+        (
+            f"Each {left_out} was hidden in turn and predicted from the rest. A sound model's 95% ranges "
+            "hold "
+            f"about 95% of the hidden values; here they held {check.coverage:.0%}. The typical error (root "
+            "mean "
+            f"square) was {fmt.value(check.rmse)}, against {fmt.value(check.rmse_of_mean)} from simply "
+            f"predicting the samples' mean.{stand_ins}"
+        ),
     )
 
 
-def reliability(found: Assessment, fmt: Formatter) -> list[list[str]]:
-    """Rows that set the hidden samples' chances beside what was measured."""
-    return [
+def reliability(found: Assessment, fmt: Formatter) -> Listing | None:
+    """It sets the hidden samples' chances beside what was measured."""
+    rows = [
         [
             fmt.limit(row["threshold"]), f"{row['low']:.0%} to {row['high']:.0%}", f"{row['count']:,}",
             f"{row['said'] * row['count']:,.1f}",
@@ -118,14 +181,16 @@ def reliability(found: Assessment, fmt: Formatter) -> list[list[str]]:
         ]
         for row in (found.validation.reliability if found.validation else ())
     ]  # fmt: skip
+    side = side_words(False, fmt.inputs.samples._surface)
+    caption = f"The hidden samples, by the chance that they were given of being {side} a limit."
+    return Listing(["Limit", "Chance", "Samples", "Expected", "Found"], rows, caption) if rows else None
 
 
-def sites(found: Assessment, fmt: Formatter) -> list[list[tuple[str, str]]]:
-    """For each limit, each suggested place and the share of the doubt that it and those before it remove."""
-    return [
-        [
-            (fmt.place(site), rough_percent(float(site["reduction"])))
-            for site in (answer.sites.isel(point=place) for place in range(answer.sites.sizes["point"]))
-        ]
-        for answer in found.answers
+def sites(answer: Answer, fmt: Formatter) -> Listing:
+    """Each suggested place, and the share of the doubt that it and those before it remove."""
+    assert answer.sites is not None
+    places = (answer.sites.isel(point=place) for place in range(answer.sites.sizes["point"]))
+    rows = [
+        (str(n), fmt.place(site), rough_percent(float(site["reduction"]))) for n, site in enumerate(places, 1)
     ]
+    return Listing(["No.", "Place", "Doubt removed so far"], rows)

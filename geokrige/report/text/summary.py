@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from geokrige.assessment.answer import Answer
+from geokrige.assessment.assess import Assessment
 from geokrige.decisions.averaged import AveragedExceedance
 from geokrige.errors import counted
-from geokrige.report.text.details import details
-from geokrige.report.text.formatter import Formatter, family_words
+from geokrige.report.text.details import details, measured, source_words
+from geokrige.report.text.extent import how_much
+from geokrige.report.text.formatter import Formatter, family_words, listed, sentence
 from geokrige.report.text.probabilities import between, likelihood, percent, rough_percent, rough_range
+from geokrige.report.text.quantities import PASSES, worst_chances
+
+_KNOWN = 0.95  # a chance, under nearly every model
+_MOST_NAMED = 60  # failing holes, beyond which a few names would mislead
 
 
 @dataclass(frozen=True)
@@ -27,36 +34,134 @@ class Bar:
 
 
 @dataclass(frozen=True)
-class Statement:
-    limit: str
+class Lead:
+    """The figure that answers the live question."""
+
+    kind: str  # "areas", "extent", "measured" or "chance"
+    label: str
     figure: str
-    despite: str | None  # measurements that the figure makes light of
-    model_range: str | None  # where it outweighs the sampling error
-    sampling_range: str
-    tone: str  # "high", "open" or "low"
+    under: str  # its interval, or what qualifies it
     headline: str
     summary: str
+
+
+@dataclass(frozen=True)
+class Statement:
+    limit: str
+    source: str
+    lead: Lead
+    tone: str  # "high", "open" or "low"
     is_undecided: bool
     details: dict[str, str]
     bars: list[Bar]
 
 
-def statement(answer: Answer, fmt: Formatter) -> Statement:
-    chance = answer.chance
+def statement(found: Assessment, answer: Answer, fmt: Formatter) -> Statement:
+    chance, areas = answer.chance, found.extras.areas.get(answer.limit)
     low, high = chance.extremes
+    lead = _lead(answer, fmt) if areas is None else _of_areas(areas, answer, fmt)
     return Statement(
-        limit=f"{fmt.side.capitalize()} {fmt.limit(answer.limit)}",
-        figure=figure(chance),
-        despite=counted(int(answer.measured.sum()), "sample") if is_at_odds(answer, fmt) else None,
-        model_range=rough_range(low, high) if chance.is_outweighed else None,
-        sampling_range=between(*chance.interval),
-        tone=_tone(answer, fmt),
-        headline=headline(answer, fmt),
-        summary=" ".join(part(answer, fmt) for part in (_the_chance, _the_extent, _a_new_sample)),
-        is_undecided=chance.is_undecided,
+        limit=sentence(fmt.beyond(answer.limit)),
+        source=source_words(fmt.inputs.request.source_of(answer.limit)),
+        lead=lead,
+        tone=_tone(answer, fmt) if areas is None else _tone_of_areas(areas),
+        is_undecided=chance.is_undecided and lead.kind == "chance",
         details=details(answer, fmt),
-        bars=_bars(chance, fmt) if chance.spread is not None and low <= 0.99 and high >= 1e-6 else [],
+        bars=_bars(chance, fmt) if len(chance.by_family) > 1 and low <= 0.99 and high >= 1e-6 else [],
     )
+
+
+def _lead(answer: Answer, fmt: Formatter) -> Lead:
+    """Once it is known that the limit is passed, the question is how much and where."""
+    chance, beyond, (low, middle, high) = answer.chance, fmt.beyond(answer.limit), answer.extent_range
+    is_known = _is_seen(answer, fmt) or (chance.extremes[0] > _KNOWN and fmt.inputs.request.area is None)
+    where = _where(answer, fmt)
+    if is_known and middle > 0:
+        text = f"{sentence(_subject(fmt))} is {beyond} over about {fmt.amount(middle)}."
+        label, under = (
+            f"{fmt.inputs.region.measure.capitalize()} {beyond}",
+            f"90% interval: {fmt.sizes(low, high)}",
+        )
+        return Lead("extent", label, fmt.size(middle), under, text, f"{measured(answer, fmt)} {where}")
+    if _is_seen(answer, fmt):
+        text = f"{measured(answer, fmt)} {_the_extent(answer, fmt)}"
+        text += f" {_the_chance(answer, fmt)}" * (chance.whole.settled_by is None)
+        count, under = counted(int(answer.measured.sum()), fmt.noun), f"of {len(answer.measured):,}"
+        return Lead("measured", f"Measured {beyond}", count, under, headline(answer, fmt), text)
+    under = f"simulation error: {between(*chance.interval)}" * (between(*chance.interval) != figure(chance))
+    if chance.is_outweighed:
+        under = f"{rough_range(*chance.extremes)}, depending on the model"
+    parts = (measured, _the_chance, _the_extent, _a_new_sample)
+    area = fmt.inputs.request.area
+    label = f"Chance that {f'over {fmt.size(area, 6)}' if area else 'any place'} is {beyond}"
+    text = " ".join(filter(None, (part(answer, fmt) for part in parts)))
+    return Lead("chance", label, figure(chance), under, headline(answer, fmt), text)
+
+
+def _of_areas(areas: Any, answer: Answer, fmt: Formatter) -> Lead:
+    chances, beyond = worst_chances(areas), fmt.beyond(answer.limit)
+    order = np.argsort(-np.nan_to_num(chances, nan=-1), kind="stable")
+    failing, total = (
+        [str(name) for name in areas["area"].values[order[: (chances >= 0.5).sum()]]],
+        len(chances),
+    )
+    unsure, subject = int(((chances >= PASSES) & (chances < 0.5)).sum()), f"The mean of {fmt.name}"
+    extent = how_much(answer.extents, fmt)
+    text = f"{measured(answer, fmt)} Ground {fmt.side} the limit: {extent[0].lower()}{extent[1:]}"
+    if total == 1:
+        one = (
+            areas.isel(layer=int(areas["probability"].argmax("layer").item()))
+            if "layer" in areas.dims
+            else areas
+        )
+        mean, low, high = (fmt.value(one[name].item()) for name in ("mean", "lower", "upper"))
+        said = f"{subject} is about {mean}. The chance that it is {beyond} is {rough_percent(chances[0])}."
+        return Lead(
+            "areas",
+            f"Mean, against {fmt.limit(answer.limit)}",
+            mean,
+            f"90% interval: {low} to {high}",
+            said,
+            text,
+        )
+    if failing:
+        said = f"{subject} is probably {beyond} in {len(failing):,} of {total:,} areas"
+        said += "." if areas["area"].dtype.kind in "iu" else f": {_some(failing, 8)}."
+    else:
+        said = f"{subject} is probably not {beyond} in any of the {total:,} areas."
+    under = (
+        f"{unsure:,} more cannot be cleared"
+        if unsure
+        else f"the rest are clear, each with {1 - PASSES:.0%} confidence"
+    )
+    under = "" if len(failing) == total else under
+    return Lead("areas", f"Areas {beyond}", f"{len(failing):,} of {total:,}", under, said, text)
+
+
+def _tone_of_areas(areas: Any) -> str:
+    worst = np.nanmax(worst_chances(areas))
+    return "high" if worst >= 0.5 else "open" if worst >= PASSES else "low"
+
+
+def _some(names: list[str], most: int) -> str:
+    return listed(names if len(names) <= most + 1 else [*names[:most], f"{len(names) - most:,} others"])
+
+
+def _where(answer: Answer, fmt: Formatter) -> str:
+    """By the holes that fail, which a reader can find, and else by the map."""
+    samples, worst_first = fmt.inputs.samples, np.argsort(-fmt.results.heights(fmt.inputs.request.below))
+    if samples.holes is not None and answer.measured.any():
+        holes = list(dict.fromkeys(map(str, samples.holes[worst_first[answer.measured[worst_first]]])))
+        if 1 < len(holes) <= _MOST_NAMED:
+            return f"It was found in {_some(holes, 5)}."
+    return (
+        "" if fmt.inputs.mixture.has_no_pattern else f"The likeliest place is {fmt.whereabouts(answer.peak)}."
+    )
+
+
+def _subject(fmt: Formatter) -> str:
+    subject = f"the underlying level of {fmt.name}" if fmt.inputs.is_noisy else fmt.name
+    return subject if fmt.patch is None else f"the mean of {fmt.name} over a {fmt.patch}"
 
 
 def figure(chance: AveragedExceedance) -> str:
@@ -88,12 +193,11 @@ def _tone(answer: Answer, fmt: Formatter) -> str:
 
 
 def headline(answer: Answer, fmt: Formatter) -> str:
-    beyond = f"{fmt.side} {fmt.limit(answer.limit)}"
+    beyond = fmt.beyond(answer.limit)
     if _is_seen(answer, fmt):
-        return f"Measured {fmt.name} is {beyond} in {counted(int(answer.measured.sum()), 'sample')}."
-    subject = f"the underlying level of {fmt.name}" if fmt.inputs.is_noisy else fmt.name
-    subject = subject if fmt.patch is None else f"the mean of {fmt.name} over a {fmt.patch}"
-    event = f"{subject} is {beyond} {_extent_asked(fmt)}"
+        subject = sentence(fmt.name) if fmt.noun == "hole" else f"Measured {fmt.name}"
+        return f"{subject} is {beyond} in {counted(int(answer.measured.sum()), fmt.noun)}."
+    event = f"{_subject(fmt)} is {beyond} {_extent_asked(fmt)}"
     if fmt.inputs.mixture.has_no_pattern and answer.chance.probability >= 0.01:
         return f"The samples show no pattern, so they cannot settle whether {event}."
     if answer.chance.is_undecided:
@@ -107,7 +211,7 @@ def _extent_asked(fmt: Formatter) -> str:
 
 
 def _the_chance(answer: Answer, fmt: Formatter) -> str:
-    chance, count = answer.chance, int(answer.measured.sum())
+    chance = answer.chance
     if chance.whole.settled_by is not None:
         return "The model takes the samples as exact, so that settles it."
     average = ", averaged over the models," if chance.is_outweighed else ""
@@ -120,8 +224,9 @@ def _the_chance(answer: Answer, fmt: Formatter) -> str:
         lead = "Allowing for measurement error, the" if fmt.inputs.has_error else "The"
         lead = lead if is_seen_inside(answer, fmt) else "No such sample lies in the region. The"
         return f"{lead} chance that {event}{average} is {figure(chance)}."
-    measured = f"{counted(count, 'sample')} {'was' if count == 1 else 'were'}" if count else "No sample was"
-    return f"{measured} measured {fmt.side} this limit. The chance{average} is {figure(chance)}."
+    text = f"The chance{average} is {figure(chance)}."
+    is_unseen = not answer.measured.any() and chance.probability >= 0.01 and fmt.patch is None
+    return text + " It rests on what the model assumes about values that extreme." * is_unseen
 
 
 def _the_extent(answer: Answer, fmt: Formatter) -> str:
@@ -130,9 +235,9 @@ def _the_extent(answer: Answer, fmt: Formatter) -> str:
     place = f"The likeliest place is {fmt.whereabouts(answer.peak)}."
     place = "" if fmt.inputs.mixture.has_no_pattern else place
     if middle > 0 and not answer.chance.is_undecided:
-        return f"{affected} is about {fmt.size(middle)}, {fmt.share(middle)} of the region. {place}"
+        return f"{affected} is about {fmt.amount(middle)}. {place}"
     if high > 0:
-        return f"{affected} would probably be no more than {fmt.size(high)}. {place}"
+        return f"{affected} is probably no more than {fmt.size(high)}. {place}"
     return place if answer.chance.probability >= 1e-6 else ""
 
 

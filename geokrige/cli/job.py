@@ -1,0 +1,91 @@
+"""Running a report from its settings, whether they came from options or from a job file."""
+
+import difflib
+from dataclasses import fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from geokrige.cli.modelling import GridOptions
+from geokrige.cli.options import READER_OPTIONS, Source
+from geokrige.errors import GeokrigeError
+
+_OWN = ("file", "samples", "threshold", "criteria", "output", "shape", "drift", "job", "checksums")
+_SWITCHES = ("below", "export", "model_uncertainty")
+_FROM_CRITERIA = ("threshold", "below", "limit_source", "name", "model", "samples")
+
+
+def run_job(settings: dict[str, Any]) -> dict[str, Any]:
+    from geokrige.assessment.request import Request
+    from geokrige.io import load_model
+    from geokrige.io.screening import screening_of
+    from geokrige.report.job import files_among
+    from geokrige.report.site import publish_site
+    from geokrige.report.write import publish, require_page_path
+
+    asked = {field.name for field in fields(Request)} - {"thresholds", "inputs", "given", "is_brief"}
+    _check(settings, {*asked, *READER_OPTIONS, *_OWN})
+    inputs, output = files_among(settings), settings.get("output", Path("report.html"))
+    require_page_path(output, [file for file in inputs if file.exists()])
+    options = {key: value for key, value in settings.items() if key in asked and key != "grid"}
+    if isinstance(options.get("model"), Path):
+        options["model"] = load_model(options["model"])
+    request = Request(settings.get("threshold"), **options, inputs=inputs, given=settings)
+    keywords = {key: value for key, value in settings.items() if key in READER_OPTIONS}
+
+    def read(own: dict[str, Any]) -> Any:
+        wanted = list(dict.fromkeys([*own.get("covariates", []), *request.covariates]))
+        return Source(settings["file"], own | ({"covariates": wanted} if wanted else {})).read()
+
+    def located(samples: Any) -> dict[str, Any]:
+        return _nodes(settings, samples, list(request.covariates))
+
+    if "criteria" in settings:
+        screen = partial(screening_of, settings["file"], settings["criteria"], keywords)
+        return publish_site(screen, read, request, output, located)
+    samples = settings["samples"] if "samples" in settings else read(keywords)
+    return publish(samples, replace(request, **located(samples)), output)
+
+
+def _nodes(settings: dict[str, Any], samples: Any, covariates: list[str]) -> dict[str, Any]:
+    """Where the nodes themselves were given, or must carry covariates."""
+    grid, shape, drift = (settings.get(key) for key in ("grid", "shape", "drift"))
+    if grid is not None and not isinstance(grid, Path):
+        return {"grid": grid}
+    if not (grid or shape or drift or covariates):
+        return {}
+    region = GridOptions(
+        _typed(settings.get("spacing")), _typed(shape), grid, settings.get("boundary"),
+        [f"{name}={file}" for name, file in dict(drift or {}).items()],
+    )  # fmt: skip
+    return {"grid": region.targets(samples, covariates), "boundary": None, "spacing": None}
+
+
+def _typed(numbers: Any) -> str | None:
+    return (
+        None if numbers is None else ",".join(map(str, numbers if isinstance(numbers, list) else [numbers]))
+    )
+
+
+def _check(settings: dict[str, Any], known: set[str]) -> None:
+    place = settings.get("job", "The command")
+    for key in sorted(settings.keys() - known):
+        near = difflib.get_close_matches(key, known, 1)
+        remedy = (
+            f"Did you mean {near[0]!r}?" if near else "The settings are the options of `geokrige report`."
+        )
+        raise GeokrigeError(f"{place} has the setting {key!r}, which is not known. {remedy}")
+    for key in (key for key in _SWITCHES if not isinstance(settings.get(key, True), bool)):
+        raise GeokrigeError(
+            f"In {place}, {key} must be true or false, with no quotes, not {settings[key]!r}."
+        )
+    for key in (key for key in ("file", "output") if not isinstance(settings.get(key, Path()), Path)):
+        raise GeokrigeError(
+            f"In {place}, {key} must be the name of a file, in quotes, not {settings[key]!r}."
+        )
+    if "file" not in settings and "samples" not in settings:
+        raise GeokrigeError(f'{place} names no samples. Add a line such as file = "site.ags".')
+    if "criteria" in settings and (given := [key for key in _FROM_CRITERIA if key in settings]):
+        raise GeokrigeError(
+            f"With criteria, each analyte has its own limits, name and model. Leave out {', '.join(given)}."
+        )

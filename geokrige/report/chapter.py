@@ -1,0 +1,113 @@
+"""One assessment, worded and drawn, for a page of its own or a section among other analytes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geokrige.assessment.answer import Answer
+from geokrige.assessment.assess import Assessment
+from geokrige.report.figures.charts import Charts
+from geokrige.report.figures.maps import Maps
+from geokrige.report.figures.plans import Plans
+from geokrige.report.figures.renderer import FigureRenderer
+from geokrige.report.sitemap import SiteMaps
+from geokrige.report.text import methods, quantities
+from geokrige.report.text.extent import how_much
+from geokrige.report.text.formatter import Formatter
+from geokrige.report.text.summary import statement
+
+
+@dataclass(frozen=True, eq=False)
+class Chapter:
+    """Its methods give what the templates show."""
+
+    found: Assessment
+    fmt: Formatter
+    plans: Plans
+    maps: Maps
+    charts: Charts
+
+    @classmethod
+    def of(cls, found: Assessment, site_maps: SiteMaps, renderer: FigureRenderer) -> Chapter:
+        fmt = Formatter(found.inputs)
+        return cls(
+            found, fmt, Plans(found, fmt, site_maps), Maps(found, fmt, renderer), Charts(found, fmt, renderer)
+        )
+
+    def brief(self) -> dict[str, Any]:
+        found, fmt, inputs = self.found, self.fmt, self.found.inputs
+        extras, beyond = found.extras, {answer.limit: answer.measured for answer in found.answers}
+        return {
+            "inputs": inputs,
+            "scope": methods.scope(fmt),
+            "answers": list(map(self._answer, found.answers)),
+            "exceedances": fmt.results.exceedances(beyond, fmt.side, inputs.request.below),
+            "volume": extras.volume and quantities.volume(extras.volume, fmt),
+            "tonnage": extras.tonnage and quantities.tonnage(extras.tonnage, fmt),
+            "sections": list(self.maps.of_sections()),
+            "region": methods.region(fmt),
+            "facts": methods.facts(fmt),
+            "reading_notes": [
+                note
+                for note in inputs.samples.notes
+                if note.code != "columns_read" and note.severity == "note"
+            ],
+            "models": [*inputs.choices, *methods.models(inputs)],
+            "main_model": methods.main_model(inputs),
+            "variograms": list(self.charts.variograms()),
+            "validation": methods.validation(found, fmt),
+            "verdict": found.validation and found.validation.verdict,
+            "reliability": methods.reliability(found, fmt),
+            "checks": list(self.charts.validation()),
+        }
+
+    def whole(self) -> dict[str, Any]:
+        found, plans, maps = self.found, self.plans, self.maps
+        return self.brief() | {
+            "posted": plans.of_estimate() if plans.exist else None,
+            "explorer": plans.explorer() if plans.exist else maps.explorer(),
+            "slider": self._slider(),
+            "samples": list(maps.of_samples()),
+            "estimate": list(maps.of_estimate()),
+            "realizations": list(maps.of_realizations()),
+            "zones": [picture for answer in found.answers for picture in maps.of_zones(answer)],
+            "curve": list(self.charts.against_the_limit()),
+            "sites": list(map(self._sites, found.answers)),
+            "convergence": list(self.charts.convergence()),
+        }
+
+    def _answer(self, answer: Answer) -> dict[str, Any]:
+        fmt, plans, extras = self.fmt, self.plans, self.found.extras
+        areas, dig = extras.areas.get(answer.limit), extras.digs.get(answer.limit)
+        return {
+            "words": statement(self.found, answer, fmt),
+            "plan": plans.of_chance(answer) if plans.exist else None,
+            "view": self.maps.of_answer(answer),
+            "classes": quantities.classes(answer, fmt),
+            "areas": areas and quantities.areas(areas, fmt),
+            "areas_plan": plans.of_areas(areas)
+            if areas and plans.exist and areas.sizes["area"] > 1
+            else None,
+            "dig": dig and quantities.dig(dig, fmt),
+            "dig_plan": plans.of_dig(dig) if dig and plans.exist else None,
+        }
+
+    def _sites(self, answer: Answer) -> dict[str, Any] | None:
+        if answer.sites is None or not answer.sites.sizes["point"] or answer.chance.extremes[1] <= 1e-6:
+            return None
+        figure = self.plans.of_sites(answer) if self.plans.exist else self.maps.of_sites(answer)
+        return {"figure": figure, "table": methods.sites(answer, self.fmt)}
+
+    def _slider(self) -> dict[str, Any]:
+        fmt, extents = self.fmt, self.found.extents
+        stops = extents["threshold"].values.tolist()
+        return {
+            "start": stops.index(self.found.inputs.limits[0]),
+            "stops": [
+                {"limit": fmt.beyond(stop), "extent": how_much(sizes, fmt)}
+                for stop, sizes in zip(stops, np.transpose(extents.values), strict=True)
+            ],
+        }

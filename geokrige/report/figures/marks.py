@@ -1,0 +1,43 @@
+"""The holes on a plan, each with its worst result, and all its results for when it is clicked."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from geokrige.report.sitemap import Mark
+from geokrige.report.text.results import Results
+from geokrige.spatial import Samples
+from geokrige.spatial.samples import beyond_limit, may_fail
+
+_MOST_ROWS = 60  # in one hole's table
+
+
+def marks_of(samples: Samples, results: Results, limit: float, below: bool) -> list[Mark]:
+    beyond, unsure = beyond_limit(samples, limit, below), may_fail(samples, limit, below)
+    heights, keys = results.heights(below), pd.DataFrame(samples.coords[:, :2])
+    if samples.holes is not None:  # an inclined hole is marked at its top
+        is_one = samples.dimension == 3 and all(samples.holes != "")
+        keys = keys.assign(hole=samples.holes)[["hole"] if is_one else [0, 1, "hole"]]
+    columns = results.columns(np.arange(len(samples)), with_hole=False)
+    rows, marks = list(zip(*columns.values(), strict=True)), []
+    for own in keys.groupby(list(keys.columns), sort=False).indices.values():
+        own = own[np.argsort(-samples.coords[own, 2], kind="stable")] if samples.dimension == 3 else own
+        worst = own[heights[own].argmax()]
+        shown = own[np.sort(np.argsort(-heights[own])[:_MOST_ROWS])]
+        table = [list(columns), *(rows[each] for each in shown)]
+        if len(own) > len(shown):
+            table.append([f"and {len(own) - len(shown):,} less extreme", *[""] * (len(columns) - 1)])
+        kind = "beyond" if beyond[own].any() else "unsure" if unsure[own].any() else "within"
+        name = "" if samples.holes is None else str(samples.holes[worst])
+        x, y = samples.coords[own[0], :2].tolist()
+        marks.append(Mark(x, y, name, results.text(worst), kind, table, float(heights[worst])))
+    return marks
+
+
+def mark_legend(side: str, limit: str) -> dict[str, str]:
+    return {
+        "beyond": f"measured {side} {limit}",
+        "unsure": "only a bound, which may be",
+        "within": f"measured, and not {side} it",
+    }
