@@ -26,8 +26,8 @@ _ENDINGS = {
     "RDNG": "reading", "TYPE": "type",
 }  # fmt: skip
 _HEADING = re.compile(
-    r"(?:the level )?('?)(?<![\w/.])((?:LOCA|HOLE|GEOL|SAMP|SPEC|ISPT|ERES|GCHM|CNMT|MOND|HORN|CORE|SCPT|IVAN|LNMC"
-    r"|LLPL|LDEN|TRIT|RUCS)_([A-Z0-9]{2,4}))(?!\w)\1"
+    r"(?:the level )?('?)(?<![\w/.])((?:LOCA|HOLE|GEOL|SAMP|SPEC|ISPT|ERES|GCHM|CNMT|MOND|HORN|CORE|SCPT"
+    r"|IVAN|LNMC|LLPL|LDEN|TRIT|RUCS)_([A-Z0-9]{2,4}))(?!\w)\1"
 )
 
 
@@ -37,9 +37,13 @@ def without_headings(text: str, article: str = "") -> str:
     )
 
 
+def stratum_of(samples: Samples) -> str | None:
+    return None if samples._logs is None else samples._logs.strata[0]
+
+
 def name_of(samples: Samples) -> str:
     """For use within a sentence."""
-    name, stratum = without_headings(samples.name), samples._logs and samples._logs.strata[0]
+    name, stratum = without_headings(samples.name), stratum_of(samples)
     if samples._surface and stratum:
         end, _, is_level = samples._surface.partition("_")
         return f"{'level of the ' * bool(is_level)}{end} of {stratum}"

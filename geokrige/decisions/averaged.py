@@ -36,7 +36,7 @@ class AveragedExceedance:
 
     @property
     def is_outweighed(self) -> bool:
-        """Whether the models differ by more than the sampling error, of which each has its own."""
+        """Whether the models differ by more than the simulation error, of which each has its own."""
         (low, high), by_model = self.extremes, self.whole.by_model
         by_chance = np.mean([len(each.by_model) * each.standard_error**2 for each in self.by_family])
         is_real = len(by_model) > 1 and np.var(by_model, ddof=1) > 2 * by_chance

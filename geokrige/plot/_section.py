@@ -60,7 +60,12 @@ def section(result: xr.Dataset, layer: str | None = None, *, ax: Any = None) -> 
         xlabel=with_units("chainage", units), xlim=float(result["chainage"][-1]) * np.array([-0.015, 1.015])
     )
     ax.xaxis.set_major_formatter(lambda value, _: _frame.figure_text(value, 10))
-    if is_profile and layer != "strata":
+    is_contact = layer == "estimate" and result.attrs.get("surface", "") not in ("", "thickness")
+    if is_contact and "interval" in result.dims:
+        ax.set(ylabel=with_units("elevation", units), ylim=_span(result, "strata"))
+        _sticks(ax, result, _strata(ax, result, is_filled=False))
+        _contact(ax, result)
+    elif is_profile and layer != "strata":
         _profile(ax, result, layer)
     else:
         ax.set(ylabel=with_units("elevation", units), ylim=_span(result, layer))
@@ -87,14 +92,16 @@ def _strata(ax: Any, result: xr.Dataset, is_filled: bool) -> dict[str, str]:
     along, floor = result["chainage"].values, ax.get_ylim()[0] - 1
     if "ground" in result:
         ax.plot(along, result["ground"].values, color=INK, linewidth=1, zorder=3)
-    if "stratum" not in result.dims:
+    if "interval" not in result.dims:
         return {}
-    names = [str(name) for name in result["stratum"].values]
+    names = [str(name) for name in result["stratum"].values] if "stratum" in result.dims else []
     named, tops = result["interval_stratum"].values, result["interval_top"].values
     along_holes = result["interval_chainage"].values
     depths = np.interp(along_holes, along, result["ground"].values) - tops
     logged = sorted(set(map(str, named)) - {""}, key=lambda name: (np.median(depths[named == name]), name))
     colours = dict(zip(dict.fromkeys([*logged, *names]), _STRATA, strict=False))
+    if not names:
+        return colours
     tops, bases = (np.maximum(result[name].values, floor) for name in ("top_level", "base_level"))
     for rank, name in enumerate(names):
         if is_filled:
@@ -167,6 +174,19 @@ def _samples(ax: Any, result: xr.Dataset, heights: Any) -> None:
             )
 
 
+def _contact(ax: Any, result: xr.Dataset) -> None:
+    along, ground = result["chainage"].values, result["ground"].values
+
+    def level(values: Any) -> Any:
+        return values + 0 * ground if result.attrs["surface"].endswith("_level") else ground - values
+
+    low, middle, high = level(result["quantiles"].values)
+    ax.fill_between(along, low, high, color=INK, alpha=0.13, linewidth=0, label="90% band")
+    ax.plot(along, middle, color=INK, label=plain(f"{result.attrs.get('long_name', '')}, median"))
+    if "threshold" in result.attrs:
+        ax.plot(along, level(result.attrs["threshold"]), "--", color=VERMILION, linewidth=0.9, label="limit")
+
+
 def _profile(ax: Any, result: xr.Dataset, layer: str) -> None:
     along = result["chainage"].values
     if layer == "probability":
@@ -181,7 +201,6 @@ def _profile(ax: Any, result: xr.Dataset, layer: str) -> None:
     if "threshold" in result.attrs:
         ax.axhline(result.attrs["threshold"], color=VERMILION, linewidth=0.9, linestyle="--", label="limit")
     ax.set_ylabel(_quantity(result))
-    ax.yaxis.set_inverted(result.attrs.get("surface") in ("top", "base"))
 
 
 def _sticks(ax: Any, result: xr.Dataset, colours: dict[str, str]) -> None:

@@ -85,7 +85,7 @@ class Chapter:
         return {
             "words": statement(self.found, answer, fmt),
             "plan": plans.of_chance(answer) if plans.exist else None,
-            "view": self.maps.of_answer(answer),
+            "view": None if plans.exist and extras.sections else self.maps.of_answer(answer),
             "classes": quantities.classes(answer, fmt),
             "areas": areas and quantities.areas(areas, fmt),
             "areas_plan": plans.of_areas(areas)

@@ -14,6 +14,8 @@ from geokrige.assessment.assess import assess
 from geokrige.assessment.request import Request
 from geokrige.errors import GeokrigeError
 from geokrige.io.atomic import atomic_path, require_writable
+from geokrige.io.screening.names import identify
+from geokrige.io.screening.substances import SUBSTANCES
 from geokrige.model import Kernel
 from geokrige.model.ensemble import Models
 from geokrige.model.transforms import Transform
@@ -28,6 +30,7 @@ from geokrige.report.text.cautions import cautions
 from geokrige.runtime.diagnostics import as_notes, recording, warn
 from geokrige.spatial import Grid, Samples
 from geokrige.spatial.samples import require_samples
+from geokrige.units import is_concentration
 
 PathLike = str | os.PathLike[str]
 
@@ -131,7 +134,7 @@ def publish(samples: Samples, request: Request, path: Path) -> dict[str, Any]:
         warn(*changed_inputs(request))
         maps = site_maps(request, [samples])
 
-    found = assess(samples, request)
+    found = assess(samples, replace(request, name=request.name or spelt_out(samples)))
     renderer = FigureRenderer(found.inputs.axis)
     with atomic_path(page) as temporary:
         with recording(hold=True) as said:
@@ -156,6 +159,14 @@ def publish(samples: Samples, request: Request, path: Path) -> dict[str, Any]:
         temporary.write_text(text, encoding="utf-8", errors="replace")
     warn(*(each for each in found.warnings if each not in samples.notes))  # those came on reading
     return record
+
+
+def spelt_out(samples: Samples) -> str | None:
+    """An element's symbol. Only a concentration is taken for one, since Cu may be a shear strength."""
+    known = (
+        identify(samples.name).known if len(samples.name) <= 2 and is_concentration(samples.units) else None
+    )
+    return None if known is None or samples._logs else SUBSTANCES[known][0].lower()
 
 
 def require_page_path(path: Path, inputs: Sequence[Path]) -> Path:

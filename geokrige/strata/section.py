@@ -72,10 +72,11 @@ def krige_section(
         )
     if strata is not None and not isinstance(strata, Strata):
         raise GeokrigeError(f"strata must be the result of fit_strata, not {type(strata).__name__}.")
-    strata = strata or strata_of(samples)
-    holes = _Holes.of(samples) if strata is None else _Holes.logged(strata._logs, samples.crs)
+    strata = strata or (strata_of(samples) if samples.dimension == 3 else None)
+    logs = samples._logs if strata is None else strata._logs
+    holes = _Holes.of(samples) if logs is None else _Holes.logged(logs, samples.crs)
     path = _Line.of(line, holes, samples.crs, samples.coord_units, width)
-    found = path.frame(holes, strata).assign(_near(path, samples))
+    found = path.frame(holes, logs, strata).assign(_near(path, samples))
     if "ground" not in found and samples.ground is not None:
         found["ground"] = "chainage", samples.ground(path.plan)
     places, names = {"x": found["x"], "y": found["y"]}, np.full(_STATIONS, "")
@@ -104,7 +105,7 @@ def krige_section(
 
 def strata_section(strata: Strata, line: Any, width: float | None) -> xr.Dataset:
     holes = _Holes.logged(logs := strata._logs, logs.crs)
-    return _Line.of(line, holes, logs.crs, logs.units, width).frame(holes, strata)
+    return _Line.of(line, holes, logs.crs, logs.units, width).frame(holes, logs, strata)
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +173,7 @@ class _Line:
         points = shapely.points(plan[:, :2])
         return shapely.line_locate_point(self.shape, points), shapely.distance(self.shape, points)
 
-    def frame(self, holes: _Holes, strata: Strata | None) -> xr.Dataset:
+    def frame(self, holes: _Holes, logs: Logs | None, strata: Strata | None) -> xr.Dataset:
         import xarray as xr
 
         chainage, offset = self.project(holes.plan)
@@ -187,23 +188,23 @@ class _Line:
         ).assign_coords(hole=holes.names[shown])
         if self.crs is not None:
             found.coords["spatial_ref"] = (), 0, self.crs.to_cf() | {"spatial_ref": self.crs.to_wkt()}
-        if strata is None:
+        if logs is None:
             return found
-        logs = strata._logs
         plan = reproject(self.plan, self.crs, logs.crs)
-        levels = strata._levels(plan, LEVELS)
-        for name, each in (("top_level", levels[:, ::2]), ("base_level", levels[:, 1::2])):
-            found[name] = ("level", "stratum", "chainage"), each, self.about
+        if strata is not None:
+            levels, found = strata._levels(plan, LEVELS), found.assign_coords(stratum=list(strata.names))
+            for name, each in (("top_level", levels[:, ::2]), ("base_level", levels[:, 1::2])):
+                found[name] = ("level", "stratum", "chainage"), each, self.about
         found["ground"] = "chainage", logs.ground(plan), self.about
         near = logs.intervals[logs.intervals["hole"].isin(shown)]
         own, names = near["hole"].to_numpy(), np.array([*logs.strata, ""])[near["rank"]]
+
         intervals = {
             "chainage": chainage[own],
             "stratum": np.where(names == "", near["name"], names).astype(str),
         }
         intervals |= {end: holes.tops[own] - near[end].to_numpy() for end in ("top", "base")}
-        found = found.assign({f"interval_{name}": ("interval", each) for name, each in intervals.items()})
-        return found.assign_coords(stratum=list(strata.names))
+        return found.assign({f"interval_{name}": ("interval", each) for name, each in intervals.items()})
 
 
 def _near(path: _Line, samples: Samples) -> dict[str, Any]:

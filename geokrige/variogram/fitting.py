@@ -95,7 +95,7 @@ class VariogramFit:
         if structures and _rise_score(self.model, lags) < 2:
             yield major(
                 "no_structure",
-                "The variogram shows no spatial structure: it is flat within its sampling error, so the "
+                "The variogram shows no spatial structure: it is flat within its scatter, so the "
                 "fitted length means little. Check with gk.variogram_envelope, or try a transform.",
             )
             return

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import geokrige as gk
 from geokrige.cli.app import app
+from geokrige.report.text.plain import for_the_reader
 
 ZINC = [DATA / "meuse.csv", "--value", "zinc"]
 
@@ -26,11 +27,10 @@ def test_the_demo_answers_for_both_limits(tmp_path, meuse):
     low, high = found["exceedance"]
     assert (found["samples"]["count"], found["model"]["transform"]["name"]) == (155, "anamorphosis")
     assert (low["threshold"], low["samples_beyond"]) == (500, (meuse.values > 500).sum())
-    assert low["interval"][0] > 0.999
-    assert high["threshold"] == 2500 and high["model_uncertainty_dominates"]
-    assert found["cross_validation"]["passed"] and [each["code"] for each in found["diagnostics"]] == [
-        "settled"
-    ]
+    assert (low["leads_with"], high["leads_with"]) == ("extent", "chance")
+    assert low["support"] == high["support"] == [100, 100] and 0.02 < high["probability"] < 0.9
+    assert low["extent"]["interval"][0] < 1.3e6 < low["extent"]["interval"][1]
+    assert found["cross_validation"]["passed"] and not found["diagnostics"]
     assert "Rikken and van Rijn" in (tmp_path / "meuse_report.html").read_text(encoding="utf-8")
 
 
@@ -39,11 +39,10 @@ def test_the_demos_files_are_those_in_data(name):
     assert (files("geokrige.report") / "meuse" / name).read_bytes() == (DATA / name).read_bytes()
 
 
-def test_a_saved_model_gives_the_librarys_own_answer(tmp_path, meuse, monkeypatch):
+def test_a_saved_model_gives_the_librarys_own_answer(tmp_path, meuse):
     model = gk.Model(gk.Exponential(variance=0.6, length=400), noise=0.05, transform="log")
     gk.save_model(model, "my model.json")
     words = ["report", *ZINC, "--threshold", 90, "--below", "--model", "my model.json", "--shape", "12,9"]
-    monkeypatch.setattr("sys.argv", ["geokrige", *map(str, words)])
     found = json.loads(run(*words, "--json", "--title", "Plot 7", "--rtol", 0.2).stdout)
     grid = gk.Grid.around(meuse, shape=(12, 9))
     expected = gk.estimate_exceedance(model, meuse, grid, 90, below=True, rtol=0.2, seed=found["seed"])
@@ -51,7 +50,9 @@ def test_a_saved_model_gives_the_librarys_own_answer(tmp_path, meuse, monkeypatc
     assert found["exceedance"][0]["interval"] == list(expected.interval)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<h1>Plot 7</h1>" in page
-    assert f"--model &#39;my model.json&#39; --shape 12,9 --seed {found['seed']}" in page
+    assert "geokrige report report.toml" in page
+    again = json.loads(run("report", "report.toml", "--json").stdout)
+    assert again["exceedance"] == found["exceedance"] and again["seed"] == found["seed"]
 
 
 @pytest.mark.parametrize(
@@ -85,7 +86,10 @@ def test_it_runs_straight_from_real_files(name, options, count, said, tmp_path):
     assert found["samples"]["count"] == count
     assert found["exceedance"][0]["answer"].startswith("Measured")
     assert said in page
-    assert all(warning in page for warning in found["warnings"])
+    assert all(
+        for_the_reader(warning, [outside_file(f"boreholes/{name}")]) in page for warning in found["warnings"]
+    )
+    assert "ISPT_" not in page and str(outside_file(f"boreholes/{name}").parent) not in page
 
 
 @pytest.mark.parametrize(

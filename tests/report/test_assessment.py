@@ -37,7 +37,7 @@ def assess(samples, thresholds, **options):
     fmt = Formatter(found.inputs)
     return (
         found,
-        statement(found.answers[0], fmt),
+        statement(found, found.answers[0], fmt),
         figures(found, fmt, cautions(found, fmt)),
     )
 
@@ -124,7 +124,7 @@ def test_a_non_detect_never_settles_the_question():
     samples = gk.Samples(np.arange(10.0), np.r_[5, np.ones(9)], non_detect=limits > 0, detection_limit=limits)
     _, words, record = assess(samples, 4, model=gk.Model(ROUGH.kernel, mean=0))
     assert record["exceedance"][0]["probability"] < 0.01
-    assert "settles" not in words.summary
+    assert "settles" not in words.lead.summary
 
 
 def test_the_seed_fixes_the_figures(mixed):
@@ -155,10 +155,10 @@ def test_a_given_model_is_used_as_given_for_either_side_and_an_area(below):
     assert answer["extent"]["mean"] == pytest.approx(
         beyond.sum(axis=1).mean(), abs=4 * beyond.sum(axis=1).std() / 600**0.5
     )
-    assert f"{'below' if below else 'above'} 0.2 over more than 17.5" in words.headline
+    assert f"{'below' if below else 'above'} 0.2 over more than 17.5" in words.lead.headline
 
 
-def test_only_real_differences_between_models_outweigh_the_sampling_error():
+def test_only_real_differences_between_models_outweigh_the_simulation_error():
     samples = line(12)
     limit = samples.values.max() + 0.6
     assert not assess(samples, limit, model=[ROUGH] * 8)[2]["exceedance"][0]["model_uncertainty_dominates"]
@@ -173,9 +173,9 @@ def test_a_measured_exceedance_leads_even_where_the_model_discounts_it():
         samples, 2.5, model=gk.Model(gk.Exponential(variance=0.1, length=5), noise=2, mean=0)
     )
     assert record["exceedance"][0]["probability"] < 1e-6
-    assert (words.headline, words.tone) == ("Measured lead is above 2.5 in 1 sample.", "high")
+    assert (words.lead.headline, words.tone) == ("Measured lead is above 2.5 in 1 sample.", "high")
     assert "whatever the model says" in record["cautions"][0]
-    assert "the clear zone holds 1 sample measured above" in words.details["Zones"]
+    assert "the clear zone holds 1 sample measured above" in words.details["Strict check"]
 
 
 def test_a_non_detect_is_no_measurement_and_a_high_detection_limit_is_told():
@@ -197,7 +197,7 @@ def test_a_non_detect_is_no_measurement_and_a_high_detection_limit_is_told():
 def test_white_noise_is_not_called_an_answer():
     samples = gk.Samples(np.arange(40.0), np.random.default_rng(1).normal(size=40))
     _, words, record = assess(samples, 2.6, spacing=0.25)
-    assert words.headline.startswith("The samples show no pattern")
+    assert words.lead.headline.startswith("The samples show no pattern")
     assert record["cautions"][0].startswith("The samples show no spatial pattern")
 
 
@@ -214,8 +214,8 @@ def test_a_tiny_chance_that_rests_on_filtering_noise_is_not_called_safe():
     found, words, record = assess(samples, 2, model=model)
     assert record["exceedance"][0]["probability"] < 1e-6
     assert found.answers[0].new_sample == pytest.approx(0.02275, abs=1e-3)
-    assert "underlying level" in words.headline and words.tone == "open"
-    assert "new sample has a chance of 2%" in words.summary
+    assert "underlying level" in words.lead.headline and words.tone == "open"
+    assert "new sample has a chance of 2%" in words.lead.summary
 
 
 def test_a_region_far_from_the_samples_and_a_coarse_grid_are_told():
@@ -293,7 +293,7 @@ def test_models_that_give_opposite_answers_lead_the_page():
     samples = gk.Samples(np.arange(0, 41, 4.0), np.sin(np.arange(11)))
     models = [gk.Model(kind(length=5), mean=0) for kind in (gk.Exponential, gk.SquaredExponential)]
     _, words, record = assess(samples, 1.3, model=models)
-    assert words.headline.startswith("The samples do not settle") and words.is_undecided
+    assert words.lead.headline.startswith("The samples do not settle") and words.is_undecided
     assert "depends on the model" in record["cautions"][0]
 
 
@@ -305,7 +305,7 @@ def test_a_report_on_patches_is_not_settled_by_a_sample(meuse):
     (answer,), grid = record["exceedance"], found.inputs.region.grid
     expected = gk.estimate_exceedance(model, meuse, grid, 1500, support=300, seed=record["seed"])
     assert answer["samples_beyond"] > 0 and answer["probability"] == expected.probability < 0.95
-    assert "the mean of zinc over a patch of 300 m by 300 m" in words.headline
+    assert "the mean of zinc over a patch of 300 m by 300 m" in words.lead.headline
     assert found.curve["probability"].sel(threshold=1500) == pytest.approx(expected.probability, abs=0.07)
     blocks = gk.krige(model, meuse, grid, block=300)
     assert float(abs(found.maps["estimate"] / blocks["estimate"] - 1).max()) < 0.1

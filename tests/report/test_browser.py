@@ -7,10 +7,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from matplotlib import colormaps, image
+from matplotlib import image
+from matplotlib.colors import to_rgb
 from support import DATA
 
 import geokrige as gk
+from geokrige.plot._style import CHANCE_COLOURS, CHANCE_EDGES
+from geokrige.report.text.plain import for_the_reader
+from geokrige.report.text.probabilities import rough_percent
 
 NAME = "<script>alert(1)</script> $x_1$"
 ROUGH = gk.Model(gk.Exponential(variance=0.6, length=400), noise=0.05, transform="log")
@@ -68,21 +72,48 @@ def test_pointing_at_a_map_reads_the_mixtures_value_there(browser, opened, site,
         assert chart.locator("output").is_hidden()
 
 
+def on_the_plan(plan, *place):
+    """By its ticks."""
+    plan.scroll_into_view_if_needed()
+    found = []
+    for axis, value in zip("xy", place, strict=True):
+        ticks = plan.locator(f".sitemap-tick.sitemap-{axis}").filter(visible=True)
+        boxes = [each.locator("path").bounding_box() for each in ticks.all()]
+        middles = [box[axis] + box["width" if axis == "x" else "height"] / 2 for box in boxes]
+        found.append(np.polyval(np.polyfit(list(map(float, ticks.all_text_contents())), middles, 1), value))
+    return found
+
+
 def test_the_slider_moves_the_limit_and_the_map_follows(browser, opened, site, meuse):
     seen = []
-    with opened(browser, site) as page:
-        chart = page.locator("#explorer .map")
+    with opened(browser, site, viewport={"width": 1100, "height": 1300}) as page:
+        plan = page.locator("#explorer .sitemap[data-ready]")
         assert page.inner_text("#limit-shown").startswith("above 2,000")
-        for stop in ("3", "10"):
+        assert page.inner_text("#extent") in page.inner_text("#limit-1")
+        for stop in ("3", "14"):
             page.locator("#limit").fill(stop)
             limit = float(page.inner_text("#limit-shown").split()[1])
-            chance = gk.krige(MODELS, meuse, [[180000, 331000]], thresholds=limit)["probability"].item()
-            reading, place = point_at(chart, "180000", "331000")
-            assert reading.startswith(f"chance {100 * chance:.0f}%")
-            painted = image.imread(io.BytesIO(chart.screenshot()))[round(place["y"]), round(place["x"]), :3]
-            assert painted == pytest.approx(colormaps["YlOrBr"](chance)[:3], abs=0.03)
+            chance = gk.krige(MODELS, meuse, [[180500, 332000]], thresholds=limit)["probability"].item()
+            x, y = on_the_plan(plan, 180500, 332000)
+            painted = image.imread(io.BytesIO(page.screenshot()))[round(y), round(x), :3]
+            assert painted == pytest.approx(
+                to_rgb(CHANCE_COLOURS[np.digitize(chance, CHANCE_EDGES)]), abs=0.02
+            )
+            page.mouse.move(x, y)
+            assert f"chance {rough_percent(chance)}" in plan.locator(".sitemap-reading").inner_text()
+            page.mouse.move(0, 0)
             seen.append(chance)
     assert seen[0] - seen[1] > 0.2
+
+
+def test_a_click_on_a_sample_gives_its_result_and_the_map_zooms(browser, opened, site, meuse):
+    with opened(browser, site, viewport={"width": 1100, "height": 1300}) as page:
+        plan = page.locator("#answer .sitemap[data-ready]")
+        page.mouse.click(*on_the_plan(plan, *meuse.coords[meuse.values.argmax()]))
+        assert "1,839" in plan.locator(".sitemap-panel").inner_text()
+        page.keyboard.press("Escape")
+        plan.get_by_label("Zoom in").click()
+        assert plan.get_attribute("data-zoomed") is not None
 
 
 def test_a_users_text_shows_as_typed_in_the_page_and_its_figures(browser, opened, site):
@@ -90,7 +121,7 @@ def test_a_users_text_shows_as_typed_in_the_page_and_its_figures(browser, opened
         assert page.title() == page.inner_text("h1") == f"Site assessment: {NAME}"
         assert NAME in page.inner_text("#answer")
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-        for section in ("data", "model", "validation", "estimate", "realizations", "curve"):
+        for section in ("model", "validation", "estimate", "realizations", "curve"):
             source = page.locator(f"#{section} img").first.get_attribute("src")
             texts = list(ElementTree.fromstring(base64.b64decode(source.partition(",")[2])).itertext())
             assert any(NAME in text for text in texts), section
@@ -106,8 +137,8 @@ def test_the_page_is_complete_without_scripts(browser, opened, site):
         assert page.locator("h2:visible").all_inner_texts() == [
             h for h in headings if h != "Try another limit"
         ]
-        assert page.locator("figure:visible").count() == figures > 15
-        assert "Model uncertainty outweighs" in page.inner_text("#answer")
+        assert page.locator("figure:visible").count() == figures > 12
+        assert "depending on the model" in page.inner_text("#answer")
 
 
 def test_it_fits_a_phone_and_prints_without_its_controls(browser, opened, site):
@@ -115,7 +146,7 @@ def test_it_fits_a_phone_and_prints_without_its_controls(browser, opened, site):
         assert page.evaluate("document.documentElement.scrollWidth") == 340
         page.emulate_media(media="print")
         assert page.locator("#explorer").is_hidden()
-        assert 4 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 10
+        assert 4 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 12
 
 
 def test_a_single_borehole_is_a_line_with_its_warnings_on_the_page(browser, opened, tmp_path):
@@ -130,7 +161,7 @@ def test_a_single_borehole_is_a_line_with_its_warnings_on_the_page(browser, open
         )
     with opened(browser, tmp_path / "log.html") as page:
         assert [str(each.message) for each in caught] == found["warnings"]
-        assert all(message in page.inner_text("main") for message in found["warnings"])
+        assert all(for_the_reader(message) in page.inner_text("main") for message in found["warnings"])
         assert "No limit was given" in page.inner_text("#cautions")
-        assert f"seed={found['seed']}" in page.inner_text("#reproduce")
+        assert str(found["seed"]) in page.inner_text("#reproduce")
         assert point_at(page.locator("#explorer .map"), "−20", "40%")[0] == "chance under 1%\nelevation -20"

@@ -26,7 +26,7 @@ def test_the_exports_hold_what_the_page_reports(meuse, tmp_path):
         inputs=table,
         seed=1,
     )
-    names = {"input.csv", "site.html", "site_maps.tif", "site_zones.gpkg", "site_model.json"}
+    names = {"input.csv", "site.html", "site.toml", "site_maps.tif", "site_zones.gpkg", "site_model.json"}
     assert {path.name for path in tmp_path.iterdir()} == names
     assert json.loads(json.dumps(found, allow_nan=False)) == found
     assert gk.load_model(found["exports"]["model"]) == MODEL
@@ -48,10 +48,9 @@ def test_the_exports_hold_what_the_page_reports(meuse, tmp_path):
 
 
 def test_a_failure_at_the_last_step_leaves_the_old_report(meuse, tmp_path, monkeypatch):
-    def fail(*arguments):
+    def fail(*arguments, **content):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(write, "pictures", lambda *arguments: {})
     monkeypatch.setattr(write, "render", fail)
     (tmp_path / "site.html").write_text("old")
     with pytest.raises(gk.GeokrigeError, match="No space left"):
@@ -79,6 +78,12 @@ def test_a_failure_at_the_last_step_leaves_the_old_report(meuse, tmp_path, monke
         ({"mixture_size": 8, "model_uncertainty": False}, "no mixture"),
         ({"grid": gk.Grid([0, 1], [0, 1]), "spacing": 1}, "not both"),
         ({"grid": gk.Grid([5.7, 5.8], [50.9, 51], crs="EPSG:4326")}, "projected CRS"),
+        ({"thresholds": [5, 6, 7], "limit_source": ["a", "b"]}, "2 sources for 3 limits"),
+        ({"density": 1.5}, "give thickness"),
+        ({"risk": 0.1}, "no use without block"),
+        ({"areas": "absent.gpkg"}, "does not exist"),
+        ({"base_plan": "absent.dxf"}, "does not exist"),
+        ({"project": 7}, "must be text"),
         ({"mean": ["sqrt_dist"]}, "covariate"),
         ({"samples": gk.Samples([0, 1, 2], [1, 2, 3])}, "at least 5 samples"),
         ({"samples": gk.Samples(np.zeros((6, 2)), np.arange(6))}, "one place"),

@@ -220,3 +220,11 @@ def test_the_motorway(value, stratum):
     assert ((fields >= samples.lower - 1e-6) & (fields <= samples.upper + 1e-6))[:, is_alone].all()
     if samples.dimension == 3:
         assert (region.grid.points[:, 2] <= samples.ground(region.grid.points) + 1e-6).all()
+
+
+def test_tests_from_unlike_strata_are_said_to_be_pooled(road, tests_table, tmp_path):
+    with pd.ExcelWriter(tmp_path / "site.xlsx") as book:
+        tests_table.to_excel(book, sheet_name="Tests", index=False)
+        road.to_excel(book, sheet_name="Log", index=False)
+    notes = gk.read_samples(tmp_path / "site.xlsx", value="N", depth="depth").notes
+    assert any(note.startswith("Results in Rock tend to be much higher than those in Fill") for note in notes)

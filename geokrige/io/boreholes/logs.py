@@ -240,4 +240,9 @@ class _PlacedLog:
         intervals = intervals.assign(rank=np.arange(1, len(names) + 1) @ np.array(masks) - 1)
         order = from_the_top(intervals, len(names))
         ranks = np.append(np.argsort(order), -1)[intervals["rank"]]
+        logged = [set(intervals["name"][mask]) for mask in masks]  # its full name, where words match one
+        names = [
+            str(*own) if len(own) == 1 and name.casefold() in str(*own).casefold() else name
+            for name, own in zip(names, logged, strict=True)
+        ]
         return [names[rank] for rank in order], intervals.assign(rank=ranks)

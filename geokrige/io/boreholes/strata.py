@@ -20,9 +20,10 @@ from geokrige.io.sources import open_tables
 from geokrige.io.tables.roles import key_of
 from geokrige.io.tables.table import Table, did_you_mean
 from geokrige.runtime.arrays import Ints
-from geokrige.runtime.diagnostics import major, minor
+from geokrige.runtime.diagnostics import Diagnostic, major, minor
 
 SURFACES = ("top", "base", "top_level", "base_level", "thickness")
+_FEWEST_POOLED, _MUCH_EXPLAINED = 15, 0.25  # results in a stratum; of the variance of their ranks
 _NAMES = {
     "stratum": re.compile(
         r"strat(um|a|igraphy)(name|code)?|geol(ogy)?(code|unit)?|geologicalunit|formation|layer"
@@ -177,6 +178,25 @@ def within_stratum(
         f"Kept the {is_chosen.sum():,} of {len(readings):,} results that lie in {options.stratum!r}."
     )
     return readings[is_chosen]
+
+
+def about_pooling(readings: pd.DataFrame, tables: Sequence[Table], plan: Places, options: Options) -> Notes:
+    """A note where the results differ plainly between the strata of a log that was not asked for."""
+    if not {"z", "hole", "depth"} <= set(readings) or len(tables) < 2:
+        return []
+    try:
+        intervals = read_log(replace(find_log(tables, options), used={}), plan, options, [])
+        names = np.append(intervals["name"].to_numpy(dtype=object), "")[intervals_at(readings, intervals, [])]
+    except GeokrigeError:
+        return []
+    ranks = readings["value"].rank(pct=True)[names != ""]
+    groups = ranks.groupby(names[names != ""])
+    usual = groups.mean()[groups.size() >= _FEWEST_POOLED]
+    explained = groups.transform("mean").var() > _MUCH_EXPLAINED * ranks.var()
+    if len(usual) < 2 or not explained:
+        return []
+    text = f"Results in {usual.idxmax()} tend to be much higher than those in {usual.idxmin()}."
+    return [Diagnostic(f"{text} {option('stratum')} keeps one stratum.", "strata_pooled")]
 
 
 def strata_below(logs: Sequence[pd.DataFrame]) -> set[str]:

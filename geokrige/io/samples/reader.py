@@ -11,7 +11,14 @@ import pandas as pd
 
 from geokrige.errors import GeokrigeError
 from geokrige.io.boreholes.logs import logs_beside, read_surface
-from geokrige.io.boreholes.strata import SURFACES, find_log, intervals_at, read_log, within_stratum
+from geokrige.io.boreholes.strata import (
+    SURFACES,
+    about_pooling,
+    find_log,
+    intervals_at,
+    read_log,
+    within_stratum,
+)
 from geokrige.io.options import Column, Notes, Options, option
 from geokrige.io.samples import holes, places, readings
 from geokrige.io.samples.choice import choose, find_table, linked_to
@@ -158,6 +165,8 @@ def samples_in(tables: list[Table], options: Options) -> Samples:
         if is_logged:
             rows[readings.COVARIATE + "stratum"] = np.append(intervals["name"].to_numpy(dtype=object), "")[at]
         rows = rows if log is None else within_stratum(rows, intervals, at, options, notes)
+    else:
+        notes += about_pooling(rows, tables, plan, options)
     rows = readings.sliced(rows, options, notes, plan.units)
     date = table.playing("date", options)
 

@@ -38,6 +38,6 @@ def marks_of(samples: Samples, results: Results, limit: float, below: bool) -> l
 def mark_legend(side: str, limit: str) -> dict[str, str]:
     return {
         "beyond": f"measured {side} {limit}",
-        "unsure": "only a bound, which may be",
-        "within": f"measured, and not {side} it",
+        "unsure": "only a bound, which may fail",
+        "within": "within the limit",
     }

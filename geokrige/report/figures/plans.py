@@ -21,6 +21,7 @@ from geokrige.plot._style import CHANCE_COLOURS, CHANCE_EDGES
 from geokrige.report.figures.marks import mark_legend, marks_of
 from geokrige.report.figures.views import Views
 from geokrige.report.sitemap import Classes, Layer, Mark, Outline, SiteMaps, contour
+from geokrige.report.sitemap.marks import CROWD
 from geokrige.report.text.formatter import Formatter, sentence
 from geokrige.report.text.probabilities import rough_percent
 from geokrige.report.text.quantities import CHANCE_CLASSES, area_name, worst_chances
@@ -66,6 +67,8 @@ class Plans:
     @property
     def _posted(self) -> str:
         units = f", in {self.inputs.samples.units}" if self.inputs.samples.units else ""
+        if len(self._marks(self.inputs.limits[0])) > CROWD:
+            return ""
         is_many = len(self._marks(self.inputs.limits[0])) < len(self.inputs.samples)
         what = f"Each hole's {'lowest' if self.below else 'highest'} result is" if is_many else "Results are"
         return f"{what} posted{units}."
@@ -109,9 +112,7 @@ class Plans:
         ]
         caption = f"The best estimate of {fmt.name}: the median, which is as likely too high as too low"
         caption += f", at the depth where it is {'lowest' if self.below else 'highest'}" * self.views.is_solid
-        caption += (
-            f". It is smoother than the ground, so it shows less {fmt.side} an extreme limit. {self._posted}"
-        )
+        caption += f". It is smoother than the ground, so it understates the extremes. {self._posted}"
         return self._draw(
             [Layer(best, classes, fmt.value)], (max if self.below else min)(limits), caption, lines
         )
@@ -147,9 +148,11 @@ class Plans:
             for label in [area_name(name) * is_named]
         ]
         caption = f"The chance that the mean of {self.fmt.name} in each area is {self.fmt.beyond(limit)}"
-        caption += f"{', in its worst layer' * ('layer' in areas.dims)}. {self._posted}"
+        caption += f"{', in its worst layer' * ('layer' in areas.dims)}. "
+        caption += "They are named as in the table." if is_named else self._posted
         layer = chance_layer(_painted(shapes, chances), f"Chance that the mean is {self.fmt.beyond(limit)}")
-        return self._draw([layer], limit, caption, outlines)
+        marks = [replace(each, name="", posted="") for each in self._marks(limit)] if is_named else None
+        return self._draw([layer], limit, caption, outlines, marks)
 
     def of_dig(self, dig: xr.Dataset) -> Plan | None:
         if min(dig.sizes["x"], dig.sizes["y"]) < 2:
@@ -185,7 +188,9 @@ def _round_edges(values: Any, limits: list[float]) -> list[float]:
 
     low, high = np.quantile(values, [0.005, 0.999])
     edges: Any = MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
-    if is_skewed(values):
+    floor = max(low, min(min(limits), high) / 100)
+    if floor > 0 and floor < high and is_skewed(np.maximum(values, floor)):
+        low = floor
         subs = (1, 2, 5) if high < 300 * low else (1, 3) if high < 1e4 * low else (1,)
         edges = LogLocator(subs=subs, numticks=99).tick_values(low, high)
     edges = np.array([float(f"{edge:.10g}") for edge in edges if low < edge < high])

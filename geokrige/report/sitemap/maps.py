@@ -30,6 +30,7 @@ from geokrige.spatial.crs import as_crs, crs_name
 
 _SCRIPTS = ("common", "cells", "labels", "rulers", "marks", "gestures", "map")
 _LEGEND_RADIUS = 5.2
+_CROWDED = "There are too many marks to label. On screen, zoom in for their names and results."
 # The figures that the script must share with the code that draws the whole map.
 _SETTINGS = {
     "spots": labels.SPOTS,
@@ -99,7 +100,12 @@ class SiteMaps:
             backdrop.labels_in(frame) if backdrop else [],
         ]
         # A small map keeps the rest for when it is zoomed.
-        printed = wanted if large else [wanted[0], [x for x in wanted[1] if x.kind == "proposed"], []]
+        is_crowd = len(marks) > marking.CROWD
+        printed = (
+            wanted
+            if large and not is_crowd
+            else [wanted[0], [x for x in wanted[1] if x.kind == "proposed"], []]
+        )
         placed = labels.place([x for group in printed for x in group], frame, pixels, radius)
         degrees, units = own_degrees(crs), shortened(units, 12) if units else None
         data = asdict(frame) | {
@@ -135,7 +141,7 @@ class SiteMaps:
             outline_legend=dict.fromkeys(
                 (each.kind, outlining.is_area(each), each.legend) for each in outlines if each.legend
             ),
-            left_out=_left_out(printed, placed),
+            left_out=_CROWDED if is_crowd and large and wanted[1] else _left_out(printed, placed),
             thinning=thinning,
             system="" if crs is None else crs_name(degrees or crs),
         )

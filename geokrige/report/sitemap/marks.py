@@ -16,6 +16,7 @@ from geokrige.report.sitemap.text import printable
 from geokrige.runtime.arrays import Floats
 
 MOST = 10_000
+CROWD = 600  # marks. More would hide the colours, and only those on the fringe could be labelled.
 SINGLY = 400  # more marks than this share their paths
 _ARM = 0.33
 _CROSS = [(-_ARM, -1), (_ARM, -1), (_ARM, -_ARM), (1, -_ARM), (1, _ARM), (_ARM, _ARM)]
@@ -28,7 +29,8 @@ _CORNERS = {
 
 
 def radius_for(count: int, large: bool) -> float:
-    return round(float(np.clip(20 / max(count, 1) ** 0.26, 2.4, 5.2)) * (1 if large else 0.7), 1)
+    radius = np.clip(20 / max(count, 1) ** 0.26, 2.4, 5.2) * min(CROWD / max(count, 1), 1) ** 0.33
+    return round(max(float(radius), 1.3) * (1 if large else 0.7), 1)
 
 
 def rim_for(radius: float) -> float:

@@ -116,6 +116,17 @@ def _about_the_samples(inputs: ReportInputs, fmt: Formatter) -> Iterator[Caution
             else "A stand-in value was used for each, which distorts the model most at low values. Chances "
             "for a limit near the detection limit are not reliable.",
         )
+    for note in (note for note in samples.notes if note.code == "strata_pooled"):
+        yield Caution("Unlike strata were modelled as one.", f"{note} Each is better assessed by itself.")
+    years = [
+        int(date[:4]) for date in (() if samples.dates is None else samples.dates) if date[:4].isdecimal()
+    ]
+    if any(note.code == "latest_visit" for note in samples.notes) and np.ptp(years or [0]) > 1:
+        yield Caution(
+            "The results are years apart.",
+            f"The latest visits date from {min(years)} to {max(years)}, so the maps show no one time. The "
+            "table of results gives the dates.",
+        )
     if not samples.coord_units and samples.dimension > 1:
         yield Caution(
             "The unit of the coordinates is not stated.",

@@ -40,18 +40,20 @@ def source_words(source: str) -> str:
 def measured(answer: Answer, fmt: Formatter) -> str:
     samples, below, count = fmt.inputs.samples, fmt.inputs.request.below, int(answer.measured.sum())
     text = f"{count:,} of" if count else "None of the"
-    text += f" {counted(len(samples), fmt.noun)} {'are' if count > 1 else 'is'} {fmt.side} the limit"
+    text += f" {counted(len(samples), fmt.noun)} "
+    text += f"show{'s' * (count < 2)} it" if samples._surface else "are" if count > 1 else "is"
+    text += f" {fmt.side} the limit"
     if outside := int((answer.measured & ~fmt.inputs.region.holds).sum()):
         text += f" ({outside:,} outside the region)"
     if unsure := int((may_fail(samples, answer.limit, below) & ~answer.measured).sum()):
-        text += f", and {unsure:,} known only by a bound may be"
+        text += f", and {unsure:,} that give{'s' * (unsure == 1)} only a bound could be"
     extreme = {"deeper than": "deepest", "shallower than": "shallowest"}.get(fmt.side)
     return f"{text}. The {extreme or ('lowest' if below else 'highest')} is {fmt.results.worst(below)}."
 
 
 def _where(answer: Answer, fmt: Formatter) -> str:
     if fmt.inputs.mixture.has_no_pattern:
-        return "The samples cannot say: away from them, every place is alike to the model."
+        return "The samples can hardly say, since pure scatter fits them as well as any pattern on the map."
     peak = float(answer.peak)
     text = (
         f"The likeliest place is {fmt.whereabouts(answer.peak)}, where the chance is {rough_percent(peak)}."

@@ -20,9 +20,10 @@ class Caution:
 # A title and an explanation for each code. A diagnostic with no explanation is plain enough as it is.
 PLAIN_WORDS = {
     "no_structure": (
-        "The samples show no spatial pattern.",
-        "Neighbouring samples are no more alike than distant ones, so the maps cannot say where the high "
-        "values are, and the chance mostly reflects how many points the grid has. Closer samples would help.",
+        "The samples show no spatial pattern that can be relied on.",
+        "Pure scatter fits them about as well as any pattern. The maps allow for both, so their shapes are "
+        "tentative, and the chance of a limit being passed somewhere grows with the number of points on the "
+        "grid. Closer samples would help.",
     ),
     "skewed": (
         "The values do not follow the bell curve that the model assumes.",

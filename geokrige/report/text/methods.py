@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from geokrige.assessment.answer import Answer
 from geokrige.assessment.assess import Assessment, leaves_out_holes
 from geokrige.assessment.inputs import ReportInputs
+from geokrige.assessment.names import stratum_of
 from geokrige.errors import counted
 from geokrige.inference.averaging import PLAUSIBLE
 from geokrige.model.model import describe
@@ -35,7 +38,7 @@ def region(fmt: Formatter) -> str:
     if dimension == 3 and found.kind != "grid":
         logs, is_below = fmt.inputs.samples._logs, found.grid._ground is not None
         what += (
-            f", within the likely top and base of {logs.strata[0]}"
+            f", within the likely top and base of {stratum_of(fmt.inputs.samples)}"
             if logs
             else f", {'below the surface and ' * is_below}between the highest and lowest samples nearby"
         )
@@ -140,9 +143,10 @@ def models(inputs: ReportInputs) -> list[str]:
 
 
 def main_model(inputs: ReportInputs) -> list[tuple[str, str]]:
+    rows = describe(inputs.mixture.main)
     return [
-        (label[0].upper() + label[1:], text.replace("_", " "))
-        for label, text in describe(inputs.mixture.main)
+        (re.sub("(?<=[a-z])(?=[A-Z])", " ", label).capitalize(), text.replace("_", " "))
+        for label, text in rows
     ]
 
 
@@ -153,10 +157,13 @@ def validation(found: Assessment, fmt: Formatter) -> tuple[str, str]:
         return "Not tested", next(
             each.data["cause"] for each in found.warnings if each.code == "not_validated"
         )
-    stand_ins = (
-        " For those two figures a non-detect stands at half its limit, and a lower bound is met by any "
-        "higher prediction."
-    ) * bool(found.inputs.samples._is_censored.any())
+    samples = found.inputs.samples
+    stand_ins = " In those two figures a non-detect stands at half its limit." * bool(
+        samples.non_detect is not None and (samples.non_detect & samples._is_censored).any()
+    )
+    stand_ins += " A prediction above a lower bound counts as no error." * bool(
+        np.isposinf(samples.upper).any()
+    )
     left_out = "borehole" if leaves_out_holes(found.inputs.samples) else "sample"
     return (
         check.outcome.capitalize(),

@@ -16,6 +16,7 @@ _CODE = re.compile(
 )
 _SENTENCES = re.compile(r"(?<=[.?])\s+(?=[A-Z`]|[a-z_]+=|[a-z]+_[a-z])")
 _STARTS = re.compile(r"(^|\. )the ")
+_SHOUTED = re.compile(r"'[A-Z]+(?:_[A-Z]+)+'")  # a column such as 'LAT_DEG'
 _GROUP = re.compile(r" \(group [A-Z]{4}\)")
 
 
@@ -26,7 +27,8 @@ def for_the_reader(message: str, files: Iterable[Path] = ()) -> str:
         text = re.sub(
             rf"(?:{re.escape(str(file.parent))}|[^\s'\"(]*)[/\\\\](?={re.escape(file.name)})", "", text
         )
-    first, *rest = _SENTENCES.split(_STARTS.sub(r"\1The ", without_headings(_GROUP.sub("", text), "the ")))
+    text = _STARTS.sub(r"\1The ", without_headings(_GROUP.sub("", text), "the "))
+    first, *rest = _SENTENCES.split(_SHOUTED.sub(lambda name: name[0].lower().replace("_", " "), text))
     if remedy := _CODE.search(first):
         cut = max(first.rfind(mark, 0, remedy.start()) for mark in (";", ":", ", so "))
         first = first[:cut] + "." if cut > 0 else _CODE.sub("the setting", first)

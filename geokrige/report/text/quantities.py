@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geokrige.assessment.answer import Answer
+from geokrige.assessment.names import stratum_of
 from geokrige.plot._frame import figure_text
 from geokrige.plot._style import CHANCE_EDGES
 from geokrige.report.text.formatter import Formatter, large
@@ -115,14 +116,7 @@ def areas(found: Any, fmt: Formatter) -> Listing:
 
 
 def area_name(name: Any) -> str:
-    """Numbered ones count from 1."""
-    return (
-        str(name + 1)
-        if isinstance(name, int | np.integer)
-        else "Whole region"
-        if name == "region"
-        else str(name)
-    )
+    return "Whole region" if name == "region" else str(name)
 
 
 def _with_interval(middle: float, low: float, high: float, digits: int = 2) -> str:
@@ -137,7 +131,7 @@ def volume(found: Any, fmt: Formatter) -> str:
             f"{fmt.value(found['upper'].item())})."
         )
     middle, low, high = (large(found[f"volume{end}"].item()) for end in ("", "_lower", "_upper"))
-    stratum = fmt.inputs.samples._logs.strata[0] if fmt.inputs.samples._logs else "the stratum"
+    stratum = stratum_of(fmt.inputs.samples) or "the stratum"
     return f"The region holds about {middle} {units} of {stratum} (90% interval: {low} to {high}). {mean}."
 
 

@@ -61,6 +61,7 @@ class Results:
         row = self.frame.iloc[position]
         depth = f" at {self._depth(row['depth'])} {self.depth_units or ''}".rstrip() * bool(row["depth"] >= 0)
         place = f"in {row['hole']}" if row["hole"] else f"in row {row['row']}"
+        place += f" ({self.place(position)})" if self.place and not row["hole"] else ""
         return place + depth + (f", on {row['date']}" if row["date"] else "")
 
     def worst(self, below: bool) -> str:

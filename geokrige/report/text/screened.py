@@ -153,7 +153,8 @@ def section(analyte: Screened, limits: list[Limit], samples: Samples | None) -> 
     measured += f"The {'lowest' if below else 'highest'} is {results.worst(below)}."
     if samples is not None and len(samples) != analyte.count:
         is_lost = any(note.code in ("rows_left_out", "holes_not_located") for note in samples.notes)
-        why = f"{what_a_result_is(samples)} {'Results with no coordinates or level cannot be mapped.' * is_lost}".strip()
+        lost = "Results with no coordinates or level cannot be mapped." * is_lost
+        why = f"{what_a_result_is(samples)} {lost}".strip()
         measured += f" What follows rests on {counted(len(samples), 'value')}. {why}"
     return {
         "title": sentence(analyte.name) + " (lower limit)" * below,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -59,12 +59,17 @@ class Statement:
 def statement(found: Assessment, answer: Answer, fmt: Formatter) -> Statement:
     chance, areas = answer.chance, found.extras.areas.get(answer.limit)
     low, high = chance.extremes
-    lead = _lead(answer, fmt) if areas is None else _of_areas(areas, answer, fmt)
+    are_many = areas is not None and areas.sizes["area"] > 1
+    lead, tone = _lead(answer, fmt), _tone(answer, fmt)
+    if are_many:
+        lead, tone = _of_areas(areas, answer, fmt), _tone_of_areas(areas, answer)
+    elif areas is not None and "layer" not in areas.dims:
+        lead = replace(lead, summary=f"{lead.summary} {_of_one_area(areas, fmt)}")
     return Statement(
         limit=sentence(fmt.beyond(answer.limit)),
         source=source_words(fmt.inputs.request.source_of(answer.limit)),
         lead=lead,
-        tone=_tone(answer, fmt) if areas is None else _tone_of_areas(areas),
+        tone=tone,
         is_undecided=chance.is_undecided and lead.kind == "chance",
         details=details(answer, fmt),
         bars=_bars(chance, fmt) if len(chance.by_family) > 1 and low <= 0.99 and high >= 1e-6 else [],
@@ -108,22 +113,6 @@ def _of_areas(areas: Any, answer: Answer, fmt: Formatter) -> Lead:
     unsure, subject = int(((chances >= PASSES) & (chances < 0.5)).sum()), f"The mean of {fmt.name}"
     extent = how_much(answer.extents, fmt)
     text = f"{measured(answer, fmt)} Ground {fmt.side} the limit: {extent[0].lower()}{extent[1:]}"
-    if total == 1:
-        one = (
-            areas.isel(layer=int(areas["probability"].argmax("layer").item()))
-            if "layer" in areas.dims
-            else areas
-        )
-        mean, low, high = (fmt.value(one[name].item()) for name in ("mean", "lower", "upper"))
-        said = f"{subject} is about {mean}. The chance that it is {beyond} is {rough_percent(chances[0])}."
-        return Lead(
-            "areas",
-            f"Mean, against {fmt.limit(answer.limit)}",
-            mean,
-            f"90% interval: {low} to {high}",
-            said,
-            text,
-        )
     if failing:
         said = f"{subject} is probably {beyond} in {len(failing):,} of {total:,} areas"
         said += "." if areas["area"].dtype.kind in "iu" else f": {_some(failing, 8)}."
@@ -138,9 +127,15 @@ def _of_areas(areas: Any, answer: Answer, fmt: Formatter) -> Lead:
     return Lead("areas", f"Areas {beyond}", f"{len(failing):,} of {total:,}", under, said, text)
 
 
-def _tone_of_areas(areas: Any) -> str:
+def _of_one_area(area: Any, fmt: Formatter) -> str:
+    mean, low, high = (fmt.value(area[name].item()) for name in ("mean", "lower", "upper"))
+    chance = f"the chance that it is {fmt.side} the limit is {rough_percent(area['probability'].item())}"
+    return f"The mean is about {mean} (90% interval: {low} to {high}), and {chance}."
+
+
+def _tone_of_areas(areas: Any, answer: Answer) -> str:
     worst = np.nanmax(worst_chances(areas))
-    return "high" if worst >= 0.5 else "open" if worst >= PASSES else "low"
+    return "high" if worst >= 0.5 else "open" if worst >= PASSES or answer.measured.any() else "low"
 
 
 def _some(names: list[str], most: int) -> str:
@@ -153,7 +148,7 @@ def _where(answer: Answer, fmt: Formatter) -> str:
     if samples.holes is not None and answer.measured.any():
         holes = list(dict.fromkeys(map(str, samples.holes[worst_first[answer.measured[worst_first]]])))
         if 1 < len(holes) <= _MOST_NAMED:
-            return f"It was found in {_some(holes, 5)}."
+            return f"The limit is passed in {_some(holes, 5)}."
     return (
         "" if fmt.inputs.mixture.has_no_pattern else f"The likeliest place is {fmt.whereabouts(answer.peak)}."
     )
