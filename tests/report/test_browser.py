@@ -137,7 +137,7 @@ def test_the_page_is_complete_without_scripts(browser, opened, site):
         assert page.locator("h2:visible").all_inner_texts() == [
             h for h in headings if h != "Try another limit"
         ]
-        assert page.locator("figure:visible").count() == figures > 12
+        assert page.locator("figure:visible").count() == figures - 1 > 12
         assert "depending on the model" in page.inner_text("#answer")
 
 

@@ -192,7 +192,7 @@ def test_every_analyte_that_fails_or_comes_near_has_a_section_whatever_befalls_a
     rows = [
         "Analyte,Limit,Units,Source",
         "Pb,0.02,%,Memo",
-        "Zinc,150,mg/kg,",
+        "Zinc,180,mg/kg,",
         "Nickel,100,mg/kg,",
         "Hg,5,mg/kg,",
     ]
@@ -203,14 +203,14 @@ def test_every_analyte_that_fails_or_comes_near_has_a_section_whatever_befalls_a
     )
     found = run("pits.csv", "--criteria", "limits.csv", "--spacing", 10, "--export", *QUICK)
     troubles = {each["analyte"]: each["trouble"] for each in found["analytes"]}
-    assert list(troubles) == ["Mercury", "Lead", "Zinc"] and troubles["Lead"] is None
+    assert list(troubles) == ["Lead", "Mercury", "Zinc"] and troubles["Lead"] is None
     assert "at least 5 samples" in troubles["Mercury"] and "ZeroDivisionError" in troubles["Zinc"]
     count = int((table["lead"] > 200).sum())
     assert [(each["threshold"], each["samples_beyond"]) for each in found["exceedance"]] == [(200, count)]
     assert "2 of the 4 analytes with a criterion exceed it" in text_of("report.html", "answer")
     assert f"Lead 200 mg/kg {count} of 25" in text_of("report.html", "answer")
     assert "Tin" in text_of("report.html", "screening") and "Nickel" in text_of("report.html", "screening")
-    assert "TP1 2024-03-01 9" in text_of("report.html", "analyte-1")
+    assert "TP1 2024-03-01 9" in text_of("report.html", "analyte-2")
     assert all(Path(each).exists() for each in found["exports"].values()) and len(found["exports"]) == 4
 
 

@@ -179,7 +179,7 @@ def without_repeats(
         f"results of the same date: {len(readings):,} results gave {len(merged):,}. "
         f"{option('repeats')} can be 'latest', 'mean', 'max' or 'keep'."
     )
-    notes.append(Diagnostic(note, "latest_visit", "note" if rule else "major"))
+    notes.append(Diagnostic(note, "latest_visit") if rule else major("latest_visit", note))
     if len(undated := readings.index[~is_latest & dates.isna().to_numpy()]):
         notes.append(
             major("undated_results", f"Results with no date were taken to be older: {name_rows(undated)}.")

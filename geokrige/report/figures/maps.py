@@ -51,7 +51,7 @@ class Maps:
         views, caption = self.views, f"The chance that {self.fmt.name} is {self.fmt.beyond(answer.limit)}"
         if views.spanned == "xy":
             return None
-        seen = views.along(views.sight, answer.local)
+        seen = views.along(views.sight if views.is_solid else "z", answer.local)
         caption += (
             ", from the side: the highest along each line of sight. "
             if views.is_solid

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from geokrige.report.sitemap import Mark
-from geokrige.report.text.results import Results
+from geokrige.report.text.results import Readings
 from geokrige.spatial import Samples
 from geokrige.spatial.samples import beyond_limit, may_fail
 
 _MOST_ROWS = 60  # in one hole's table
 
 
-def marks_of(samples: Samples, results: Results, limit: float, below: bool) -> list[Mark]:
+def marks_of(samples: Samples, results: Readings, limit: float, below: bool) -> list[Mark]:
     beyond, unsure = beyond_limit(samples, limit, below), may_fail(samples, limit, below)
     heights, keys = results.heights(below), pd.DataFrame(samples.coords[:, :2])
     if samples.holes is not None:  # an inclined hole is marked at its top

@@ -11,7 +11,7 @@ from geokrige.plot._style import side_words
 from geokrige.report.figures.marks import mark_legend, marks_of
 from geokrige.report.figures.plans import Plan
 from geokrige.report.sitemap import Mark, SiteMaps
-from geokrige.report.text.results import Results
+from geokrige.report.text.results import Readings
 from geokrige.spatial import Samples
 
 
@@ -20,7 +20,7 @@ def measured_plan(maps: SiteMaps, samples: Samples, name: str, limit: Limit) -> 
         return None
     caption = f"The worst result for {name} in each hole{f', in {samples.units}' if samples.units else ''}."
     drawing = maps.draw(
-        marks=marks_of(samples, Results.of(samples), limit.value, limit.below),
+        marks=marks_of(samples, Readings.of(samples), limit.value, limit.below),
         mark_legend=mark_legend(side_words(limit.below), limit_text(limit.value, samples.units)),
         crs=samples.crs, units=samples.coord_units, description=caption,
     )  # fmt: skip
@@ -36,7 +36,7 @@ def overview_plan(maps: SiteMaps, analytes: Sequence[tuple[Samples, str, Limit]]
         return None
     holes: dict[object, list[tuple[Mark, list[str]]]] = defaultdict(list)
     for samples, name, limit in analytes:
-        for mark in marks_of(samples, Results.of(samples), limit.value, limit.below):
+        for mark in marks_of(samples, Readings.of(samples), limit.value, limit.below):
             row = [name, f"{mark.posted} {samples.units or ''}", limit_text(limit.value, samples.units)]
             holes[mark.name if mark.name and samples.dimension == 3 else (mark.name, mark.x, mark.y)].append(
                 (mark, row)
@@ -49,7 +49,7 @@ def overview_plan(maps: SiteMaps, analytes: Sequence[tuple[Samples, str, Limit]]
         )
         table = [["Analyte", "Worst result", "Limit"], *failing] if failing else []
         marks.append(Mark(first.x, first.y, first.name, str(len(failing) or ""), kind, table, len(failing)))
-    samples, about = analytes[0][0], Results.of(analytes[0][0]).about
+    samples, about = analytes[0][0], Readings.of(analytes[0][0]).about
     caption = f"The holes, each with the number of analytes that fail a limit there. {about}".strip()
     legend = {
         "beyond": "some analyte fails",

@@ -12,7 +12,7 @@ from geokrige.assessment.inputs import ReportInputs
 from geokrige.plot._frame import figure_text, limit_text, own_degrees, place_text
 from geokrige.plot._style import side_words
 from geokrige.report.text.probabilities import rough_percent
-from geokrige.report.text.results import Results
+from geokrige.report.text.results import Readings
 from geokrige.spatial.crs import reproject
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
@@ -156,9 +156,9 @@ class Formatter:
         return ", ".join(parts)
 
     @cached_property
-    def results(self) -> Results:
+    def results(self) -> Readings:
         coords = self.inputs.samples.coords
-        return replace(Results.of(self.inputs.samples), place=lambda each: self._point(coords[each], 0.1))
+        return replace(Readings.of(self.inputs.samples), place=lambda each: self._point(coords[each], 0.1))
 
     def whereabouts(self, node: Any) -> str:
         """Such as "in the north-west, at x 10, y 20". Without a CRS, y need not point north."""

@@ -29,7 +29,7 @@ class Listing:
 
 
 @dataclass(frozen=True, eq=False)
-class Results:
+class Readings:
     frame: pd.DataFrame  # as `Screened.results`
     units: str | None
     depth_units: str | None
@@ -37,7 +37,7 @@ class Results:
     place: Callable[[int], str] | None = None  # of each, for those with no hole
 
     @classmethod
-    def of(cls, samples: Samples) -> Results:
+    def of(cls, samples: Samples) -> Readings:
         return cls(results_of(samples), samples.units, samples.coord_units, what_a_result_is(samples))
 
     def text(self, position: int) -> str:

@@ -14,7 +14,7 @@ from geokrige.io.screening.summary import outcome
 from geokrige.plot._frame import limit_text
 from geokrige.plot._style import side_words
 from geokrige.report.text.formatter import listed, sentence
-from geokrige.report.text.results import Listing, Results, what_a_result_is
+from geokrige.report.text.results import Listing, Readings, what_a_result_is
 from geokrige.spatial import Samples
 from geokrige.units import is_concentration
 
@@ -42,8 +42,8 @@ def gravity(analyte: Screened, limit: Limit) -> float:
     return float(analyte.beyond(limit).mean()) or -gap / (abs(limit.value) or 1.0)
 
 
-def _results(analyte: Screened, samples: Samples | None = None) -> Results:
-    return Results(
+def _results(analyte: Screened, samples: Samples | None = None) -> Readings:
+    return Readings(
         analyte.results, printed_units(analyte.units), None if samples is None else samples.coord_units
     )
 

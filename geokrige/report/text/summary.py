@@ -202,6 +202,8 @@ def headline(answer: Answer, fmt: Formatter) -> str:
 
 def _extent_asked(fmt: Formatter) -> str:
     area = fmt.inputs.request.area
+    if area and not fmt.inputs.samples.coord_units:
+        return f"over more than {area:g}, which is {fmt.amount(area)}"
     return f"over more than {fmt.size(area, 6)} of the region" if area else "somewhere in the region"
 
 
