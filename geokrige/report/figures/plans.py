@@ -129,6 +129,7 @@ class Plans:
         places = zip(answer.sites["x"].values.tolist(), answer.sites["y"].values.tolist(), strict=True)
         proposed = [Mark(x, y, str(n), kind="proposed", rank=1e9 - n) for n, (x, y) in enumerate(places, 1)]
         drilled = [Mark(each.x, each.y) for each in self._marks(answer.limit)]
+        drilled = drilled if len(drilled) <= CROWD // 3 else []  # or they would crowd out the numbers
         caption = f"The best new places for {self.fmt.named_limit(answer.limit)}, numbered as in the table."
         return self._draw(
             [self._chances(answer.local, answer.limit)], answer.limit, caption, marks=[*proposed, *drilled],

@@ -29,7 +29,7 @@ _CORNERS = {
 
 
 def radius_for(count: int, large: bool) -> float:
-    radius = np.clip(20 / max(count, 1) ** 0.26, 2.4, 5.2) * min(CROWD / max(count, 1), 1) ** 0.33
+    radius = np.clip(20 / max(count, 1) ** 0.26, 2.4, 5.2) * min(CROWD / 3 / max(count, 1), 1) ** 0.33
     return round(max(float(radius), 1.3) * (1 if large else 0.7), 1)
 
 
