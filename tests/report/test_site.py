@@ -71,7 +71,7 @@ def test_a_failed_limit_leads_with_how_much_and_an_open_one_with_its_chance(tabl
     assert (failed["leads_with"], open_["leads_with"]) == ("extent", "chance")
     assert f"about {round(failed['extent']['median'], -2):,.0f} m²" in first and "99.9%" not in first
     assert f"{table['lead'].max():g} mg/kg, in {table['Hole'][table['lead'].idxmax()]}" in first
-    assert open_["in_words"] in first and "Source: Memo 7." in first and HOSTILE in first
+    assert open_["in_words"] in first and "Source of the limit: Memo 7." in first and HOSTILE in first
     assert sum(failed["classes"].values()) == pytest.approx(found["region"]["size"])
     rows = re.findall(r"(TP\d+) 2024-03-01 (\d+)", text_of("a.html", "exceedances"))
     assert rows == [

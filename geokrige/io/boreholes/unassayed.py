@@ -10,7 +10,7 @@ import pandas as pd
 from geokrige.errors import GeokrigeError
 from geokrige.io.options import Notes, Options, option
 from geokrige.io.samples.readings import COVARIATE
-from geokrige.runtime.diagnostics import major
+from geokrige.runtime.diagnostics import Diagnostic, major
 from geokrige.runtime.memory import require_memory
 
 TOUCHING = 1e-6  # intervals closer than this neither overlap nor leave a gap
@@ -30,7 +30,12 @@ def with_unassayed(
     text = f"Of the length drilled, {missing:,.6g} ({share:.0%}) has no assay"
     if fill is not None:
         value, is_bound = fill
-        notes.append(f"{text}, and was taken to be {'under ' * is_bound}{value:g}.")
+        taken = f"{'under ' * is_bound}{value:g}"
+        notes.append(
+            Diagnostic(
+                f"{text}, and was taken to be {taken}.", "filled", data={"share": float(share), "as": taken}
+            )
+        )
         return _filled(assayed, gaps, value, is_bound)
     text += ", so it is left out, and any model gives it the grade of the assayed core nearby."
     if options.unassayed is None and share > _NEGLIGIBLE:

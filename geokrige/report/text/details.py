@@ -34,7 +34,7 @@ def _doubts(chance: AveragedExceedance, fmt: Formatter) -> dict[str, str]:
 
 
 def source_words(source: str) -> str:
-    return f"Source: {source.rstrip('.')}." if source else "Its source was not stated."
+    return f"Source of the limit: {source.rstrip('.')}." if source else "The limit's source was not stated."
 
 
 def measured(answer: Answer, fmt: Formatter) -> str:

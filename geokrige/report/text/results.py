@@ -140,6 +140,10 @@ def what_a_result_is(samples: Samples) -> str:
     for note in samples.notes:
         if note.code == "latest_visit":
             said.append("Only the latest visit to each place is used.")
+        elif note.code == "filled":
+            said.append(
+                f"The {note.data['share']:.0%} of the core with no assay was taken as {note.data['as']}."
+            )
         elif note.code == "summarised":
             rule = {"max": "highest result", "min": "lowest result"}.get(note.data["rule"], "mean")
             text = (

@@ -82,7 +82,10 @@ def _lead(answer: Answer, fmt: Formatter) -> Lead:
     is_known = _is_seen(answer, fmt) or (chance.extremes[0] > _KNOWN and fmt.inputs.request.area is None)
     where = _where(answer, fmt)
     if is_known and middle > 0:
-        text = f"{sentence(_subject(fmt))} is {beyond} over about {fmt.amount(middle)}."
+        subject = (
+            sentence(_subject(fmt)) if fmt.patch is None else f"Averaged over each {fmt.patch}, {fmt.name}"
+        )
+        text = f"{subject} is {beyond} over about {fmt.amount(middle)}."
         label, under = (
             f"{fmt.inputs.region.measure.capitalize()} {beyond}",
             f"90% interval: {fmt.sizes(low, high)}",
@@ -98,7 +101,10 @@ def _lead(answer: Answer, fmt: Formatter) -> Lead:
         under = f"{rough_range(*chance.extremes)}, depending on the model"
     parts = (measured, _the_chance, _the_extent, _a_new_sample)
     area = fmt.inputs.request.area
-    label = f"Chance that {f'over {fmt.size(area, 6)}' if area else 'any place'} is {beyond}"
+    label = (
+        f"Chance that {f'over {fmt.size(area, 6)}' if area else 'any patch' if fmt.patch else 'any place'} "
+        f"is {beyond}"
+    )
     text = " ".join(filter(None, (part(answer, fmt) for part in parts)))
     return Lead("chance", label, figure(chance), under, headline(answer, fmt), text)
 
