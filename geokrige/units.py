@@ -133,3 +133,8 @@ def split_name(name: str) -> tuple[str, str | None]:
         if (match := pattern.fullmatch(name)) and is_unit(unit := match[2].strip()):
             return match[1], canonical(unit) if _RATIO.fullmatch(unit.lower()) else unit
     return name, None
+
+
+def is_blow_count(name: str) -> bool:
+    """Files give a penetration test no unit, so it is known by its name."""
+    return bool(re.search(r"(?i)(?<![a-z])i?spt(?![a-z])|blow|(?<![a-z])n.?val", name))

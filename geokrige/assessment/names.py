@@ -26,8 +26,8 @@ _ENDINGS = {
     "RDNG": "reading", "TYPE": "type",
 }  # fmt: skip
 _HEADING = re.compile(
-    r"(?:the level )?('?)(?<![\w/.])((?:LOCA|HOLE|GEOL|SAMP|SPEC|ISPT|ERES|GCHM|CNMT|MOND|HORN|CORE|SCPT"
-    r"|IVAN|LNMC|LLPL|LDEN|TRIT|RUCS)_([A-Z0-9]{2,4}))(?!\w)\1"
+    r"(?:the level |The column )?('?)(?<![\w/.])((?:LOCA|HOLE|GEOL|SAMP|SPEC|ISPT|ERES|GCHM|CNMT"
+    r"|MOND|HORN|CORE|SCPT|IVAN|LNMC|LLPL|LDEN|TRIT|RUCS)_([A-Z0-9]{2,4}))(?!\w)\1"
 )
 
 

@@ -11,7 +11,14 @@ from geokrige.cli.options import READER_OPTIONS, Source
 from geokrige.errors import GeokrigeError
 
 _OWN = ("file", "samples", "threshold", "criteria", "output", "shape", "drift", "job", "checksums")
-_SWITCHES = ("below", "export", "model_uncertainty")
+# The settings whose type nothing later checks, and how each is written.
+_TYPES: list[tuple[tuple[str, ...], Any, str]] = [
+    (("below", "export", "model_uncertainty"), bool, "true or false, with no quotes"),
+    (("file", "output", "criteria", "base_plan"), Path, "the name of a file, in quotes"),
+    (("drift", "checksums", "where", "columns"), dict, 'a table, such as {name = "entry"}'),
+    (("sections", "covariates"), list, "a list in square brackets"),
+    (("limit_source",), str | list, "text in quotes, or a list of texts"),
+]
 _FROM_CRITERIA = ("threshold", "below", "limit_source", "name", "model", "samples")
 
 
@@ -75,14 +82,11 @@ def _check(settings: dict[str, Any], known: set[str]) -> None:
             f"Did you mean {near[0]!r}?" if near else "The settings are the options of `geokrige report`."
         )
         raise GeokrigeError(f"{place} has the setting {key!r}, which is not known. {remedy}")
-    for key in (key for key in _SWITCHES if not isinstance(settings.get(key, True), bool)):
-        raise GeokrigeError(
-            f"In {place}, {key} must be true or false, with no quotes, not {settings[key]!r}."
-        )
-    for key in (key for key in ("file", "output") if not isinstance(settings.get(key, Path()), Path)):
-        raise GeokrigeError(
-            f"In {place}, {key} must be the name of a file, in quotes, not {settings[key]!r}."
-        )
+    for keys, kind, words in _TYPES:
+        for key in (key for key in keys if key in settings and not isinstance(settings[key], kind)):
+            raise GeokrigeError(f"In {place}, {key} must be {words}, not {str(settings[key])!r}.")
+    if isinstance(settings.get("threshold"), bool):
+        raise GeokrigeError(f"In {place}, threshold must be a number, or a list of them.")
     if "file" not in settings and "samples" not in settings:
         raise GeokrigeError(f'{place} names no samples. Add a line such as file = "site.ags".')
     if "criteria" in settings and (given := [key for key in _FROM_CRITERIA if key in settings]):

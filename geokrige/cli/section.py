@@ -38,6 +38,8 @@ def section(
     Example: geokrige section data/meuse.csv --value zinc --plot along.png
     """
     import geokrige as gk
+    from geokrige.io.boreholes.logs import require_whole_holes
+    from geokrige.io.options import Options
     from geokrige.runtime.seeds import settle_seed
 
     picture, seed = results.plot or Path("section.png"), settle_seed(results.seed)
@@ -49,8 +51,13 @@ def section(
     for target in (output, picture):
         protect(source, target, modelling)
     if "value" in source.keywords:
-        samples = modelling.read(source)
-        strata = _strata(source, names, seed) if names or "stratum" in modelling.covariates else None
+        is_logged = "stratum" in source.keywords or "stratum" in modelling.covariates
+        own = {key: each for key, each in source.keywords.items() if key != "strata" or is_logged}
+        samples = modelling.read(Source(source.path, own))
+        is_asked = (
+            names or "stratum" in modelling.covariates or ("strata" in source.keywords and not is_logged)
+        )
+        strata = _strata(source, names, seed) if is_asked else None
         limit = None if threshold is None else parse_limits([threshold])[0]
         found = gk.krige_section(
             modelling.ensemble(samples, seed), samples, parse_line(line), strata=strata, threshold=limit,
@@ -59,8 +66,9 @@ def section(
     elif threshold is not None:
         raise GeokrigeError("--threshold needs a quantity. Name it with --value.")
     else:
-        own = [source.keywords["stratum"]] if "stratum" in source.keywords else None
-        found = _strata(source, names or own, seed).section(parse_line(line), width=width)
+        require_whole_holes(Options.of(source.keywords), "a section of the strata alone")
+        one = [source.keywords["stratum"]] if "stratum" in source.keywords else None
+        found = _strata(source, names or one, seed).section(parse_line(line), width=width)
     if output is not None:
         gk.write_grid(found, output)
     shown.save(lambda figure: _draw(figure, found), picture)
@@ -77,13 +85,7 @@ def section(
 def parse_line(text: str | None) -> Any:
     if text is None or "," not in text or Path(text).expanduser().is_file():
         return text and Path(text)
-    words = [word.strip() for word in text.split(",")]
-    try:
-        numbers = [float(word) for word in words]
-    except ValueError:
-        return words
-    is_vertices = len(numbers) >= 4 and len(numbers) % 2 == 0
-    return list(zip(numbers[::2], numbers[1::2], strict=True)) if is_vertices else words
+    return [word.strip() for word in text.split(",")]
 
 
 def _strata(source: Source, names: list[str] | None, seed: int) -> Any:

@@ -83,7 +83,7 @@ class Region:
                 "A report measures areas, so its grid needs several nodes, in the samples' projected CRS. "
                 "Give a boundary and a spacing instead."
             )
-        far_share = float(np.mean(KDTree(places).query(targets.points[:, :2])[0] > reach))
+        far_share = float(np.mean(KDTree(places).query(targets.points[:, :2])[0] > reach)) if reach else 0.0
         holds = contains(targets, samples.coords, samples.crs)
         sizes = len(targets), cell[0], MEASURES[cell[1]]
         return cls(grid, kind, *sizes, reach, far_share, is_trimmed, tight is not None, holds)
@@ -230,6 +230,8 @@ def in_the_stratum(grid: Grid, samples: Samples) -> Grid:
 def _round_the_samples(samples: Samples, spacing: Any, places: Floats, reach: float) -> tuple[Grid, bool]:
     """Their convex outline, less any ground far from them. A box's empty corners would inflate a maximum."""
     hull = convex_hull(places)
+    if len(places) == 1:
+        return _in_the_ground(samples, _steps(samples, hull, spacing), None), False
     spaced = places[np.unique(np.floor(4 * (places - places[0]) / reach), axis=0, return_index=True)[1]]
     near = shapely.union_all(shapely.buffer(shapely.points(spaced), reach, quad_segs=6))
     steps = _steps(samples, hull & near, spacing)

@@ -55,13 +55,15 @@ def _scatter(ax: Any, table: Any, outside: Any) -> None:
     if is_bound.any():
         style = _marks(len(outside)) | {
             "linewidths": 0.5,
-            "label": f"only a bound, drawn at it ({is_bound.sum():,})",
+            "label": f"a bound ({is_bound.sum():,}, with {(outside & is_bound).sum():,} outside)",
         }
         observed = np.where(is_bound, table["bound"].values, observed)
         ax.scatter(estimate[is_bound], observed[is_bound], facecolors="none", edgecolors=GREY, **style)
     kinds = (~outside & ~is_bound, BLUE, "o", "inside"), (outside & ~is_bound, VERMILION, "^", "outside")
     for chosen, colour, marker, side in kinds:
-        style = _marks(len(outside)) | {"label": f"{side} its 95% interval ({chosen.sum():,})"}
+        style = _marks(len(outside)) | {
+            "label": f"{'measured, ' * bool(is_bound.any())}{side} its 95% interval ({chosen.sum():,})"
+        }
         ax.scatter(estimate[chosen], observed[chosen], c=colour, marker=marker, alpha=0.75, **style)
     low, high = min(estimate.min(), observed.min()), max(estimate.max(), observed.max())
     if low > 0 and high > 10 * low and np.median(observed) < (low + high) / 4:
@@ -70,7 +72,7 @@ def _scatter(ax: Any, table: Any, outside: Any) -> None:
     ax.plot([low, high], [low, high], color=GREY, linewidth=1, zorder=0)
     what = with_units(table.attrs.get("long_name", "value"), table.attrs.get("units"))
     ax.set(xlabel=f"predicted {what}", ylabel=f"measured {what}", box_aspect=1)
-    ax.legend(loc="lower right", fontsize="small", markerscale=2.5 if len(outside) > _MANY else 1)
+    ax.legend(loc="best", fontsize="small", markerscale=2.5 if len(outside) > _MANY else 1)
 
 
 def _histogram(ax: Any, table: Any, outside: Any) -> None:

@@ -220,7 +220,7 @@ def _mark_model(ax: Any, models: Ensemble, lags: Lags, far: float, top: float) -
             text, frame = f"{name} {figure_text(level)}", ax.get_yaxis_transform()
             ax.annotate(text, (across, level), (0, 3), frame, color=INK, ha=side, **_NOTE)
         elif np.isfinite(level):
-            ax.plot([], [], " ", label=f"{name} {figure_text(level)}, above the plot")
+            ax.plot([], [], " ", label=f"{name} {figure_text(level)}, not drawn")
     _mark_ranges(ax, models, lags, far)
     return top
 

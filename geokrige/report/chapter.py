@@ -66,6 +66,7 @@ class Chapter:
 
     def whole(self) -> dict[str, Any]:
         found, plans, maps = self.found, self.plans, self.maps
+        is_open = any(answer.chance.whole.settled_by is None for answer in found.answers)
         return self.brief() | {
             "posted": plans.of_estimate() if plans.exist else None,
             "explorer": plans.explorer() if plans.exist else maps.explorer(),
@@ -74,7 +75,7 @@ class Chapter:
             "estimate": list(maps.of_estimate()),
             "realizations": list(maps.of_realizations()),
             "zones": [picture for answer in found.answers for picture in maps.of_zones(answer)],
-            "curve": list(self.charts.against_the_limit()),
+            "curve": list(self.charts.against_the_limit()) if is_open else [],
             "sites": list(map(self._sites, found.answers)),
             "convergence": list(self.charts.convergence()),
         }

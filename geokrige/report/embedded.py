@@ -34,6 +34,8 @@ def embedded(key: str, value: Any) -> Any:
         return {"json": model_text(value)}
     if key == "grid" and not isinstance(value, str):
         grid = value if isinstance(value, Grid) else Grid.like(value)
+        if grid._stratum is not None:
+            raise TypeError
         return _table(grid, _OF_GRIDS) | _plain({"boundary": grid.boundary, "ground": grid._ground})
     if key == "bounds":
         value = [end if end is not None else side * np.inf for end, side in zip(value, (-1, 1), strict=True)]

@@ -89,10 +89,15 @@ def read_job(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def job_path(page: Path) -> Path:
-    """Beside the page. A file that someone has written or edited is never replaced."""
+def job_path(page: Path, request: Request) -> Path:
+    """Beside the page. It replaces none that someone edited, nor one that shows an input to have changed."""
+    kept = request.given["job"].resolve() if any(changed_inputs(request)) else None
     names = (page.stem + ("", "_rerun", f"_rerun{number}")[min(number, 2)] for number in count())
-    return next(path for name in names if _is_replaceable(path := page.with_name(f"{name}.toml")))
+    return next(
+        path
+        for name in names
+        if _is_replaceable(path := page.with_name(f"{name}.toml")) and path.resolve() != kept
+    )
 
 
 def _is_replaceable(path: Path) -> bool:

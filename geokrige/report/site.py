@@ -72,7 +72,7 @@ def publish_site(
 ) -> dict[str, Any]:
     """`located` gives the request's fields that follow from an analyte's samples."""
     page, seed = require_page_path(path, request.inputs), settle_seed(request.seed)
-    job = require_room_for(job_path(page), request.inputs)
+    job = require_room_for(job_path(page, request), request.inputs)
     workbook = page.with_name(f"{page.stem}_screening.xlsx")
     exports = {"screening": require_room_for(workbook, request.inputs)} if request.export else {}
     with recording(hold=True) as said:

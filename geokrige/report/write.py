@@ -118,7 +118,9 @@ def write_report(
     """
     options = {key: value for key, value in locals().items() if key not in ("samples", "path")}
     files = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    options["sections"] = [sections] if isinstance(sections, str | os.PathLike) else list(sections)
+    options["sections"] = (
+        list(sections) if isinstance(sections, list | tuple) else [sections] * (sections is not None)
+    )
     read = [file for file in files_among(require_samples(samples)._origin or {}) if file.exists()]
     options["inputs"] = [*(Path(file).expanduser() for file in files), *read, *files_among(options)]
     return publish(samples, Request(**options), Path(path))
@@ -129,7 +131,7 @@ def publish(samples: Samples, request: Request, path: Path) -> dict[str, Any]:
     exports = export_paths(page, request.shaped(samples)[0].dimension) if request.export else {}
     for target in exports.values():
         require_room_for(target, request.inputs)
-    job = require_room_for(job_path(page), request.inputs)
+    job = require_room_for(job_path(page, request), request.inputs)
     with recording(hold=True) as early:
         warn(*changed_inputs(request))
         maps = site_maps(request, [samples])

@@ -13,7 +13,7 @@ from geokrige.runtime.arrays import Bools, Floats
 from geokrige.runtime.diagnostics import Diagnostic
 from geokrige.spatial.ground import Ground
 
-_IN_A_HOLE = 1e-3
+_IN_A_HOLE, _OTHER_DATUM = 1e-3, 1.0  # in the units of the coordinates
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +49,18 @@ class Logs:
             self.contacts[holes].T[2 * rank :][:2],
         )
         return np.bincount(points, (tops - 1e-6 <= depths) & (depths <= bases + 1e-6), len(coords)) > 0
+
+    def require_ground(self, other: Ground | None, whose: str) -> None:
+        """Levels from two datums would put the strata in the air or far below."""
+        if other is None or other.raster is not None or self.ground.raster is not None:
+            return
+        gap = float(np.median(other.in_crs(self.crs)(self.collars) - self.collars[:, 2]))
+        if abs(gap) > _OTHER_DATUM + np.ptp(self.collars[:, 2]) / 4:
+            raise GeokrigeError(
+                f"The ground of {whose} is about {abs(gap):.3g} {'above' if gap > 0 else 'below'} that of "
+                "the "
+                "logs. Give the holes the same levels in both, or read both with the same ground=."
+            )
 
     def rank_of(self, stratum: str | None) -> int:
         """By its name, or by words that only it has."""

@@ -91,6 +91,7 @@ class Samples:
     notes: tuple[Diagnostic, ...]
     ground: Ground | None
     _logs: Logs | None  # of the stratum that they lie in, or are a surface of
+    _site_logs: Logs | None  # of all the strata, where the samples pool unlike ones
     _surface: str  # which: "top", "base", "top_level", "base_level" or "thickness"
     _is_flattened: bool  # z is measured up from the ground
     _origin: dict[str, Any] | None  # the file and options that they were read with, if they are all of it
@@ -149,7 +150,7 @@ class Samples:
         self._set(name=str(name), units=units, coord_units=coord_units)
         self._leave_out_unusable()
         self._settle_coordinates()
-        self._set(_logs=None, _surface="", _is_flattened=False, _origin=None)
+        self._set(_logs=None, _site_logs=None, _surface="", _is_flattened=False, _origin=None)
         self._settle_ground(ground)
 
     def _set(self, **attributes: Any) -> None:

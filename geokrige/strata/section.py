@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from geokrige.errors import GeokrigeError, finite, positive
 from geokrige.kriging import krige
 from geokrige.model.ensemble import Ensemble, Models
 from geokrige.model.trend import covariates_used
 from geokrige.runtime.arrays import Floats
-from geokrige.runtime.diagnostics import as_attrs, cautions_among, recorded, recording
+from geokrige.runtime.diagnostics import as_attrs, cautions_among, minor, recorded, recording, warn
 from geokrige.spatial import Samples
 from geokrige.spatial.boundary import as_line
 from geokrige.spatial.coverage import route_through
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
 
 LEVELS = [0.05, 0.5, 0.95]
 _STATIONS, _HEIGHTS = 200, 80
+_NUMBER = re.compile(r"[-+]?\d+\.?\d*(e[-+]?\d+)?")  # a command's words are holes, or else vertices
+_NEARBY = 3  # holes, the deepest of which a section reaches
 _WIDTH = 0.05  # of the line's length
 
 
@@ -43,7 +47,8 @@ def krige_section(
 ) -> xr.Dataset:
     """`krige` in the section under a line, with the holes near it and any strata, for `plot.section`.
 
-    Samples that were read with `stratum=` are kriged only between its median top and base.
+    Samples that were read with `stratum=` are kriged only between its median top and base. With no strata,
+    the section goes as deep as the deepest of the three nearest holes.
 
     Args:
         line: its vertices, a shapely line, a file, or the names of holes to pass through. By default it
@@ -73,7 +78,11 @@ def krige_section(
     if strata is not None and not isinstance(strata, Strata):
         raise GeokrigeError(f"strata must be the result of fit_strata, not {type(strata).__name__}.")
     strata = strata or (strata_of(samples) if samples.dimension == 3 else None)
-    logs = samples._logs if strata is None else strata._logs
+    logs = (samples._logs or samples._site_logs) if strata is None else strata._logs
+    if strata is not None and samples.dimension == 3:
+        strata._logs.require_ground(samples.ground, "the samples")
+    if strata is None and "stratum" in covariates_used(each.mean for each in Ensemble(model)):
+        raise GeokrigeError("A mean for each stratum needs their surfaces. Give krige_section strata=.")
     holes = _Holes.of(samples) if logs is None else _Holes.logged(logs, samples.crs)
     path = _Line.of(line, holes, samples.crs, samples.coord_units, width)
     found = path.frame(holes, logs, strata).assign(_near(path, samples))
@@ -148,7 +157,10 @@ class _Line:
                 raise GeokrigeError("The holes are all at one place, so they show no line. Give one.")
             given = route_through(holes.plan)
         elif isinstance(given, list | tuple) and given and all(isinstance(each, str) for each in given):
-            if unknown := [name for name in given if name not in holes.names]:
+            unknown = [name for name in given if name not in holes.names]
+            if unknown and len(given) % 2 == 0 and all(_NUMBER.fullmatch(each) for each in given):
+                return cls.of(np.reshape(list(map(float, given)), (-1, 2)), holes, crs, units, width)
+            if unknown:
                 raise GeokrigeError(
                     f"No hole is called {unknown[0]!r}. The line can pass through "
                     f"{', '.join(map(str, holes.names[:30]))}{' and others' * (len(holes.names) > 30)}."
@@ -178,6 +190,9 @@ class _Line:
 
         chainage, offset = self.project(holes.plan)
         shown = np.flatnonzero(offset <= self.width)
+        if not len(shown):
+            text = f"No hole lies within {self.width:.3g} of the line. Check it, or give a larger width."
+            warn(minor("no_holes_shown", text))
         shown = shown[np.argsort(chainage[shown], kind="stable")]
         columns = {"chainage": chainage, "offset": offset, "top": holes.tops, "end": holes.ends}
         coords = {axis: ("chainage", each, self.about) for axis, each in zip("xy", self.plan.T, strict=True)}
@@ -229,7 +244,11 @@ def _in_the_ground(found: xr.Dataset, samples: Samples, strata: Strata | None) -
     z, shape = found["z"].values, (_HEIGHTS, _STATIONS)
     is_kept = z[:, None] <= found["ground"].values if "ground" in found else np.ones(shape, dtype=bool)
     if strata is None:
-        return is_kept, np.full(shape, "")
+        holes = _Holes.of(samples)
+        near = KDTree(holes.plan).query(
+            np.column_stack([found["x"], found["y"]]), range(1, min(_NEARBY, len(holes.ends)) + 1)
+        )[1]
+        return is_kept & (z[:, None] >= holes.ends[near].min(axis=1) - (z[1] - z[0])), np.full(shape, "")
     middle = found.sel(level=0.5)
     ranks = ranks_among(
         np.stack([middle["top_level"], middle["base_level"]], axis=1).reshape(-1, _STATIONS), z

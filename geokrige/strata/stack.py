@@ -27,8 +27,9 @@ from geokrige.runtime.progress import progress
 from geokrige.runtime.seeds import Stream, settle_seed, stream
 from geokrige.simulation import simulate
 from geokrige.spatial import Grid, Samples, Targets, Where
-from geokrige.spatial.crs import reproject
+from geokrige.spatial.crs import length_units, reproject
 from geokrige.spatial.logs import Logs
+from geokrige.units import factor
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -118,6 +119,13 @@ class Strata:
         """
         if not isinstance(grid, Grid) or grid.z is None:
             raise GeokrigeError("A region within strata needs a Grid in 3-D. Use Grid.around(samples).")
+        units = None if grid.crs is None or grid.crs.is_geographic else length_units(grid.crs)
+        if units and self._logs.units and abs((factor(units, self._logs.units) or 1) - 1) > 1e-4:
+            raise GeokrigeError(
+                f"The grid is in {units} and the logs in {self._logs.units}, so their levels cannot be "
+                "compared. Read the logs with the grid's crs=."
+            )
+        self._logs.require_ground(grid._ground, "the grid")
         logs, grid = self._logs, grid.below(self._logs.ground)
         used = np.ones(grid.shape[1:], dtype=bool) if grid.mask is None else grid.mask.any(axis=0)
         plan = reproject(mesh_points(grid.axes[:2])[used.ravel()], grid.crs, logs.crs)

@@ -165,6 +165,7 @@ def test_a_job_that_was_written_by_hand_runs_from_its_folder_and_is_kept(table):
     assert (found["exceedance"][0]["threshold"], found["exceedance"][0]["source"]) == (300, "Memo")
     assert Path("jobs/site.toml").read_text().startswith("# Mine") and Path("jobs/site.html").exists()
     table.drop(columns="lead")[1:].to_csv("pits.csv", index=False)
+    run("jobs/site_rerun.toml")
     again = run("jobs/site_rerun.toml")
     assert again["seed"] == found["seed"] and "inputs_changed" in [
         each["code"] for each in again["diagnostics"]
@@ -176,6 +177,9 @@ def test_a_job_that_was_written_by_hand_runs_from_its_folder_and_is_kept(table):
     [
         ("treshold = 5", "Did you mean 'threshold'"),
         ('below = "no"', "true or false"),
+        ('drift = "a.tif"', "must be a table"),
+        ("sections = 5", "must be a list"),
+        ("threshold = true", "must be a number"),
         ("title = Site", "not valid TOML"),
         ("format_version = 9", "Upgrade"),
         ('criteria = "c.csv"\nthreshold = 5', "Leave out threshold"),
@@ -214,6 +218,23 @@ def test_every_analyte_that_fails_or_comes_near_has_a_section_whatever_befalls_a
     assert all(Path(each).exists() for each in found["exports"].values()) and len(found["exports"]) == 4
 
 
+def test_findings_in_words_and_free_product_reach_the_first_page(table):
+    long = table.melt(["Hole", "Easting (m)", "Northing (m)"], ["lead"], "Analyte", "Result").assign(
+        Units="mg/l"
+    )
+    others = long[:4].assign(
+        Analyte=["NAPL", "NAPL", "Asbestos", "Asbestos"],
+        Result=[0, 12, "NAD", "Amosite"],
+        Units=["mm", "mm", "", ""],
+    )
+    pd.concat([long, others]).to_csv("long.csv", index=False)
+    Path("limits.csv").write_text("Analyte,Limit,Units\nLead,90000,mg/l\n")
+    run("long.csv", "--criteria", "limits.csv")
+    assert "Asbestos: Amosite in TP4." in text_of("report.html", "answer")
+    gk.write_report(gk.read_samples("long.csv", value="lead"), 200, "a.html", model=MODEL, spacing=20)
+    assert "held free product" in text_of("a.html", "answer") and "in 1 well: 'TP2'" in text_of("a.html")
+
+
 def test_lead_in_a_real_file():
     Path("limits.csv").write_text("Analyte,Units,Gardens,Works\nLead,mg/kg,200,750\n")
     path = outside_file("boreholes/soil_chemistry_a.ags")
@@ -221,6 +242,9 @@ def test_lead_in_a_real_file():
     assert [each["samples_beyond"] for each in found["exceedance"]] == [18, 7]
     page = text_of("report.html")
     assert "18 above 200 mg/kg and 7 above 750 mg/kg" in page
+    assert all(
+        f"Chrysotile in {pit}" in text_of("report.html", "answer") for pit in ("TP207", "TP312", "TP317")
+    )
     assert not re.findall(r"[A-Z]{4}_[A-Z]+|--[a-z]|[a-z]= ", page) and str(path.parent) not in page
 
 

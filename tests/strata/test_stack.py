@@ -128,8 +128,10 @@ def test_a_section_is_kriging_along_a_bent_line(tests_table):
     found = gk.krige_section(MODEL, samples, [(0, 0), (300, 0), (300, 40)], threshold=10, below=True, width=5)
     assert float(found["chainage"][-1]) == 340 and found["hole"].values.tolist()[:2] == ["H0", "H2"]
     assert_allclose(found["hole_chainage"][:2], [0, 400 / 15 * 2])
-    assert_array_equal(found["estimate"].notnull(), found["z"] <= found["ground"])
-    node = found.isel(z=20, chainage=190)
+    depths = found["ground"] - found["z"]
+    assert not found["estimate"].where((depths < 0) | (depths > 16)).count()
+    assert found["estimate"].where((depths >= 0) & (depths < 11), 0).notnull().all()
+    node = found.isel(z=50, chainage=190)
     place = [300, float(node["chainage"]) - 300, float(node["z"])]
     direct = gk.krige(MODEL, samples, [place], thresholds=10)
     assert float(node["estimate"]) == pytest.approx(direct["estimate"].item())
@@ -228,3 +230,39 @@ def test_tests_from_unlike_strata_are_said_to_be_pooled(road, tests_table, tmp_p
         road.to_excel(book, sheet_name="Log", index=False)
     notes = gk.read_samples(tmp_path / "site.xlsx", value="N", depth="depth").notes
     assert any(note.startswith("Results in Rock tend to be much higher than those in Fill") for note in notes)
+
+
+def test_a_place_and_a_level_on_a_holes_first_row_serve_all_its_rows(road):
+    merged = road.copy()
+    merged.loc[road["hole"].duplicated(), ["x", "y", "ground"]] = np.nan
+    ours, whole = gk.read_strata(merged), gk.read_strata(road)
+    assert_array_equal(np.c_[ours.collars, ours.contacts], np.c_[whole.collars, whole.contacts])
+    merged.loc[1, "hole"] = ""
+    with pytest.raises(gk.GeokrigeError, match="names no hole"):
+        gk.read_strata(merged)
+
+
+def test_unlogged_ground_proves_nothing_absent(road):
+    deep = road.drop(road.index[(road["hole"] == "H2") & (road["stratum"] == "Fill")])
+    with pytest.warns(gk.GeokrigeWarning, match=r"hides a contact in 1 hole \('H2'\)"):
+        logs, fill = gk.read_strata(deep), gk.read_samples(deep, value="thickness", stratum="Fill")
+    assert "H2" not in logs.holes and "H2" not in fill.holes and len(fill) == len(logs.holes) == 15
+    assert "H2" in gk.read_samples(deep, value="top", stratum="Rock").holes
+
+
+def test_levels_in_only_one_table_are_never_mixed_with_the_others_depths(road, strata, tests_table):
+    unlevelled = tests_table.drop(columns="ground")
+    clay = gk.read_samples(unlevelled, value="N", depth="depth", stratum="Clay", strata=road)
+    assert clay._logs.shows_in(0, clay.coords).all()
+    with pytest.raises(gk.GeokrigeError, match="same levels in both"):
+        gk.krige_section(MODEL, gk.read_samples(unlevelled, value="N", depth="depth"), strata=strata)
+    with pytest.raises(gk.GeokrigeError, match="levels cannot be compared"):
+        strata.region(gk.Grid([0, 9], [0, 9], [0, 9], crs="EPSG:2229"))
+
+
+def test_words_are_holes_before_they_are_coordinates(tests_table):
+    samples = gk.read_samples(tests_table.assign(hole=tests_table["hole"].str[1:]), value="N", depth="depth")
+    lines = ["0", "2", "4", "6"], ["0", "0", "99", "0"]
+    assert [float(gk.krige_section(MODEL, samples, line)["chainage"][-1]) for line in lines] == pytest.approx(
+        [160, 99]
+    )

@@ -8,7 +8,6 @@ drawn from the prior alone.
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ from geokrige.model.anamorphosis import Anamorphosis
 from geokrige.model.transforms import Transform
 from geokrige.runtime.arrays import Floats
 from geokrige.spatial import Samples
+from geokrige.units import is_blow_count
 
 _KNOTS, _STEPS = 17, 5  # of the table, by value and again by rank; of the walk
 _POWER, _POWER_SD, _SKEW_SD, _STEP_SD = 0.3, 0.7, 0.25, 0.35
@@ -27,8 +27,7 @@ SCALES, SCALE_SHARES = np.array([0.25, 1.0, 2.5]), np.array([0.3, 0.5, 0.2])
 _TAIL_POWER, _TAIL_POWER_SD = 0.9, 0.35
 _STRETCH_SD, _SKEWED_STRETCH_SD = 0.3, 1.5  # of the logarithm: where the table is straight, and much curved
 _TAIL_SCORES = np.array([0.1, 0.25, 0.45, 0.7, 1, 1.35, 1.75, 2.2, 2.8, 3.6, 5])  # standard deviations
-# As with a stratum's depth, a count of blows has no hot spots: none is a hundred times the others.
-_BLOWS = re.compile(r"(?i)(?<![a-z])i?spt(?![a-z])|blow|(?<![a-z])n.?val")
+
 _TOP_SCORES = 0.75  # standard deviations: a tail starts with the mean slope of so much of the table
 
 
@@ -49,7 +48,7 @@ class MarginalPrior:
     shares: Floats  # the mean of `basis` over the samples
     scatter: Floats  # and its covariance, over the variance that their scores must have
     centre: float  # the mean that their scores must have
-    has_hot_spots: bool  # a few values may lie far beyond the curve of the rest
+    has_hot_spots: bool  # a few values may lie far beyond the rest's curve, as no depth or blow count does
 
     @classmethod
     def of(cls, samples: Samples, bounds: tuple[float, float], reference: Transform) -> MarginalPrior:
@@ -98,7 +97,7 @@ class MarginalPrior:
             knots, bounds, offsets - offsets.mean(), features - features.mean(axis=0),
             (np.arange(len(columns)) < scaled).astype(np.float64), basis.mean(axis=0),
             np.atleast_2d(np.cov(basis.T, bias=True)) / scores.var(), float(scores.mean()),
-            not (samples._surface or _BLOWS.search(samples.name)),
+            not (samples._surface or is_blow_count(samples.name)),
         )  # fmt: skip
 
     @property

@@ -163,7 +163,9 @@ def _depths(table: Table) -> dict[str, list[str]]:
             table.frame[names[0]] = table.frame[names[0]].where(
                 table.frame[names[0]].notna(), table.frame[names[1]]
             )
-            table.notes.append(f"The depth is the first that is filled in of {', '.join(names)}.")
+            table.notes.append(
+                f"Each result lies at {names[0]}, or where that is blank at {' or '.join(names[1:])}."
+            )
         return {"depth": names[:1]}
     for top in sorted(names, key=lambda name: name.startswith(table.sheet)):
         base = top.replace("_TOP", "_BASE").replace("_FROM", "_TO")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geokrige.errors import GeokrigeError, counted, name_rows
-from geokrige.io.boreholes.sequence import contacts_in, from_the_top
+from geokrige.io.boreholes.sequence import contacts_in, from_the_top, without_hidden_contacts
 from geokrige.io.boreholes.strata import find_log, matching, proved, read_log
 from geokrige.io.options import Column, Notes, Options, as_tuple, listed, option
 from geokrige.io.samples import holes, places, readings
@@ -76,7 +76,7 @@ def logs_in(tables: list[Table], options: Options, names: Sequence[str] | None) 
 
 
 def logs_beside(samples: Samples, log: Table, tables: list[Table], options: Options) -> Logs | None:
-    """Of the stratum that the samples lie in. None if the log's holes cannot be placed."""
+    """Of the samples' stratum, or of all. None if the log's holes cannot be placed."""
     with suppress(GeokrigeError), recording(hold=True):
         return _PlacedLog.of(log, tables, options, []).beside(samples)
     return None
@@ -85,8 +85,7 @@ def logs_beside(samples: Samples, log: Table, tables: list[Table], options: Opti
 def read_surface(log: Table, tables: list[Table], options: Options, notes: Notes) -> Samples:
     """A stratum's top, base or thickness in each hole, as a bound where the hole did not reach it."""
     wanted = as_text(options.value).lower()
-    if given := [name for name in _NOT_FOR_SURFACES if getattr(options, name) not in (None, (), {})]:
-        raise GeokrigeError(f"{option(given[0])} does not apply to a stratum's {wanted}. Leave it out.")
+    require_whole_holes(options, f"a stratum's {wanted}")
     placed, is_level = _PlacedLog.of(log, tables, options, notes), wanted.endswith("_level")
     rows = proved(placed.intervals, wanted.removesuffix("_level"), notes)
     at, values, is_open = (rows[name].to_numpy() for name in ("position", "value", "is_open"))
@@ -106,10 +105,23 @@ def read_surface(log: Table, tables: list[Table], options: Options, notes: Notes
     notes.append(columns_read([log, placed.sites]))
     rows = readings.complete(pd.DataFrame(found, rows.index), log.source, name, notes)
     samples = readings.to_samples(rows, plan, name, plan.units, notes)
-    with recording(hold=True):
-        logs = placed.beside(samples)
-    samples._set(_logs=logs, _surface=wanted, ground=logs.ground)
+    samples._set(_surface=wanted)
+    with suppress(GeokrigeError), recording(hold=True):
+        samples._set(_logs=(logs := placed.beside(samples)), ground=logs.ground)
     return samples
+
+
+def require_whole_holes(options: Options, what: str) -> None:
+    if given := [name for name in _NOT_FOR_SURFACES if getattr(options, name) not in (None, (), {})]:
+        raise GeokrigeError(f"{option(given[0])} does not apply to {what}. Leave it out.")
+
+
+def _for_each_row(values: Floats, log: Table, options: Options) -> Floats:
+    """A sheet may give a hole's place or level on its first row alone."""
+    given = pd.Series(values)
+    return given.fillna(
+        given.groupby(log.labels(str(log.playing("hole", options)))).transform("first")
+    ).to_numpy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +144,7 @@ class _PlacedLog:
         if (sites := every) is not log:
             sites, positions = holes.sampled(every, holes.join(log, every, axes, options, notes)[0], options)
         plan = places.read_plan(sites, axes, options, notes).taking(positions)
+        plan = replace(plan, axes={k: _for_each_row(axis, log, options) for k, axis in plan.axes.items()})
         plan = with_units(plan, log, str(log.playing("from", options)), options, notes)
         intervals, ends = read_log(log, plan, options, notes), {}
         rows = intervals.sort_values("position")
@@ -151,16 +164,19 @@ class _PlacedLog:
             levels = places.take(
                 read_lengths(self.sites, name, self.plan, self.options, notes), self.positions
             )
-        return with_given_levels(levels, self.plan, self.options, notes)
+        return with_given_levels(
+            _for_each_row(levels, self.log, self.options), self.plan, self.options, notes
+        )
 
     def beside(self, samples: Samples) -> Logs:
-        """Of the one stratum that was asked for, in the samples' CRS and under their ground."""
-        logs = self.logs([str(self.options.stratum)], [])
-        plan = reproject(logs.collars[:, :2], logs.crs, samples.crs)
-        return replace(
-            logs, collars=np.column_stack([plan, logs.collars[:, 2]]), crs=samples.crs,
-            ground=samples.ground or logs.ground.in_crs(samples.crs),
-        )  # fmt: skip
+        """Of the stratum that was asked for, or else of all, in the samples' CRS and under their ground."""
+        logs = self.logs(None if self.options.stratum is None else [self.options.stratum], [])
+        plan, ground = reproject(logs.collars[:, :2], logs.crs, samples.crs), samples.ground
+        # Where only one of the two states levels, depths are what they have in common.
+        is_rebased = ground is not None and (ground.is_level or logs.ground.is_level)
+        levels = ground(plan) if ground is not None and is_rebased else logs.collars[:, 2]
+        ground = ground or logs.ground.in_crs(samples.crs)
+        return replace(logs, collars=np.column_stack([plan, levels]), crs=samples.crs, ground=ground)
 
     def logs(self, names: Sequence[str] | None, notes: Notes) -> Logs:
         plan = places.on_a_plane(self.plan, notes)
@@ -171,6 +187,7 @@ class _PlacedLog:
         if len(lost := self.intervals["hole"][~is_placed].unique()):
             notes.append(minor("rows_left_out", f"Left out holes with no coordinates: {listed(lost, 10)}."))
         names, intervals = self._ranked(self.intervals[is_placed], names, notes)
+        intervals = without_hidden_contacts(intervals, len(names), notes)
         contacts, is_open = contacts_in(intervals, len(names), notes)
         first = intervals.groupby("hole")["position"].first()
         collars = collars[first]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrige.errors import counted
-from geokrige.io.boreholes.strata import strata_below
+from geokrige.errors import GeokrigeError, counted
+from geokrige.io.boreholes.strata import about_gaps, strata_below, under_a_gap
 from geokrige.io.options import Notes, listed
 from geokrige.runtime.arrays import Bools, Floats, Ints
 from geokrige.runtime.diagnostics import minor
@@ -44,6 +44,19 @@ def contacts_in(intervals: pd.DataFrame, count: int, notes: Notes) -> tuple[Floa
         )
         notes.append(minor("lenses", text))
     return np.array([depths for depths, _ in found]), np.array([is_open for _, is_open in found])
+
+
+def without_hidden_contacts(intervals: pd.DataFrame, count: int, notes: Notes) -> pd.DataFrame:
+    """Less the holes in which a contact would be put at the foot of unlogged ground."""
+    logs, hidden = dict(list(intervals.groupby("hole"))), []
+    if not any(under_a_gap(log).any() for log in logs.values()):
+        return intervals
+    for (hole, log), depths, is_open in zip(logs.items(), *contacts_in(intervals, count, []), strict=True):
+        hidden += [str(hole)] * bool(np.isin(log["from"][under_a_gap(log)], depths[~is_open]).any())
+    if len(hidden) == len(logs):
+        raise GeokrigeError(str(about_gaps(hidden)))
+    notes += [about_gaps(hidden)] * bool(hidden)
+    return intervals[~intervals["hole"].isin(hidden)]
 
 
 def _in_order(ranks: Ints, lengths: Floats, count: int) -> Ints:

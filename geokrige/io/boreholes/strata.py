@@ -23,6 +23,7 @@ from geokrige.runtime.arrays import Ints
 from geokrige.runtime.diagnostics import Diagnostic, major, minor
 
 SURFACES = ("top", "base", "top_level", "base_level", "thickness")
+_SMALL_GAP = 0.5  # in the units of depth, such as a pavement or lost core
 _FEWEST_POOLED, _MUCH_EXPLAINED = 15, 0.25  # results in a stratum; of the variance of their ranks
 _NAMES = {
     "stratum": re.compile(
@@ -122,6 +123,11 @@ def read_log(log: Table, plan: Places, options: Options, notes: Notes) -> pd.Dat
     """Its intervals by row, down each hole: hole, from, to, name, `chosen`, and position in the table."""
     hole, *ends = (str(log.playing(role, options)) for role in ("hole", "from", "to"))
     log.used.update(zip([hole, *ends], ("hole", "from", "to"), strict=True))
+    if len(nameless := log.rows[log.labels(hole) == ""]):
+        raise GeokrigeError(
+            f"In {log.source} an interval names no hole: {name_rows(nameless)}. Fill in the hole on every "
+            "row."
+        )
     top, base = (read_lengths(log, name, plan, options, notes) for name in ends)
     if len(wrong := log.rows[~(base >= top)]):
         raise GeokrigeError(
@@ -189,7 +195,8 @@ def about_pooling(readings: pd.DataFrame, tables: Sequence[Table], plan: Places,
         names = np.append(intervals["name"].to_numpy(dtype=object), "")[intervals_at(readings, intervals, [])]
     except GeokrigeError:
         return []
-    ranks = readings["value"].rank(pct=True)[names != ""]
+    values = readings["value"].mask(readings["over"] > 0, np.inf) if "over" in readings else readings["value"]
+    ranks = values.rank(pct=True)[names != ""]
     groups = ranks.groupby(names[names != ""])
     usual = groups.mean()[groups.size() >= _FEWEST_POOLED]
     explained = groups.transform("mean").var() > _MUCH_EXPLAINED * ranks.var()
@@ -197,6 +204,16 @@ def about_pooling(readings: pd.DataFrame, tables: Sequence[Table], plan: Places,
         return []
     text = f"Results in {usual.idxmax()} tend to be much higher than those in {usual.idxmin()}."
     return [Diagnostic(f"{text} {option('stratum')} keeps one stratum.", "strata_pooled")]
+
+
+def under_a_gap(log: pd.DataFrame) -> pd.Series:
+    """The intervals of one hole that have unlogged ground above them, so that their top proves nothing."""
+    return log["from"] - log["to"].shift(fill_value=0.0) > _SMALL_GAP
+
+
+def about_gaps(holes: Sequence[str]) -> Diagnostic:
+    text = f"Ground that was not logged hides a contact in {counted(len(holes), 'hole')} ({listed(holes, 8)})"
+    return major("unlogged_ground", f"{text}, which had to be left out. Log each hole from the surface.")
 
 
 def strata_below(logs: Sequence[pd.DataFrame]) -> set[str]:
@@ -215,11 +232,17 @@ def proved(intervals: pd.DataFrame, what: str, notes: Notes) -> pd.DataFrame:
     A hole without the stratum proves it absent if it reaches one that lies below it in most other holes.
     """
     logs = [log for _, log in intervals.groupby("hole")]
-    below = strata_below(logs)
+    below, hidden = strata_below(logs), list[str]()
     rows, cases = [], {case: list[str]() for case in ("absent", "short", "parted")}
     for log in logs:
         own, hole = log[log["chosen"]], log["hole"].iloc[0]
-        if len(own):
+        deeper = log[log["name"].isin(below)]
+        deciding = (own if len(own) else deeper).iloc[:1]
+        if under_a_gap(log).to_numpy()[log["position"].isin(deciding["position"])].any() and not (
+            len(own) and what == "base"
+        ):
+            hidden.append(hole)
+        elif len(own):
             top, base, is_open = own["from"].iloc[0], own["to"].iloc[-1], bool(log["chosen"].iloc[-1])
             thickness = (own["to"] - own["from"]).sum()
             cases["parted"] += [hole] * bool(base - top - thickness > 1e-6)
@@ -227,7 +250,7 @@ def proved(intervals: pd.DataFrame, what: str, notes: Notes) -> pd.DataFrame:
             rows.append(
                 own.iloc[[0 if what == "top" else -1]].assign(value=value, is_open=is_open and what != "top")
             )
-        elif len(deeper := log[log["name"].isin(below)]):
+        elif len(deeper):
             cases["absent"].append(hole)
             rows.append(
                 deeper.iloc[:1].assign(
@@ -250,4 +273,7 @@ def proved(intervals: pd.DataFrame, what: str, notes: Notes) -> pd.DataFrame:
         if holes:
             text = said[case].format(f"{counted(len(holes), 'hole')} ({listed(holes, 8)})")
             notes.append(minor("rows_left_out", text) if (case, what) == ("short", "thickness") else text)
+    if not rows:
+        raise GeokrigeError(f"No hole shows the stratum's {what}. {about_gaps(hidden)}")
+    notes += [about_gaps(hidden)] * bool(hidden)
     return pd.concat(rows).sort_index()

@@ -177,6 +177,7 @@ def samples_in(tables: list[Table], options: Options) -> Samples:
     readings.doubt_unused(rows, choice, date, notes)
     rows = readings.without_repeats(rows, times if date else None, options, notes)
     rows = readings.per_hole(rows, plan, options, notes)
+    notes += readings.about_free_product(choice, options)
     notes.append(columns_read([table, sites]))
     is_averaged = options.repeats == "mean" or readings.summary_rule(options) == "mean"
     dates = (
@@ -188,6 +189,8 @@ def samples_in(tables: list[Table], options: Options) -> Samples:
     samples = readings.to_samples(rows, plan, choice.name, unit, notes, dates=dates, ground=ground)
     if log is not None and samples.dimension == 3:
         samples._set(_logs=logs_beside(samples, log, tables, options))
+    elif any(note.code == "strata_pooled" for note in samples.notes) and samples.dimension == 3:
+        samples._set(_site_logs=logs_beside(samples, find_log(tables, options), tables, options))
     return samples
 
 

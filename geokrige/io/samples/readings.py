@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from geokrige.errors import GeokrigeError, counted, name_rows
 from geokrige.io.options import Notes, Options, listed, option
-from geokrige.io.samples.choice import Choice
+from geokrige.io.samples.choice import Choice, with_role
 from geokrige.io.samples.places import Places
 from geokrige.io.tables.cells import kind_of
 from geokrige.io.tables.dates import as_date
@@ -22,6 +23,7 @@ from geokrige.spatial import Samples
 # error_sd, limit, non_detect, and each covariate under this prefix. Where results are kept as bounds, `over`
 # is the share of each that was over the range. A stratum's surface has `lower` and `upper` instead.
 COVARIATE = "covariate:"
+_PRODUCT = re.compile(r"(?i)\b[ld]?napl\b|free.?(phase|product)")
 POSITION = "position"  # in the table that was read
 BELOW_GROUND = "below ground"  # straight down. "depth" runs along the hole, or only tells samples apart.
 
@@ -145,6 +147,19 @@ def doubt_unused(readings: pd.DataFrame, choice: Choice, date: str | None, notes
             )
             notes.append(major("kinds_pooled", text, column=name))
             return
+
+
+def about_free_product(choice: Choice, options: Options) -> Notes:
+    """A monitoring file lists it as one more analyte, which a reader of the others would never see."""
+    whole, hole = choice.whole, choice.whole.playing("hole", options)
+    for column in with_role(choice.roles, "analyte")[:1] if hole and not _PRODUCT.search(choice.name) else ():
+        if names := [name for name in whole.entries(column) if _PRODUCT.search(name)]:
+            own = whole.keeping(np.isin(whole.labels(column), names))
+            is_found = pd.to_numeric(own.labels(choice.column), errors="coerce") > 0
+            if wells := own.keeping(is_found).entries(str(hole)):
+                text = f"The file records free product in {counted(len(wells), 'well')}: {listed(wells, 12)}."
+                return [Diagnostic(text, "free_product")]
+    return []
 
 
 def without_repeats(

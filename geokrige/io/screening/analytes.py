@@ -45,6 +45,7 @@ class Analyte:
     basis: str = ""  # from a column of its own
     results: pd.DataFrame = field(default_factory=lambda: results_frame([], [], [], None, None, None))
     trouble: str | None = None
+    words: tuple[tuple[str, str, float], ...] = ()
     notes: Notes = field(default_factory=list)
 
 
@@ -203,8 +204,13 @@ def _read(analyte: Analyte, choice: Choice, options: Options) -> None:
     table, options = choice.table, replace(options, units=None, non_detects="censored", error_sd=None)
     if (words := _words(table, choice.column, options)).any():
         analyte.trouble = (
-            f"Not screened, as they are no numbers: {listed(table.keeping(words).entries(choice.column), 5)} "
-            f"in {name_rows(table.rows[words], 5)}. Check them, or write them as 12.5, <0.5 or >50."
+            "Results in words, which no limit can judge: "
+            f"{listed(table.keeping(words).entries(choice.column), 5)} "
+            f"in {name_rows(table.rows[words], 5)}. Read them in the file."
+        )
+        worded = table.keeping(words)
+        analyte.words = tuple(
+            zip(worded.labels(choice.column), *(worded.frame[n] for n in (HOLE, DEPTH)), strict=True)
         )
         if not len((table := table.keeping(~words)).frame):
             return

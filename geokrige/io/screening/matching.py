@@ -47,7 +47,7 @@ def compare(
         elif not fitting:
             (reasons if doubts else elsewhere)[criterion.name] += (doubts or others).values()
             elsewhere[criterion.name] += [] if doubts else _suggestion(criterion, analytes)
-    screened = [_screened(analyte, applied[analyte]) for analyte in analytes]
+    screened = [replace(_screened(analyte, applied[analyte]), words=analyte.words) for analyte in analytes]
     for analyte, each in zip(analytes, screened, strict=True):
         for criterion in applied[analyte] if each.count and not each.limits else ():
             reasons[criterion.name].append(str(each.trouble))

@@ -81,6 +81,7 @@ class Screened:
     matched_by: str = ""
     trouble: str | None = None
     notes: tuple[Diagnostic, ...] = ()
+    words: tuple[tuple[str, str, float], ...] = ()  # results that are no numbers: each text, hole and depth
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats]:

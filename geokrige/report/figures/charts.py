@@ -38,7 +38,9 @@ class Charts:
                 f"The variogram{direction and ' '}{direction}: how much two samples differ, against the "
                 "distance between them. The model is fitted to the samples, not to these dots, and matters "
                 "most at short distances."
-            ) + " The dots use stand-ins for bounds, and the model does not." * bool(
+            )
+            caption += " Its nugget and sill are medians over the models." * (len(inputs.models) > 3)
+            caption += " The dots use stand-ins for bounds, and the model does not." * bool(
                 inputs.samples._is_censored.any()
             )
             yield self.renderer.picture(partial(draw, variogram), caption, (4.8, 3.8))

@@ -142,7 +142,12 @@ class Maps:
                 draw = partial(lines.estimate, maps.assign(estimate=best), self.fmt)
                 yield self.picture(draw, f"{caption}, with its 90% band.", size, readings)
             else:
-                yield self.picture(self._field(best, **at), f"{caption}{words}. {self.dots}", size, readings)
+                yield self.picture(
+                    self._field(best, **self._span(sliced(best, at).values), **at),
+                    f"{caption}{words}. {self.dots}",
+                    size,
+                    readings,
+                )
             readings = {"uncertainty": (kind, sliced(doubt, at))}
             yield self.picture(self._field(doubt, **at), f"{about}{words}.", size, readings)
 
@@ -152,6 +157,7 @@ class Maps:
             return
         shown = np.array([sliced(each, at).values for each in fields])
         low, high = np.nanquantile(shown, [0.005, 0.999])
+        low = self._span(shown).get("span", [low])[0]
         scale = "log" if is_skewed(shown[np.isfinite(shown)]) else "linear"
         for number, each in enumerate(fields, 1):
             field = each.drop_vars("realization")
@@ -160,6 +166,11 @@ class Maps:
                 draw = partial(lines.realization, field, self.fmt)
             caption = f"Simulation {number}{self._family_of(each)}{words}."
             yield self.picture(draw, caption, size, {"": ("value", sliced(field, at))})
+
+    def _span(self, values: Any) -> dict[str, Any]:
+        """Colours are not spent on values far under any that could be measured."""
+        floor, high = self.samples.values.min() / 5, np.nanmax(values, initial=-np.inf)
+        return {"span": (floor, high)} if 0 < floor < high and np.nanmin(values) < floor else {}
 
     def _family_of(self, field: Any) -> str:
         model = self.inputs.models[int(field.coords.get("member", 0))]

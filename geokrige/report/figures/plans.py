@@ -53,14 +53,14 @@ class Plans:
 
     def _draw(
         self, layers: Sequence[Layer], limit: float, caption: str, outlines: Sequence[Outline] = (),
-        marks: Sequence[Mark] | None = None, legend: dict[str, str] | None = None,
+        marks: Sequence[Mark] | None = None, legend: dict[str, str] | None = None, large: bool = True,
     ) -> Plan:  # fmt: skip
         boundary, samples = self.views.grid.boundary, self.inputs.samples
         edge = [] if boundary is None else [Outline(boundary, "boundary", legend="edge of the region")]
         drawing = self.maps.draw(
             layers=layers, marks=self._marks(limit) if marks is None else marks, outlines=[*edge, *outlines],
             mark_legend=mark_legend(self.fmt.side, self.fmt.limit(limit)) if legend is None else legend,
-            crs=samples.crs, units=samples.coord_units, description=caption,
+            crs=samples.crs, units=samples.coord_units, description=caption, large=large,
         )  # fmt: skip
         return Plan(drawing, caption)
 
@@ -92,7 +92,7 @@ class Plans:
             else f"the mean of {self.fmt.name} over a {self.fmt.patch}"
         )
         caption = f"The chance, at each place, that {what} is {self.fmt.beyond(answer.limit)}"
-        caption += f"{', at the depth where it is highest' * self.views.is_solid}. {self._posted}"
+        caption += f"{', at the depth where that chance is greatest' * self.views.is_solid}. {self._posted}"
         layers = [self._chances(answer.local, answer.limit)]
         return self._draw(layers, answer.limit, caption, [self._contour(answer), *self._sections()])
 
@@ -121,7 +121,7 @@ class Plans:
         stack = self.found.maps["probability"]
         layers = [self._chances(each, float(each["threshold"])) for each in stack.transpose("threshold", ...)]
         marks = [replace(each, kind="plain") for each in self._marks(self.inputs.limits[0])]
-        caption = "The chance at each place" + ", at the depth where it is highest" * self.views.is_solid
+        caption = "The chance at each place" + ", at the depth where it is greatest" * self.views.is_solid
         return self._draw(layers, self.inputs.limits[0], f"{caption}. {self._posted}", marks=marks, legend={})
 
     def of_sites(self, answer: Answer) -> Plan:
@@ -133,7 +133,7 @@ class Plans:
         caption = f"The best new places for {self.fmt.named_limit(answer.limit)}, numbered as in the table."
         return self._draw(
             [self._chances(answer.local, answer.limit)], answer.limit, caption, marks=[*proposed, *drilled],
-            legend={"proposed": "proposed", "plain": "sampled"},
+            legend={"proposed": "proposed", "plain": "sampled"}, large=False,
         )  # fmt: skip
 
     def of_areas(self, areas: xr.Dataset) -> Plan:

@@ -104,8 +104,8 @@ def _about_the_samples(inputs: ReportInputs, fmt: Formatter) -> Iterator[Caution
         )
         yield Caution(
             f"The answer rests on only {few}.",
-            "That is too few to learn the pattern of the ground well, or to test the model. Take it as a "
-            "first look.",
+            "That is too few to learn the pattern of the ground well, and only a gross fault would fail the "
+            "model's test. Take it as a first look.",
         )
     if samples.non_detect is not None and samples.non_detect.mean() > _MANY_NON_DETECTS:
         yield Caution(
@@ -118,6 +118,10 @@ def _about_the_samples(inputs: ReportInputs, fmt: Formatter) -> Iterator[Caution
         )
     for note in (note for note in samples.notes if note.code == "strata_pooled"):
         yield Caution("Unlike strata were modelled as one.", f"{note} Each is better assessed by itself.")
+    for note in (note for note in samples.notes if note.code == "free_product"):
+        yield Caution(
+            "Some wells have held free product.", f"{note} The maps are of dissolved results alone."
+        )
     years = [
         int(date[:4]) for date in (() if samples.dates is None else samples.dates) if date[:4].isdecimal()
     ]

@@ -48,7 +48,10 @@ def measured(answer: Answer, fmt: Formatter) -> str:
     if unsure := int((may_fail(samples, answer.limit, below) & ~answer.measured).sum()):
         text += f", and {unsure:,} that give{'s' * (unsure == 1)} only a bound could be"
     extreme = {"deeper than": "deepest", "shallower than": "shallowest"}.get(fmt.side)
-    return f"{text}. The {extreme or ('lowest' if below else 'highest')} is {fmt.results.worst(below)}."
+    among = " of these" * bool(fmt.results.about)
+    return (
+        f"{text}. The {extreme or ('lowest' if below else 'highest')}{among} is {fmt.results.worst(below)}."
+    )
 
 
 def _where(answer: Answer, fmt: Formatter) -> str:

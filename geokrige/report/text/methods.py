@@ -13,11 +13,13 @@ from geokrige.assessment.names import stratum_of
 from geokrige.errors import counted
 from geokrige.inference.averaging import PLAUSIBLE
 from geokrige.model.model import describe
-from geokrige.plot._style import side_words
+from geokrige.plot._frame import figure_text
 from geokrige.report.text.formatter import Formatter
 from geokrige.report.text.probabilities import rough_percent
 from geokrige.report.text.results import Listing
 from geokrige.spatial.crs import crs_name
+from geokrige.spatial.samples import beyond_limit, may_fail
+from geokrige.units import is_blow_count
 
 
 def region(fmt: Formatter) -> str:
@@ -69,17 +71,22 @@ def scope(fmt: Formatter) -> str:
     text = counted(len(samples), fmt.noun) + (
         f" in {counted(holes, 'hole')}" if 0 < holes < len(samples) else ""
     )
+    if samples.depths is not None and np.isfinite(samples.depths).any():
+        ends = dict.fromkeys(figure_text(end(samples.depths)) for end in (np.nanmin, np.nanmax))
+        text += f", {' to '.join(ends)} {samples.coord_units or ''} deep".replace("  ", " ")
     dates = sorted(set(() if samples.dates is None else samples.dates) - {""})
     text += f", {' to '.join(dict.fromkeys([dates[0], dates[-1]]))}" if dates else ""
     is_bound = samples._is_censored | (False if samples.non_detect is None else samples.non_detect)
     is_undetected = samples.non_detect is not None and samples.non_detect[is_bound].all()
     if is_bound.any():
-        text += (
-            f", of which {is_bound.sum():,} {'were not detected' if is_undetected else 'give only a bound'}"
-        )
+        kind = "were not detected" if is_undetected else "give only a bound"
+        kind = "are refusals, and give only a lower bound" if is_blow_count(samples.name) else kind
+        text += f", of which {is_bound.sum():,} {kind}"
+    is_flat = samples.dimension == 2 and not samples._surface and not fmt.results.about
+    flat = "Depth is not modelled." * is_flat
     support = f"Results are for the mean over a {fmt.patch}." if fmt.patch else ""
     extent = region(fmt).split(". ")[0]
-    return " ".join(filter(None, [f"Based on {text}.", fmt.results.about, f"{extent}.", support]))
+    return " ".join(filter(None, [f"Based on {text}.", fmt.results.about, f"{extent}.", flat, support]))
 
 
 def facts(fmt: Formatter) -> dict[str, str]:
@@ -180,17 +187,36 @@ def validation(found: Assessment, fmt: Formatter) -> tuple[str, str]:
 
 def reliability(found: Assessment, fmt: Formatter) -> Listing | None:
     """It sets the hidden samples' chances beside what was measured."""
-    rows = [
-        [
-            fmt.limit(row["threshold"]), f"{row['low']:.0%} to {row['high']:.0%}", f"{row['count']:,}",
-            f"{row['said'] * row['count']:,.1f}",
-            f"{row['seen'] * row['count']:,.0f}" + ("" if row["agrees"] else " (disagrees)"),
-        ]
-        for row in (found.validation.reliability if found.validation else ())
-    ]  # fmt: skip
-    side = side_words(False, fmt.inputs.samples._surface)
-    caption = f"The hidden samples, by the chance that they were given of being {side} a limit."
-    return Listing(["Limit", "Chance", "Samples", "Expected", "Found"], rows, caption) if rows else None
+    samples, below, rows = fmt.inputs.samples, fmt.inputs.request.below, []
+    for row in found.validation.reliability if found.validation else ():
+        low, high, said, seen = (
+            1 - row[key] if below else row[key] for key in ("low", "high", "said", "seen")
+        )
+        chances, counts = (
+            f"{min(low, high):.0%} to {max(low, high):.0%}",
+            row["count"] * np.array([said, seen]),
+        )
+        found_words = f"{counts[1]:,.0f}" + ("" if row["agrees"] else " (disagrees)")
+        rows.append(
+            [fmt.limit(row["threshold"]), chances, f"{row['count']:,}", f"{counts[0]:,.1f}", found_words]
+        )
+    caption = f"The hidden {fmt.noun}s, by the chance that they were given of being {fmt.side} a limit."
+    is_inferred = any(
+        (may_fail(samples, limit, below) & ~beyond_limit(samples, limit, below)).any()
+        for limit in fmt.inputs.limits
+    )
+    caption += (
+        " One whose bound leaves that open counts by its chance, so the last column is not all measured."
+        * is_inferred
+    )
+    headings = [
+        "Limit",
+        "Chance",
+        f"{fmt.noun.capitalize()}s",
+        "Expected",
+        "Found or inferred" if is_inferred else "Found",
+    ]
+    return Listing(headings, rows, caption) if rows else None
 
 
 def sites(answer: Answer, fmt: Formatter) -> Listing:

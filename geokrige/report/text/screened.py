@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -18,6 +19,8 @@ from geokrige.report.text.results import Listing, Readings, what_a_result_is
 from geokrige.spatial import Samples
 from geokrige.units import is_concentration
 
+_NOTHING_FOUND = re.compile(r"(?i)nad|nfd|absent|negative|no(ne|t)?\b.*")
+_MOST_WORDED = 6
 NEAR = 0.5  # of a limit on a concentration
 
 
@@ -95,6 +98,7 @@ def tables(screening: Screening) -> dict[str, Any]:
     return {
         "headline": _headline(analytes),
         "summary": _summary(screening),
+        "worded": _worded(screening),
         "tone": "high" if any(flagged) else "low" if {row[-1] for row in rows} == {"within"} else "open",
         "compared": Listing([*headings, "Limit", "Exceed", "Too high", "Finding"], rows, caption, flagged)
         if rows
@@ -112,6 +116,20 @@ def tables(screening: Screening) -> dict[str, Any]:
             note for note in screening.notes if note.severity == "note" and note.code != "columns_read"
         ],
     }
+
+
+def _worded(screening: Screening) -> list[str]:
+    """Such as asbestos, which no table of numbers would show to have been found."""
+    said = []
+    for analyte in screening.analytes:
+        found = [
+            text + f" in {hole}" * bool(hole) + f" (depth {depth:g})" * bool(depth >= 0)
+            for text, hole, depth in analyte.words
+            if not _NOTHING_FOUND.fullmatch(text)
+        ]
+        more = [f"{len(found) - _MOST_WORDED:,} more"] * (len(found) > _MOST_WORDED)
+        said += [f"{analyte.name}: {listed([*found[:_MOST_WORDED], *more])}."] * bool(found)
+    return said
 
 
 def _headline(analytes: list[Screened]) -> str:
@@ -149,7 +167,7 @@ def section(analyte: Screened, limits: list[Limit], samples: Samples | None) -> 
         f"{mask.sum():,} {side_words(below)} {limit_text(limit, results.units)}"
         for limit, mask in beyond.items()
     ]
-    measured = f"Of {counted(analyte.count, 'result')}, there are {listed(counts)}. "
+    measured = f"{counted(analyte.count, 'result')}, with {listed(counts)}. "
     measured += f"The {'lowest' if below else 'highest'} is {results.worst(below)}."
     if samples is not None and len(samples) != analyte.count:
         is_lost = any(note.code in ("rows_left_out", "holes_not_located") for note in samples.notes)
@@ -178,6 +196,7 @@ def overview(sections: list[dict[str, Any]]) -> Listing | None:
                 "measured": "too small to estimate",
                 "areas": f"areas: {lead.figure}",
             }.get(lead.kind, f"{lead.figure} ({lead.under.removeprefix('90% interval: ')})")
+            estimate += " *" * each["part"]["inputs"].mixture.has_no_pattern
         failing = f"{analyte.beyond(limit).sum():,} of {analyte.count:,}"
         worst, hole = _extreme(analyte, limit.below)
         rows.append(
@@ -189,10 +208,11 @@ def overview(sections: list[dict[str, Any]]) -> Listing | None:
                 estimate,
             ]
         )
+    caption = "The analytes that fail or come near. Each has a section."
+    if any(row[-1].endswith("*") for row in rows):
+        caption += (
+            " * No clear spatial pattern: the size rests on the share of results that fail, not on where."
+        )
     headings = ["Analyte", "Strictest limit", "Results failing", "Worst", "Ground failing (90% interval)"]
     flagged = [any(each["analyte"].beyond(each["limits"][0])) for each in sections]
-    return (
-        Listing(headings, rows, "The analytes that fail or come near. Each has a section.", flagged)
-        if rows
-        else None
-    )
+    return Listing(headings, rows, caption, flagged) if rows else None

@@ -81,6 +81,8 @@ def _lead(answer: Answer, fmt: Formatter) -> Lead:
     chance, beyond, (low, middle, high) = answer.chance, fmt.beyond(answer.limit), answer.extent_range
     is_known = _is_seen(answer, fmt) or (chance.extremes[0] > _KNOWN and fmt.inputs.request.area is None)
     where = _where(answer, fmt)
+    if fmt.inputs.mixture.has_no_pattern:
+        where += " With no clear pattern, the size rests on the share that fail, and the map is tentative."
     if is_known and middle > 0:
         subject = (
             sentence(_subject(fmt)) if fmt.patch is None else f"Averaged over each {fmt.patch}, {fmt.name}"
@@ -154,7 +156,7 @@ def _where(answer: Answer, fmt: Formatter) -> str:
     if samples.holes is not None and answer.measured.any():
         holes = list(dict.fromkeys(map(str, samples.holes[worst_first[answer.measured[worst_first]]])))
         if 1 < len(holes) <= _MOST_NAMED:
-            return f"The limit is passed in {_some(holes, 5)}."
+            return f"The holes that fail are {_some(holes, 5)}."
     return (
         "" if fmt.inputs.mixture.has_no_pattern else f"The likeliest place is {fmt.whereabouts(answer.peak)}."
     )
