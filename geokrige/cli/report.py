@@ -36,7 +36,7 @@ Export = Annotated[
         "--export", help="Also write the maps, zones and model beside it.", rich_help_panel="Report"
     ),
 ]
-_MORE = "Further results"
+_MORE, _RTOL = "Further results", 0.05
 
 
 def _switch(panel: str, flag: str, text: str) -> Any:
@@ -115,12 +115,10 @@ def report(
         int | None, option("Model", "COUNT", "How many models to draw (40, or 20 for large inputs).")
     ] = None,
     region: GridOptions,
-    method: Annotated[
-        str | None, option("Simulation", "NAME", "auto (the default), plain, control or importance.")
-    ] = None,
+    method: Annotated[str, option("Simulation", "NAME", "auto, plain, control or importance.")] = "auto",
     rtol: Annotated[
-        float | None, option("Simulation", "SHARE", "The accuracy of the fields, as a share of P (0.05).")
-    ] = None,
+        float, option("Simulation", "SHARE", "The accuracy of the fields, as a share of P.")
+    ] = _RTOL,
     scheduler: Scheduler = None,
     seed: Seed = None,
     heading: Heading,
@@ -148,7 +146,8 @@ def report(
         "bounds": parse_bounds(bounds), "model_uncertainty": False if single else None,
         "mixture_size": mixture_size, "spacing": per_axis("--spacing", region.spacing),
         "shape": per_axis("--shape", region.shape), "grid": region.grid, "boundary": region.boundary,
-        "drift": region.drifts, "method": method, "rtol": rtol, "seed": seed, "export": export or None,
+        "drift": region.drifts, "method": None if method == "auto" else method,
+        "rtol": None if rtol == _RTOL else rtol, "seed": seed, "export": export or None,
         "output": output,
     }  # fmt: skip
     kept = {

@@ -230,7 +230,7 @@ def test_on_the_permeability_boreholes_each_family_has_its_own_answer():
         permeability(121), 8, spacing=2, kernel=["exponential", "squared_exponential"], noise=0.03
     )
     by_name = {family["kernel"]: family["probability"] for family in record["exceedance"][0]["by_family"]}
-    assert len(by_name) == len(words.bars) == 2 and words.model_range
+    assert len(by_name) == len(words.bars) == 2 and "depending on the model" in words.lead.under
     assert min(by_name.values()) < record["exceedance"][0]["probability"] < max(by_name.values())
 
 

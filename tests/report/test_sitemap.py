@@ -188,7 +188,8 @@ def test_no_labels_collide_on_real_layouts(browser, opened, written, name, value
     places = np.unique(samples.coords[:, :2], axis=0)
     marks = [Mark(*place, f"WS{number}/A", "1,250") for number, place in enumerate(places)]
     with opened(browser, written(marks=marks, crs=samples.crs)) as page:
-        assert assert_nothing_collides(page) > 15
+        count = assert_nothing_collides(page)
+        assert count > 15 or (len(samples) > marking.CROWD and "too many marks" in page.inner_text("body"))
         zoom(page)
         assert_nothing_collides(page)
 
