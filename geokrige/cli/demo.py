@@ -22,7 +22,7 @@ def demo(seed: Seed = 1, export: Export = False, output: Output = None, as_json:
     folder = Path(str(files("geokrige.report") / "meuse"))
     settings = {
         "file": folder / "meuse.csv", "value": "zinc", "crs": "EPSG:28992", "units": "mg/kg",
-        "boundary": folder / "meuse_area.geojson", "threshold": [500, 2500], "support": 100,
+        "boundary": folder / "meuse_area.geojson", "threshold": [500, 2500], "support": 200,
         "spacing": 50, "mixture_size": 20,
         "limit_source": "illustrative, and not a regulatory value", "project": "Demonstration",
         "title": "Zinc in the topsoil of the Meuse flood plain", "credit": _CREDIT, "seed": seed,

@@ -28,7 +28,7 @@ def test_the_demo_answers_for_both_limits(tmp_path, meuse):
     assert (found["samples"]["count"], found["model"]["transform"]["name"]) == (155, "anamorphosis")
     assert (low["threshold"], low["samples_beyond"]) == (500, (meuse.values > 500).sum())
     assert (low["leads_with"], high["leads_with"]) == ("extent", "chance")
-    assert low["support"] == high["support"] == [100, 100] and 0.02 < high["probability"] < 0.9
+    assert low["support"] == high["support"] == [200, 200] and 0.02 < high["probability"] < 0.9
     assert low["extent"]["interval"][0] < 1.3e6 < low["extent"]["interval"][1]
     assert found["cross_validation"]["passed"] and not found["diagnostics"]
     assert "Rikken and van Rijn" in (tmp_path / "meuse_report.html").read_text(encoding="utf-8")

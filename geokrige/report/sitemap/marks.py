@@ -35,7 +35,7 @@ def radius_for(count: int, large: bool) -> float:
 
 def rim_for(radius: float) -> float:
     """The width of a mark's pale edge, which would whiten a crowded map if it did not shrink faster."""
-    return round(float(np.clip(0.3 * (radius - 1.4), 0.1, 0.8)), 2)
+    return round(float(np.clip(0.3 * (radius - 1.4), 0.0, 0.8)), 2)
 
 
 def shape(kind: str, radius: float) -> str:
