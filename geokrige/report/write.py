@@ -164,10 +164,10 @@ def publish(samples: Samples, request: Request, path: Path) -> dict[str, Any]:
 
 
 def spelt_out(samples: Samples) -> str | None:
-    """An element's symbol. Only a concentration is taken for one, since Cu may be a shear strength."""
-    known = (
-        identify(samples.name).known if len(samples.name) <= 2 and is_concentration(samples.units) else None
-    )
+    """An element's symbol. Only a concentration or an assay is taken for one, since Cu may be a strength."""
+    is_assay = samples.units == "%" and "collars" in (samples._origin or {})
+    is_symbol = len(samples.name) <= 2 and (is_assay or is_concentration(samples.units))
+    known = identify(samples.name).known if is_symbol else None
     return None if known is None or samples._logs else SUBSTANCES[known][0].lower()
 
 

@@ -17,6 +17,7 @@ import geokrige as gk
 from geokrige.cli.app import app
 from geokrige.report import site
 from geokrige.report.text.plain import for_the_reader
+from geokrige.report.write import spelt_out
 
 pytestmark = pytest.mark.filterwarnings("ignore::geokrige.errors.GeokrigeWarning")
 MODEL = gk.Model(gk.Exponential(variance=1, length=30), transform="log")
@@ -120,6 +121,15 @@ def test_a_job_holds_samples_and_a_grid_that_came_from_memory():
     assert [again[key] for key in ("exceedance", "model", "samples")] == [
         found[key] for key in ("exceedance", "model", "samples")
     ]
+
+
+def test_a_symbol_is_spelt_out_only_for_a_concentration_or_an_assay():
+    Path("c.csv").write_text("hole,x,y,z\nA,0,0,9\n")
+    Path("a.csv").write_text("hole,from,to,CU\nA,0,4,0.2\n")
+    assert spelt_out(gk.read_drillholes("c.csv", "a.csv", value="CU", units="%")) == "copper"
+    named = [("As", "ug/l"), ("Cu", "kPa"), ("Sr", "%")]
+    found = [spelt_out(gk.Samples([0], [1], name=name, units=units)) for name, units in named]
+    assert found == ["arsenic", None, None]
 
 
 def test_with_no_unit_sizes_are_shares():

@@ -16,6 +16,8 @@ from geokrige.plot._style import VERMILION
 from geokrige.report.figures.renderer import FigureRenderer, Picture
 from geokrige.report.text.formatter import Formatter
 
+_MANY_ZEROS = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Charts:
@@ -39,6 +41,8 @@ class Charts:
                 "distance between them. The model is fitted to the samples, not to these dots, and matters "
                 "most at short distances."
             )
+            if inputs.mixture.kind != "given" and np.mean(inputs.samples.values == 0) > _MANY_ZEROS:
+                caption += " The model lets zeros stand for lower scores still, so it lies above the dots."
             caption += " Its nugget and sill are medians over the models." * (len(inputs.models) > 3)
             caption += " The dots use stand-ins for bounds, and the model does not." * bool(
                 inputs.samples._is_censored.any()
