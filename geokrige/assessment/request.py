@@ -90,8 +90,7 @@ class Request:
         if len(self._sources) not in (0, 1, np.size(self.thresholds)):
             raise GeokrigeError(
                 f"There are {len(self._sources)} sources for {len(self.limits)} limits. Give one "
-                "limit_source "
-                "for all of them, or one for each."
+                "limit_source for all of them, or one for each."
             )
         needs = {
             "depths": ["areas"],

@@ -1,6 +1,5 @@
 """Running a report from its settings, whether they came from options or from a job file."""
 
-import difflib
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
@@ -75,13 +74,12 @@ def _typed(numbers: Any) -> str | None:
 
 
 def _check(settings: dict[str, Any], known: set[str]) -> None:
+    from geokrige.io.tables.table import did_you_mean
+
     place = settings.get("job", "The command")
     for key in sorted(settings.keys() - known):
-        near = difflib.get_close_matches(key, known, 1)
-        remedy = (
-            f"Did you mean {near[0]!r}?" if near else "The settings are the options of `geokrige report`."
-        )
-        raise GeokrigeError(f"{place} has the setting {key!r}, which is not known. {remedy}")
+        remedy = did_you_mean(key, known) or " The settings are the options of `geokrige report`."
+        raise GeokrigeError(f"{place} has the setting {key!r}, which is not known.{remedy}")
     for keys, kind, words in _TYPES:
         for key in (key for key in keys if key in settings and not isinstance(settings[key], kind)):
             raise GeokrigeError(f"In {place}, {key} must be {words}, not {str(settings[key])!r}.")

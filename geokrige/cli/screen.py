@@ -36,16 +36,16 @@ def screen(source: Source, criteria: _Criteria = None, output: Output = None, as
         raise GeokrigeError(f"The suffix of {output} names no format for a screening. Use '.xlsx' or '.csv'.")
     Source(source.path, source.keywords | {"criteria": criteria}).protect(output)
     screening = screening_of(source.path, criteria, source.keywords)
-    table = screening.frame().reset_index()
     if output is not None and output.suffix.lower() == ".xlsx":
         write_workbook(screening, output)
     elif output is not None:
+        table = screening.frame().reset_index()
         texts = {
             n: table[n].astype("string").fillna("") if table[n].dtype == "Int64" else table[n] for n in table
         }
         with atomic_path(output) as temporary:
             write_columns({name: column.to_numpy() for name, column in texts.items()}, temporary)
-    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    rows = screening.records()
     found = {
         "analytes": [
             row | {"limits": _limits(each)} for row, each in zip(rows, screening.analytes, strict=True)

@@ -166,6 +166,11 @@ def _steps(samples: Samples, outline: Any, spacing: Any) -> Any:
     return spacing
 
 
+def _margin(samples: Samples, steps: Any) -> float:
+    """Round an outline, it takes in the node nearest to each sample."""
+    return 0.75 * max(map(abs, Grid.around(samples, steps).spacing[:2]))
+
+
 def _upright(samples: Samples) -> tuple[Floats, Ground | None]:
     """Their heights: up from the ground, which is then returned too, if they lie closer together so."""
     heights = samples.coords[:, 2]
@@ -189,9 +194,8 @@ def _along_the_samples(samples: Samples, spacing: Any, outline: Any) -> Grid:
         least = math.sqrt(box / (_MOST_EMPTY_ALONG * _NODES[samples.dimension]))
         step = min(np.ravel(steps)[0], max(outline.area / outline.length / 2, least))
         steps = _steps(samples, outline, _round(step))
-    # As in `_round_the_samples`, the node nearest to each sample is in.
     places = np.unique(samples.coords[:, :2], axis=0)
-    margin = 0.75 * max(map(abs, Grid.around(samples, steps).spacing[:2]))
+    margin = _margin(samples, steps)
     near_the_edge = places[~shapely.intersects_xy(outline.buffer(-margin), *places.T)]
     outline = shapely.union_all(
         [outline, *shapely.buffer(shapely.points(near_the_edge), margin, quad_segs=2)]
@@ -237,8 +241,7 @@ def _round_the_samples(samples: Samples, spacing: Any, places: Floats, reach: fl
     steps = _steps(samples, hull & near, spacing)
     if not np.ptp(places, axis=0).all():  # a section or a line, which has no outline
         return _in_the_ground(samples, steps, None), False
-    # The margin takes in the node nearest to each sample.
-    margin = 0.75 * max(map(abs, Grid.around(samples, steps).spacing[:2]))
+    margin = _margin(samples, steps)
     outline = hull.buffer(margin, quad_segs=2)
     is_trimmed = margin < reach / 2 and not near.covers(outline)
     outline = outline & near if is_trimmed else outline

@@ -61,7 +61,7 @@ def samples(
     data = require_samples(samples)
     one_of("view", view, ("xy", "xz", "yz") if data.dimension == 3 else ("xy",))
     data = data[np.argsort(-data.values if below else data.values, kind="stable")]
-    hollow = data._is_censored | (False if data.non_detect is None else data.non_detect)
+    hollow = data._is_stand_in
     beyond, words = np.zeros(len(data), dtype=bool), ""
     if threshold is not None:
         beyond = beyond_limit(data, finite("threshold", threshold), below)

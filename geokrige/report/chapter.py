@@ -17,6 +17,7 @@ from geokrige.report.sitemap import SiteMaps
 from geokrige.report.text import methods, quantities
 from geokrige.report.text.extent import how_much
 from geokrige.report.text.formatter import Formatter
+from geokrige.report.text.plain import of_reading
 from geokrige.report.text.summary import statement
 
 
@@ -50,11 +51,7 @@ class Chapter:
             "sections": list(self.maps.of_sections()),
             "region": methods.region(fmt),
             "facts": methods.facts(fmt),
-            "reading_notes": [
-                note
-                for note in inputs.samples.notes
-                if note.code != "columns_read" and note.severity == "note"
-            ],
+            "reading_notes": of_reading(inputs.samples.notes),
             "models": [*inputs.choices, *methods.models(inputs)],
             "main_model": methods.main_model(inputs),
             "variograms": list(self.charts.variograms()),

@@ -15,6 +15,7 @@ from geokrige.errors import GeokrigeError
 from geokrige.io.base_plan import read_base_plan
 from geokrige.plot._style import CHANCE_COLOURS, CHANCE_EDGES
 from geokrige.report.sitemap import SiteMaps
+from geokrige.report.templating import templates_in
 from geokrige.report.text.plain import for_the_reader
 from geokrige.spatial import Samples
 from geokrige.spatial.boundary import as_boundary
@@ -34,12 +35,7 @@ def site_maps(request: Request, sampled: Sequence[Samples]) -> SiteMaps:
 
 def render(template: str, request: Request, maps: SiteMaps, numbers: dict[str, Any], **content: Any) -> str:
     """`numbers` are for the page's script."""
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
-    pages = Environment(
-        loader=PackageLoader("geokrige.report"), autoescape=True, undefined=StrictUndefined,
-        trim_blocks=True, lstrip_blocks=True,
-    )  # fmt: skip
+    pages = templates_in("geokrige.report")
     pages.filters["plain"] = partial(for_the_reader, files=request.inputs)
     assets = files("geokrige.report") / "templates"
     return pages.get_template(template).render(

@@ -192,11 +192,10 @@ def _record(
     seed: int,
     request: Request,
 ) -> dict[str, Any]:
-    table = screening.frame().reset_index()
     analytes = [{"analyte": each.analyte.name, "trouble": each.trouble, **each.record} for each in questions]
     answers = [{"analyte": one["analyte"], **each} for one in analytes for each in one.get("exceedance", ())]
     return as_json({
-        "screening": table.astype(object).where(table.notna(), None).to_dict("records"),
+        "screening": screening.records(),
         "unmatched_criteria": dict(screening.why_unmatched),
         "analytes": analytes,
         "exceedance": answers,

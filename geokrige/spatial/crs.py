@@ -37,6 +37,11 @@ def as_crs(given: Any) -> CRS | None:
         ) from None
 
 
+def crs_coordinate(crs: CRS) -> tuple[Any, ...]:
+    """The scalar coordinate `spatial_ref`, by which rioxarray and CF readers know a CRS."""
+    return (), 0, crs.to_cf() | {"spatial_ref": crs.to_wkt()}
+
+
 def crs_of(array: Any) -> CRS | None:
     """The CRS of an xarray object, as rioxarray or a CF grid mapping records it."""
     for coordinate in array.coords.values():

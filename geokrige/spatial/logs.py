@@ -58,8 +58,7 @@ class Logs:
         if abs(gap) > _OTHER_DATUM + np.ptp(self.collars[:, 2]) / 4:
             raise GeokrigeError(
                 f"The ground of {whose} is about {abs(gap):.3g} {'above' if gap > 0 else 'below'} that of "
-                "the "
-                "logs. Give the holes the same levels in both, or read both with the same ground=."
+                "the logs. Give the holes the same levels in both, or read both with the same ground=."
             )
 
     def rank_of(self, stratum: str | None) -> int:

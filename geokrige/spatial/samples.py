@@ -239,6 +239,11 @@ class Samples:
     def _is_censored(self) -> Bools:
         return self.lower < self.upper
 
+    @property
+    def _is_stand_in(self) -> Bools:
+        """The value is no measurement: it is censored, or was put in place of a non-detect."""
+        return self._is_censored if self.non_detect is None else self._is_censored | self.non_detect
+
     def _uncensored(self) -> Samples:
         """With each stand-in taken as a measurement."""
         plain = self[:]

@@ -13,7 +13,7 @@ from geokrige.errors import GeokrigeError, counted, name_rows
 from geokrige.runtime.arrays import Bools, Floats, as_points, mesh_points
 from geokrige.runtime.diagnostics import major, warn
 from geokrige.runtime.memory import require_memory
-from geokrige.spatial.crs import assumed_crs, crs_of, reproject, require_near
+from geokrige.spatial.crs import assumed_crs, crs_coordinate, crs_of, reproject, require_near
 from geokrige.spatial.grid import AXES, Grid
 from geokrige.spatial.points import Points, is_known
 from geokrige.spatial.samples import Samples
@@ -115,7 +115,7 @@ class Targets:
             coords = {name: ("point", c, about) for name, c in zip(AXES, self.given_points.T, strict=False)}
         if self.crs is None:
             return dict(coords)
-        return coords | {"spatial_ref": ((), 0, self.crs.to_cf() | {"spatial_ref": self.crs.to_wkt()})}
+        return coords | {"spatial_ref": crs_coordinate(self.crs)}
 
     def spread(self, values: Floats) -> Floats:
         """Values of shape (..., m) in the shape of a result, with NaN where nothing was computed."""

@@ -19,7 +19,7 @@ from geokrige.runtime.diagnostics import as_attrs, cautions_among, minor, record
 from geokrige.spatial import Samples
 from geokrige.spatial.boundary import as_line
 from geokrige.spatial.coverage import route_through
-from geokrige.spatial.crs import reproject
+from geokrige.spatial.crs import crs_coordinate, reproject
 from geokrige.spatial.logs import Logs
 from geokrige.spatial.samples import require_samples
 from geokrige.strata.stack import Strata, ranks_among, strata_of
@@ -81,7 +81,8 @@ def krige_section(
     logs = (samples._logs or samples._site_logs) if strata is None else strata._logs
     if strata is not None and samples.dimension == 3:
         strata._logs.require_ground(samples.ground, "the samples")
-    if strata is None and "stratum" in covariates_used(each.mean for each in Ensemble(model)):
+    uses_strata = "stratum" in covariates_used(each.mean for each in Ensemble(model))
+    if strata is None and uses_strata:
         raise GeokrigeError("A mean for each stratum needs their surfaces. Give krige_section strata=.")
     holes = _Holes.of(samples) if logs is None else _Holes.logged(logs, samples.crs)
     path = _Line.of(line, holes, samples.crs, samples.coord_units, width)
@@ -95,7 +96,7 @@ def krige_section(
         is_kept, names = _in_the_ground(found, samples, strata)
         places = dict(zip("zxy", xr.broadcast(found["z"], found["x"], found["y"]), strict=True))
     at = xr.Dataset(coords={axis: ("point", each.values[is_kept]) for axis, each in places.items()})
-    if "stratum" in covariates_used(each.mean for each in Ensemble(model)):
+    if uses_strata:
         at["stratum"] = "point", names[is_kept]
     limits = None if threshold is None else [finite("threshold", threshold)]
     kriged = krige(model, samples, at, quantiles=LEVELS, thresholds=limits)
@@ -202,7 +203,7 @@ class _Line:
             {"line": self.shape.wkt, "width": self.width, "holes_beyond_width": len(offset) - len(shown)},
         ).assign_coords(hole=holes.names[shown])
         if self.crs is not None:
-            found.coords["spatial_ref"] = (), 0, self.crs.to_cf() | {"spatial_ref": self.crs.to_wkt()}
+            found.coords["spatial_ref"] = crs_coordinate(self.crs)
         if logs is None:
             return found
         plan = reproject(self.plan, self.crs, logs.crs)

@@ -168,6 +168,11 @@ def intervals_at(readings: pd.DataFrame, intervals: pd.DataFrame, notes: Notes) 
     return found
 
 
+def names_at(intervals: pd.DataFrame, at: Ints) -> Any:
+    """With "" where nothing is logged."""
+    return np.append(intervals["name"].to_numpy(dtype=object), "")[at]
+
+
 def within_stratum(
     readings: pd.DataFrame, intervals: pd.DataFrame, at: Ints, options: Options, notes: Notes
 ) -> pd.DataFrame:
@@ -192,7 +197,7 @@ def about_pooling(readings: pd.DataFrame, tables: Sequence[Table], plan: Places,
         return []
     try:
         intervals = read_log(replace(find_log(tables, options), used={}), plan, options, [])
-        names = np.append(intervals["name"].to_numpy(dtype=object), "")[intervals_at(readings, intervals, [])]
+        names = names_at(intervals, intervals_at(readings, intervals, []))
     except GeokrigeError:
         return []
     values = readings["value"].mask(readings["over"] > 0, np.inf) if "over" in readings else readings["value"]

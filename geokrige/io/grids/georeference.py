@@ -11,7 +11,15 @@ import xarray as xr
 from geokrige.errors import GeokrigeError
 from geokrige.io.options import Notes
 from geokrige.io.tables.roles import role_of
-from geokrige.spatial.crs import WGS84_ASSUMED, as_crs, could_be_degrees, crs_of, length_units, reproject
+from geokrige.spatial.crs import (
+    WGS84_ASSUMED,
+    as_crs,
+    could_be_degrees,
+    crs_coordinate,
+    crs_of,
+    length_units,
+    reproject,
+)
 from geokrige.units import canonical, factor, length_unit
 
 AXIS_OF = {"x": "x", "longitude": "x", "y": "y", "latitude": "y", "z": "z"}
@@ -108,7 +116,7 @@ def with_crs(grids: Any, crs: Any) -> Any:
     """An xarray object with its CRS as rioxarray and CF record it."""
     if crs is None:
         return grids
-    grids = grids.assign_coords(spatial_ref=((), 0, crs.to_cf() | {"spatial_ref": crs.to_wkt()})).copy()
+    grids = grids.assign_coords(spatial_ref=crs_coordinate(crs)).copy()
     for layer in grids.data_vars.values() if isinstance(grids, xr.Dataset) else [grids]:
         layer.attrs.pop("grid_mapping", None)
         layer.encoding["grid_mapping"] = "spatial_ref"

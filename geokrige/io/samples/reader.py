@@ -16,6 +16,7 @@ from geokrige.io.boreholes.strata import (
     about_pooling,
     find_log,
     intervals_at,
+    names_at,
     read_log,
     within_stratum,
 )
@@ -114,13 +115,12 @@ def read_samples(
         (71, 1839.0)
     """
     options = Options.of(locals())
-    samples = samples_in(open_tables(path, options), options)
+    samples = _samples_in(open_tables(path, options), options)
     samples._set(_origin=options.origin(path))
     return samples
 
 
-def samples_in(tables: list[Table], options: Options) -> Samples:
-    """From tables that are already open, so that many analytes can be read from one file."""
+def _samples_in(tables: list[Table], options: Options) -> Samples:
     notes: Notes = []
     if options.strata is not None and not options.needs_log:
         raise GeokrigeError(
@@ -163,7 +163,7 @@ def samples_in(tables: list[Table], options: Options) -> Samples:
         intervals = read_log(log or find_log(tables, options), plan, options, notes)
         at = intervals_at(rows, intervals, notes)
         if is_logged:
-            rows[readings.COVARIATE + "stratum"] = np.append(intervals["name"].to_numpy(dtype=object), "")[at]
+            rows[readings.COVARIATE + "stratum"] = names_at(intervals, at)
         rows = rows if log is None else within_stratum(rows, intervals, at, options, notes)
     else:
         notes += about_pooling(rows, tables, plan, options)

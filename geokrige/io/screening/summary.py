@@ -175,6 +175,11 @@ class Screening:
         frame.attrs = {"unmatched_criteria": dict(self.why_unmatched), "notes": self.notes}
         return frame
 
+    def records(self) -> list[dict[str, Any]]:
+        """The rows of `frame`, with None for what is missing, as JSON needs."""
+        table = self.frame().reset_index()
+        return list(table.astype(object).where(table.notna(), None).to_dict("records"))
+
 
 def _row(analyte: Screened) -> dict[str, Any]:
     limits, is_read = analyte.limits, analyte.count > 0

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from geokrige.errors import counted
-from geokrige.runtime.arrays import Bools
 from geokrige.runtime.diagnostics import Diagnostic, cautions_among, minor, warn
 from geokrige.spatial import Samples
 
@@ -15,10 +14,6 @@ def page_cautions(samples: Samples, kept: int) -> list[Diagnostic]:
     own = [*_subset(kept, len(samples)), *_stand_ins(samples)]
     warn(*own)
     return [*own, *cautions_among(samples.notes)]  # reading has warned of its own
-
-
-def is_stand_in(samples: Samples) -> Bools:
-    return samples._is_censored if samples.non_detect is None else samples._is_censored | samples.non_detect
 
 
 def _subset(kept: int, count: int) -> list[Diagnostic]:
@@ -31,7 +26,7 @@ def _subset(kept: int, count: int) -> list[Diagnostic]:
 
 
 def _stand_ins(samples: Samples) -> list[Diagnostic]:
-    count = int(is_stand_in(samples).sum())
+    count = int(samples._is_stand_in.sum())
     if not count:
         return []
     is_bounded = samples._is_censored
@@ -41,10 +36,10 @@ def _stand_ins(samples: Samples) -> list[Diagnostic]:
         & ~is_over
         & (samples.values == samples.upper / 2),
         "a result over a limit is taken as that limit": is_over & (samples.values == samples.lower),
-        "a non-detect has the value that --non-detects gave it": is_stand_in(samples) & ~is_bounded,
+        "a non-detect has the value that --non-detects gave it": samples._is_stand_in & ~is_bounded,
     }
     rules = [rule for rule, chosen in kinds.items() if chosen.any()]
-    if (is_stand_in(samples) & ~np.any(list(kinds.values()), axis=0)).any():
+    if (samples._is_stand_in & ~np.any(list(kinds.values()), axis=0)).any():
         rules.append(f"{'any other' if rules else 'each'} is taken as one value within its bounds")
     remedy = " `geokrige fit` uses the bounds instead." if is_bounded.any() else ""
     text = (

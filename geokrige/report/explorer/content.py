@@ -17,7 +17,7 @@ from geokrige.model.records import model_record
 from geokrige.model.trend import covariate_names
 from geokrige.plot._style import SERIES
 from geokrige.plot._variogram import semivariance_label
-from geokrige.report.explorer.cautions import is_stand_in, page_cautions
+from geokrige.report.explorer.cautions import page_cautions
 from geokrige.report.explorer.scales import ValueScale, starting_name
 from geokrige.report.explorer.start import Start
 from geokrige.runtime.arrays import Floats, Ints
@@ -136,4 +136,4 @@ def _bounds(samples: Samples) -> list[tuple[int, float | None, float | None]]:
     if samples.detection_limit is not None:
         upper = np.where(samples._is_censored, upper, samples.detection_limit)
     low, high = (np.where(np.isfinite(end), end, np.array(None)).tolist() for end in (lower, upper))
-    return [(k, low[k], high[k]) for k in np.flatnonzero(is_stand_in(samples)).tolist()]
+    return [(k, low[k], high[k]) for k in np.flatnonzero(samples._is_stand_in).tolist()]

@@ -11,6 +11,7 @@ from geokrige.io.atomic import atomic_path
 from geokrige.report.explorer.content import content
 from geokrige.report.explorer.scales import scales_of
 from geokrige.report.explorer.start import Start
+from geokrige.report.templating import templates_in
 
 _PACKAGE = "geokrige.report.explorer"
 # They share one scope, and each uses only those before it.
@@ -21,12 +22,7 @@ _SCRIPTS = (
 
 
 def write_explorer(start: Start, path: Path) -> None:
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
-    pages = Environment(
-        loader=PackageLoader(_PACKAGE), autoescape=True, undefined=StrictUndefined,
-        trim_blocks=True, lstrip_blocks=True,
-    )  # fmt: skip
+    pages = templates_in(_PACKAGE)
     pages.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
     assets = files(_PACKAGE) / "templates"
     scales, refused = scales_of(start)

@@ -11,7 +11,7 @@ from geokrige.plot._style import side_words
 from geokrige.report.figures.marks import mark_legend, marks_of
 from geokrige.report.figures.plans import Plan
 from geokrige.report.sitemap import Mark, SiteMaps
-from geokrige.report.text.results import Readings
+from geokrige.report.text.results import Readings, what_a_result_is
 from geokrige.spatial import Samples
 
 
@@ -49,7 +49,8 @@ def overview_plan(maps: SiteMaps, analytes: Sequence[tuple[Samples, str, Limit]]
         )
         table = [["Analyte", "Worst result", "Limit"], *failing] if failing else []
         marks.append(Mark(first.x, first.y, first.name, str(len(failing) or ""), kind, table, len(failing)))
-    samples, about = analytes[0][0], Readings.of(analytes[0][0]).about
+    samples = analytes[0][0]
+    about = what_a_result_is(samples)
     caption = f"The holes, each with the number of analytes that fail a limit there. {about}".strip()
     legend = {
         "beyond": "some analyte fails",

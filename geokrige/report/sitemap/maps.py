@@ -26,6 +26,7 @@ from geokrige.report.sitemap.frame import Frame
 from geokrige.report.sitemap.parts import MARK_KINDS, OUTLINE_KINDS, MapLayer, Mark, Outline
 from geokrige.report.sitemap.shared import SharedParts
 from geokrige.report.sitemap.text import LINE_HEIGHT, printable, shortened
+from geokrige.report.templating import templates_in
 from geokrige.spatial.crs import as_crs, crs_name
 
 _SCRIPTS = ("common", "cells", "labels", "rulers", "marks", "gestures", "map")
@@ -48,12 +49,7 @@ _SETTINGS = {
 
 @cache
 def _template(name: str) -> Any:
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
-    pages = Environment(
-        loader=PackageLoader(__package__, "assets"), autoescape=True, undefined=StrictUndefined,
-        trim_blocks=True, lstrip_blocks=True,
-    )  # fmt: skip
+    pages = templates_in(__package__, "assets")
     pages.filters["printable"] = printable
     return pages.get_template(name)
 

@@ -22,7 +22,8 @@ from geokrige.spatial.samples import beyond_limit, may_fail
 from geokrige.units import is_blow_count
 
 
-def region(fmt: Formatter) -> str:
+def _ground(fmt: Formatter) -> str:
+    """What the region is, and its size."""
     found, dimension = fmt.inputs.region, fmt.inputs.samples.dimension
     what = {
         "grid": "the grid that was given",
@@ -45,6 +46,11 @@ def region(fmt: Formatter) -> str:
             else f", {'below the surface and ' * is_below}between the highest and lowest samples nearby"
         )
     what += f": {fmt.size(found.size, 3)}" if fmt.inputs.samples.coord_units else ""
+    return f"The region is {what}."
+
+
+def region(fmt: Formatter) -> str:
+    found = fmt.inputs.region
     if fmt.patch is not None:
         slid = (
             "anywhere within it"
@@ -52,13 +58,13 @@ def region(fmt: Formatter) -> str:
             else "on one of those points"
         )
         return (
-            f"The region is {what}. Every map, size and chance is for the mean "
+            f"{_ground(fmt)} Every map, size and chance is for the mean "
             f"over a {fmt.patch}. The maps have {found.nodes:,} points, spaced {fmt.spacing}, and come from "
             f"{fmt.inputs.effort.fields:,} simulations. The chance is for a patch centred {slid}, and one at "
             "the edge takes in ground beyond it."
         )
     return (
-        f"The region is {what}. It was examined at {found.nodes:,} points, "
+        f"{_ground(fmt)} It was examined at {found.nodes:,} points, "
         f"spaced {fmt.spacing}. Each chance belongs to that region and that grid: a larger region or a "
         "finer grid gives a limit more places to be passed."
     )
@@ -76,7 +82,7 @@ def scope(fmt: Formatter) -> str:
         text += f", {' to '.join(ends)} {samples.coord_units or ''} deep".replace("  ", " ")
     dates = sorted(set(() if samples.dates is None else samples.dates) - {""})
     text += f", {' to '.join(dict.fromkeys([dates[0], dates[-1]]))}" if dates else ""
-    is_bound = samples._is_censored | (False if samples.non_detect is None else samples.non_detect)
+    is_bound = samples._is_stand_in
     is_undetected = samples.non_detect is not None and samples.non_detect[is_bound].all()
     if is_bound.any():
         kind = "were not detected" if is_undetected else "give only a bound"
@@ -85,8 +91,7 @@ def scope(fmt: Formatter) -> str:
     is_flat = samples.dimension == 2 and not samples._surface and not fmt.results.about
     flat = "Depth is not modelled." * is_flat
     support = f"Results are for the mean over a {fmt.patch}." if fmt.patch else ""
-    extent = region(fmt).split(". ")[0]
-    return " ".join(filter(None, [f"Based on {text}.", fmt.results.about, f"{extent}.", flat, support]))
+    return " ".join(filter(None, [f"Based on {text}.", fmt.results.about, _ground(fmt), flat, support]))
 
 
 def facts(fmt: Formatter) -> dict[str, str]:
@@ -172,17 +177,13 @@ def validation(found: Assessment, fmt: Formatter) -> tuple[str, str]:
         np.isposinf(samples.upper).any()
     )
     left_out = "borehole" if leaves_out_holes(found.inputs.samples) else "sample"
-    return (
-        check.outcome.capitalize(),
-        (
-            f"Each {left_out} was hidden in turn and predicted from the rest. A sound model's 95% ranges "
-            "hold "
-            f"about 95% of the hidden values; here they held {check.coverage:.0%}. The typical error (root "
-            "mean "
-            f"square) was {fmt.value(check.rmse)}, against {fmt.value(check.rmse_of_mean)} from simply "
-            f"predicting the samples' mean.{stand_ins}"
-        ),
+    text = (
+        f"Each {left_out} was hidden in turn and predicted from the rest. A sound model's 95% ranges hold "
+        f"about 95% of the hidden values; here they held {check.coverage:.0%}. The typical error (root mean "
+        f"square) was {fmt.value(check.rmse)}, against {fmt.value(check.rmse_of_mean)} from simply "
+        f"predicting the samples' mean.{stand_ins}"
     )
+    return check.outcome.capitalize(), text
 
 
 def reliability(found: Assessment, fmt: Formatter) -> Listing | None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from geokrige.assessment.names import without_headings
+from geokrige.runtime.diagnostics import Diagnostic
 
 _OPTION = r"(?<![\w'])[a-z_]+=(?:\{.*?\}|\[.*?\]|\"[^\"]*\"|[\w.-]*\w)?(?: \(--[^)]*\))?"
 _OPTION += r"|\(?(?<![\w-])--[a-z][^)\s]*\)?"
@@ -33,3 +34,8 @@ def for_the_reader(message: str, files: Iterable[Path] = ()) -> str:
         cut = max(first.rfind(mark, 0, remedy.start()) for mark in (";", ":", ", so "))
         first = first[:cut] + "." if cut > 0 else _CODE.sub("the setting", first)
     return " ".join([first, *(each for each in rest if not _CODE.search(each))])
+
+
+def of_reading(notes: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Those that say how a file was read. Cautions have their own place, and a count of columns has none."""
+    return [note for note in notes if note.severity == "note" and note.code != "columns_read"]

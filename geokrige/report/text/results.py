@@ -25,7 +25,6 @@ class Listing:
     caption: str = ""
     flagged: Sequence[bool] = ()  # for each row, whether it stands out
     more: Sequence[Sequence[str]] = ()  # further rows, which are not printed
-    title: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from geokrige.io.screening.summary import outcome
 from geokrige.plot._frame import limit_text
 from geokrige.plot._style import side_words
 from geokrige.report.text.formatter import listed, sentence
+from geokrige.report.text.plain import of_reading
 from geokrige.report.text.results import Listing, Readings, what_a_result_is
 from geokrige.spatial import Samples
 from geokrige.units import is_concentration
@@ -65,18 +66,17 @@ def _extreme(analyte: Screened, below: bool) -> list[str]:
     return [results.text(position), str(row["hole"]) or f"row {row['row']}"]
 
 
+def _counts(analyte: Screened) -> list[str]:
+    counts = f"{analyte.count:,}", f"{analyte.non_detects:,}"
+    return [analyte.name, analyte.units or "", *counts, *_extreme(analyte, False)]
+
+
 def tables(screening: Screening) -> dict[str, Any]:
     analytes = screening.gravest_first()
     sources = list(dict.fromkeys(limit.source for each in analytes for limit in each.limits if limit.source))
     rows, flagged = [], []
     for each in analytes:
-        counts = [
-            each.name,
-            each.units or "",
-            f"{each.count:,}",
-            f"{each.non_detects:,}",
-            *_extreme(each, False),
-        ]
+        counts = _counts(each)
         for limit, beyond, high in zip(each.limits, each.exceedances, each.limits_too_high, strict=True):
             source = f" [{sources.index(limit.source) + 1}]" if limit.source else ""
             rows.append(
@@ -86,14 +86,11 @@ def tables(screening: Screening) -> dict[str, Any]:
             counts = [""] * len(counts)
     headings = ["Analyte", "Units", "Results", "Not detected", "Highest", "In"]
     caption = (
-        "Every result counts: each depth, date and duplicate. A non-detect is never an exceedance. “Too "
-        "high” "
-        "counts the non-detects whose detection limit is above the limit."
+        "Every result counts: each depth, date and duplicate. A non-detect is never an exceedance. "
+        "“Too high” counts the non-detects whose detection limit is above the limit."
     )
     others = [
-        [each.name, each.units or "", f"{each.count:,}", f"{each.non_detects:,}", *_extreme(each, False)]
-        for each in screening.analytes
-        if not each.limits and each.count > each.non_detects
+        _counts(each) for each in screening.analytes if not each.limits and each.count > each.non_detects
     ]
     return {
         "headline": _headline(analytes),
@@ -112,9 +109,7 @@ def tables(screening: Screening) -> dict[str, Any]:
         ],
         "unmatched": screening.why_unmatched,
         "to_check": {each.name: each.doubts for each in analytes if each.doubts},
-        "notes": [
-            note for note in screening.notes if note.severity == "note" and note.code != "columns_read"
-        ],
+        "notes": of_reading(screening.notes),
     }
 
 

@@ -1,0 +1,12 @@
+"""The templates of every page, which escape users' text and refuse a name that they are not given."""
+
+from typing import Any
+
+
+def templates_in(package: str, folder: str = "templates") -> Any:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    return Environment(
+        loader=PackageLoader(package, folder), autoescape=True, undefined=StrictUndefined,
+        trim_blocks=True, lstrip_blocks=True,
+    )  # fmt: skip
